@@ -1,0 +1,58 @@
+//! The adaptive filters, behind one trait.
+
+mod settings;
+
+use std::ops::Range;
+
+pub use settings::PaperSettings;
+
+use super::CancellerSettings;
+use super::history::History;
+
+/// One microphone's block, as a filter sees it.
+pub(crate) struct Channel {
+    /// The microphone, valid up to the end of the current span.
+    pub microphone: Box<[f32]>,
+    /// The filter's estimate of the echo in `microphone`.
+    pub echo: Box<[f32]>,
+    /// From 0 to 1, and multiplies the step: the share of the error that is echo and not the near
+    /// end. It is 0 when frozen, and otherwise 1 for a plain filter.
+    pub step_scale: f32,
+    /// False for a silent or disabled microphone, whose filter is left alone and whose `echo` is
+    /// ignored.
+    pub active: bool,
+}
+
+/// Models the path from every reference channel to every microphone. No method allocates.
+pub(crate) trait AdaptiveFilter: Send {
+    /// The length of each path's response.
+    fn taps(&self) -> usize;
+
+    /// Takes the settings that need no new memory.
+    fn configure(&mut self, settings: &CancellerSettings);
+
+    /// Writes `echo[span]` for each active channel, and adapts.
+    ///
+    /// Successive spans tile the block: one span in normal mode, any number in Live mode, with
+    /// the same result however the block is cut. `reference` ends at the end of `span`, and
+    /// reaches back at least `taps()` and two blocks.
+    fn estimate(&mut self, reference: &History, span: Range<usize>, channels: &mut [Channel]);
+
+    /// The past of `reference` was rewritten or cleared, so anything derived from it is stale.
+    /// Called between blocks.
+    fn history_changed(&mut self, reference: &History);
+
+    /// Copies a path's impulse response into `response`, cut or padded with zeros to fit.
+    fn read_response(&mut self, microphone: usize, reference: usize, response: &mut [f32]);
+
+    /// Replaces a path's impulse response, cut or padded with zeros to fit.
+    fn write_response(&mut self, microphone: usize, reference: usize, response: &[f32]);
+
+    /// Forgets everything, as if new.
+    fn reset(&mut self);
+
+    /// The microphone that a filter with one shared part gives it to.
+    fn selected_microphone(&self) -> Option<usize> {
+        None
+    }
+}

@@ -1,0 +1,6 @@
+//! Anecho removes loudspeaker sound from microphones, given the signal that fed the loudspeakers.
+//!
+//! [`engine::Engine`] is the real-time canceller that the plugins and the command line share.
+
+mod dsp;
+pub mod engine;
