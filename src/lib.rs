@@ -4,3 +4,4 @@
 
 mod dsp;
 pub mod engine;
+pub mod room;

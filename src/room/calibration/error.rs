@@ -1,0 +1,48 @@
+//! Why a calibration gave no result.
+
+use crate::engine::FormatError;
+
+/// Why a calibration gave no result. Microphones are counted from 1.
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum CalibrationError {
+    /// The rate or a channel count is outside the engine's limits.
+    #[error(transparent)]
+    Format(#[from] FormatError),
+    /// The geometry is that of another array.
+    #[error("there are {positions} microphone positions, but {microphones} microphones")]
+    Positions {
+        /// How many positions the geometry has.
+        positions: usize,
+        /// How many microphones were recorded.
+        microphones: usize,
+    },
+    /// A sample is NaN or infinite.
+    #[error("the recording holds samples that are not finite")]
+    NotFinite,
+    /// Nothing was played.
+    #[error("the reference is silent: play the test signal through it")]
+    SilentReference,
+    /// Nothing was recorded.
+    #[error("the microphones are silent: check their routing")]
+    SilentMicrophones,
+    /// This microphone was driven past its range.
+    #[error("microphone {0} is clipping: lower its gain or the test level")]
+    Clipping(usize),
+    /// The microphones hold nothing of the reference.
+    #[error("no echo of the reference was found: check that the loudspeaker plays, or turn it up")]
+    NoEcho,
+    /// The reference plays too briefly to tell that many taps apart.
+    #[error(
+        "the reference plays for {played_seconds:.2} s, but this tail needs {needed_seconds:.2} s"
+    )]
+    TooShort {
+        /// How long it plays.
+        played_seconds: f32,
+        /// How long it must.
+        needed_seconds: f32,
+    },
+    /// The caller stopped it.
+    #[error("the calibration was cancelled")]
+    Cancelled,
+}
