@@ -7,7 +7,7 @@ mod responses;
 mod settings;
 mod snapshot;
 
-pub use filter::PaperSettings;
+pub use filter::{PaperSettings, SharedTail, StepProfile};
 pub use format::{Format, FormatError, MAX_MICROPHONES, MAX_REFERENCES, SAMPLE_RATES};
 pub use responses::{Prior, Responses};
 pub use settings::{

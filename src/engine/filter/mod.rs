@@ -4,7 +4,7 @@ mod settings;
 
 use std::ops::Range;
 
-pub use settings::PaperSettings;
+pub use settings::{PaperSettings, SharedTail, StepProfile};
 
 use super::CancellerSettings;
 use super::history::History;
