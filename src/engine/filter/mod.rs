@@ -1,6 +1,12 @@
 //! The adaptive filters, behind one trait.
 
+mod exponential_step;
+mod nlms;
+pub(super) mod papers;
+mod partial_adaptive;
 mod settings;
+mod time_weighted;
+mod transversal;
 
 use std::ops::Range;
 
