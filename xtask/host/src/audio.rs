@@ -1,0 +1,124 @@
+//! The audio-thread side of an active plugin.
+
+use anyhow::Result;
+use clack_host::prelude::*;
+use clack_host::process::PluginAudioProcessor;
+
+use crate::handlers::Host;
+
+/// What a plugin put out, by channel.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Output {
+    /// The main bus.
+    pub microphones: Vec<Vec<f32>>,
+    /// The Loudspeaker bus, if the plugin has one.
+    pub loudspeaker: Vec<Vec<f32>>,
+}
+
+impl Output {
+    /// Adds a later stretch to the end.
+    pub fn append(&mut self, later: Self) {
+        for (bus, later) in [
+            (&mut self.microphones, later.microphones),
+            (&mut self.loudspeaker, later.loudspeaker),
+        ] {
+            bus.resize(later.len(), Vec::new());
+            for (channel, later) in bus.iter_mut().zip(later) {
+                channel.extend(later);
+            }
+        }
+    }
+}
+
+/// An active plugin's processor. It may be sent to another thread.
+pub struct Audio {
+    pub(crate) processor: PluginAudioProcessor<Host>,
+    /// Parameter changes for the next block.
+    pub(crate) events: EventBuffer,
+    /// The channels of each output bus.
+    pub(crate) outputs: Vec<usize>,
+}
+
+impl Audio {
+    /// Processes one block. With no `reference` channels the host gives no sidechain at all.
+    pub fn process(
+        &mut self,
+        microphones: &[impl AsRef<[f32]>],
+        reference: &[impl AsRef<[f32]>],
+    ) -> Result<Output> {
+        let mut inputs = vec![owned(microphones), owned(reference)];
+        inputs.retain(|bus| !bus.is_empty());
+        let length = microphones[0].as_ref().len();
+        // A sample that the plugin fails to write shows up as NaN.
+        let unwritten = |&channels: &usize| vec![vec![f32::NAN; length]; channels];
+        let mut outputs: Vec<_> = self.outputs.iter().map(unwritten).collect();
+
+        let channels = microphones.len() + 2;
+        let mut input_ports = AudioPorts::with_capacity(channels, inputs.len());
+        let mut output_ports = AudioPorts::with_capacity(channels, outputs.len());
+        let input_buffers = inputs.iter_mut().map(|bus| AudioPortBuffer {
+            latency: 0,
+            channels: AudioPortBufferType::f32_input_only(
+                bus.iter_mut().map(InputChannel::variable),
+            ),
+        });
+        let output_buffers = outputs.iter_mut().map(|bus| AudioPortBuffer {
+            latency: 0,
+            channels: AudioPortBufferType::f32_output_only(bus.iter_mut().map(Vec::as_mut_slice)),
+        });
+        self.processor.ensure_processing_started()?.process(
+            &input_ports.with_input_buffers(input_buffers),
+            &mut output_ports.with_output_buffers(output_buffers),
+            &self.events.as_input(),
+            &mut OutputEvents::void(),
+            None,
+            None,
+        )?;
+        self.events.clear();
+
+        let mut buses = outputs.into_iter();
+        Ok(Output {
+            microphones: buses.next().unwrap_or_default(),
+            loudspeaker: buses.next().unwrap_or_default(),
+        })
+    }
+
+    /// Processes whole signals, `block` samples at a time. The output is late by the latency.
+    pub fn play(
+        &mut self,
+        microphones: &[impl AsRef<[f32]>],
+        reference: &[impl AsRef<[f32]>],
+        block: usize,
+    ) -> Result<Output> {
+        let length = microphones[0].as_ref().len();
+        let mut output = Output::default();
+        for start in (0..length).step_by(block) {
+            let end = length.min(start + block);
+            output
+                .append(self.process(&cut(microphones, start, end), &cut(reference, start, end))?);
+        }
+        Ok(output)
+    }
+
+    /// Tells the plugin that the audio jumps, as a host does at a seek or a loop.
+    pub fn reset(&mut self) {
+        self.processor.reset();
+    }
+
+    /// Stops processing. The next block starts it again.
+    pub fn stop(&mut self) {
+        self.processor.ensure_processing_stopped();
+    }
+}
+
+fn owned(bus: &[impl AsRef<[f32]>]) -> Vec<Vec<f32>> {
+    bus.iter()
+        .map(|channel| channel.as_ref().to_vec())
+        .collect()
+}
+
+fn cut(bus: &[impl AsRef<[f32]>], start: usize, end: usize) -> Vec<&[f32]> {
+    bus.iter()
+        .map(|channel| &channel.as_ref()[start..end])
+        .collect()
+}

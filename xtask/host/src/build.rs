@@ -1,0 +1,155 @@
+//! Compiles the products and lays the plugins out as bundles.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::{env, io};
+
+use anyhow::{Context, Result, ensure};
+use cargo_metadata::MetadataCommand;
+
+use crate::patch::patched_framework;
+
+/// How the products are compiled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Build {
+    /// For users.
+    Release,
+    /// With debug assertions, and a trap that aborts if a plugin allocates while it processes.
+    Checked,
+}
+
+impl Build {
+    /// Builds one of the package's programs with these features and returns its path.
+    pub fn program(self, name: &str, features: &str) -> Result<PathBuf> {
+        let target = target_folder()?;
+        let mut cargo = self.cargo("build", features);
+        if features.contains("standalone") {
+            use_patched_framework(&mut cargo, &target)?;
+        }
+        run(cargo.args(["--bin", name]))?;
+        let file = format!("{name}{}", env::consts::EXE_SUFFIX);
+        Ok(self.output_folder(&target).join(file))
+    }
+
+    fn cargo(self, command: &str, features: &str) -> Command {
+        let mut cargo = Command::new(env::var_os("CARGO").unwrap_or("cargo".into()));
+        cargo.current_dir(root()).arg(command);
+        cargo.args(["--package", "anecho", "--no-default-features"]);
+        cargo.args(["--features", features]);
+        cargo.args((self == Self::Release).then_some("--release"));
+        cargo
+    }
+
+    fn output_folder(self, target: &Path) -> PathBuf {
+        target.join(match self {
+            Self::Release => "release",
+            Self::Checked => "debug",
+        })
+    }
+}
+
+/// The bundle of each format. Each holds all the plugins.
+#[derive(Clone, Debug)]
+pub struct Bundles {
+    /// `Anecho.clap`.
+    pub clap: PathBuf,
+    /// `Anecho.vst3`.
+    pub vst3: PathBuf,
+}
+
+impl Bundles {
+    /// Builds them in `target/bundled`, or in `target/checked/bundled`.
+    pub fn build(build: Build) -> Result<Self> {
+        let target = target_folder()?;
+        let (features, home) = match build {
+            Build::Release => ("export", target.clone()),
+            Build::Checked => ("export,allocation-trap", target.join("checked")),
+        };
+        // The bundler takes all it finds in a profile's folder, the command line too, so the
+        // library gets a folder of its own.
+        let staging = home.join("staged");
+        fs::create_dir_all(&staging)?;
+        // Tests in several processes may all ask for the bundles at once.
+        let lock = File::create(target.join("bundle.lock"))?;
+        lock.lock()?;
+
+        let mut cargo = build.cargo("rustc", features);
+        use_patched_framework(&mut cargo, &target)?;
+        run(cargo.args(["--lib", "--crate-type", "cdylib"]))?;
+
+        let (prefix, suffix) = (env::consts::DLL_PREFIX, env::consts::DLL_SUFFIX);
+        let name = format!("{prefix}anecho{suffix}");
+        let library = fs::read(build.output_folder(&target).join(&name))?;
+        let bundles = Self {
+            clap: home.join("bundled/Anecho.clap"),
+            vst3: home.join("bundled/Anecho.vst3"),
+        };
+        let staged = staging.join(name);
+        if !bundles.paths().iter().all(|path| path.exists())
+            || !fs::read(&staged).is_ok_and(|old| old == library)
+        {
+            fs::write(&staged, library)?;
+            if let Err(error) = lay_out(&home) {
+                fs::remove_file(staged)?;
+                return Err(error);
+            }
+        }
+        Ok(bundles)
+    }
+
+    /// Both bundles.
+    pub fn paths(&self) -> [&Path; 2] {
+        [&self.clap, &self.vst3]
+    }
+}
+
+/// Runs the bundler, which reads `bundler.toml` from the current folder.
+fn lay_out(home: &Path) -> Result<()> {
+    let previous = env::current_dir()?;
+    env::set_current_dir(root())?;
+    let result = nice_plug_xtask::bundle(home, "anecho", &["--profile=staged".into()], false);
+    env::set_current_dir(previous)?;
+    result
+}
+
+/// A path override leaves `Cargo.lock` as it is, which `[patch]` would not.
+fn use_patched_framework(cargo: &mut Command, target: &Path) -> Result<()> {
+    let framework = patched_framework(target)?;
+    cargo.args(["--config", &format!("paths=[{framework:?}]")]);
+    Ok(())
+}
+
+fn run(cargo: &mut Command) -> Result<()> {
+    let status = cargo.status().context("cannot run cargo")?;
+    ensure!(status.success(), "the build failed");
+    Ok(())
+}
+
+/// The top of the source tree.
+pub fn root() -> &'static Path {
+    let manifest = Path::new(env!("CARGO_MANIFEST_DIR"));
+    manifest.ancestors().nth(2).unwrap_or(manifest)
+}
+
+/// Cargo's target folder.
+pub fn target_folder() -> Result<PathBuf> {
+    let metadata = MetadataCommand::new()
+        .current_dir(root())
+        .no_deps()
+        .exec()?;
+    Ok(metadata.target_directory.into())
+}
+
+/// Copies a file, or a folder with all that it holds.
+pub fn copy_tree(from: &Path, to: &Path) -> io::Result<()> {
+    if !from.is_dir() {
+        return fs::copy(from, to).map(drop);
+    }
+    fs::create_dir_all(to)?;
+    for entry in fs::read_dir(from)? {
+        let entry = entry?;
+        copy_tree(&entry.path(), &to.join(entry.file_name()))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,12 @@
+//! Builds Anecho's plugin bundles and runs them in an embedded CLAP host, for the demo and the
+//! tests.
+
+mod audio;
+mod build;
+mod handlers;
+mod patch;
+mod plugin;
+
+pub use audio::{Audio, Output};
+pub use build::{Build, Bundles, copy_tree, root, target_folder};
+pub use plugin::{Mode, Parameter, Plugin};

@@ -1,0 +1,29 @@
+//! `cargo xtask bundle`, and the choice of build that the other plugin tasks share.
+
+use anecho_host::{Build, Bundles};
+use anyhow::Result;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Build with assertions and a trap that aborts if the audio thread allocates
+    #[arg(long)]
+    checked: bool,
+}
+
+impl Args {
+    pub fn build(&self) -> Build {
+        if self.checked {
+            Build::Checked
+        } else {
+            Build::Release
+        }
+    }
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let bundles = Bundles::build(args.build())?;
+    for path in bundles.paths() {
+        println!("{}", path.display());
+    }
+    Ok(())
+}

@@ -1,0 +1,93 @@
+//! `cargo xtask install`: copies the bundles to the folders that hosts scan.
+
+use std::env;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anecho_host::{Bundles, copy_tree};
+use anyhow::{Context, Result};
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    bundle: crate::bundle::Args,
+    /// Where the CLAP bundle goes [default: the user's CLAP folder]
+    #[arg(long, value_name = "FOLDER")]
+    clap_folder: Option<PathBuf>,
+    /// Where the VST3 bundle goes [default: the user's VST3 folder]
+    #[arg(long, value_name = "FOLDER")]
+    vst3_folder: Option<PathBuf>,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let bundles = Bundles::build(args.bundle.build())?;
+    for (bundle, chosen, format) in [
+        (&bundles.clap, &args.clap_folder, "CLAP"),
+        (&bundles.vst3, &args.vst3_folder, "VST3"),
+    ] {
+        let folder = chosen.clone().map_or_else(|| user_folder(format), Ok)?;
+        println!("Installed {}", install(bundle, &folder)?.display());
+    }
+    Ok(())
+}
+
+/// The per-user folder that the format's specification names.
+fn user_folder(format: &str) -> Result<PathBuf> {
+    if cfg!(windows) {
+        let data = env::var_os("LOCALAPPDATA").context("LOCALAPPDATA is not set")?;
+        return Ok(Path::new(&data).join(r"Programs\Common").join(format));
+    }
+    let home = env::home_dir().context("there is no home folder")?;
+    Ok(if cfg!(target_os = "macos") {
+        home.join("Library/Audio/Plug-Ins").join(format)
+    } else {
+        home.join(format!(".{}", format.to_lowercase()))
+    })
+}
+
+/// Replaces the old bundle only once the copy is whole. It is never written over in place, which
+/// would crash a host that has it loaded.
+fn install(bundle: &Path, folder: &Path) -> Result<PathBuf> {
+    let installed = folder.join(bundle.file_name().context("the bundle has no name")?);
+    let partial = installed.with_extension("partial");
+    let replace = || {
+        fs::create_dir_all(folder)?;
+        remove(&partial)?;
+        copy_tree(bundle, &partial)?;
+        remove(&installed)?;
+        fs::rename(&partial, &installed)
+    };
+    replace().with_context(|| format!("cannot install {}", installed.display()))?;
+    Ok(installed)
+}
+
+fn remove(path: &Path) -> std::io::Result<()> {
+    match fs::symlink_metadata(path) {
+        Ok(found) if found.is_dir() => fs::remove_dir_all(path),
+        Ok(_) => fs::remove_file(path),
+        Err(_) => Ok(()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_install_replaces_the_old_bundle_whole_and_spares_its_neighbours() -> Result<()> {
+        let root = tempfile::tempdir()?;
+        let (bundle, folder) = (root.path().join("Anecho.vst3"), root.path().join("vst3"));
+        fs::create_dir_all(bundle.join("Contents"))?;
+        fs::write(bundle.join("Contents/new"), "new")?;
+        fs::create_dir_all(folder.join("Anecho.vst3"))?;
+        fs::write(folder.join("Anecho.vst3/old"), "old")?;
+        fs::write(folder.join("Other.vst3"), "other")?;
+
+        let installed = install(&bundle, &folder)?;
+
+        assert_eq!(fs::read_to_string(installed.join("Contents/new"))?, "new");
+        assert!(!installed.join("old").exists());
+        assert_eq!(fs::read_dir(&folder)?.count(), 2);
+        Ok(())
+    }
+}
