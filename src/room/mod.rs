@@ -3,6 +3,8 @@
 mod calibration;
 mod equalizer;
 mod geometry;
+mod poles;
+mod profile;
 mod text;
 
 pub use calibration::{
@@ -10,3 +12,13 @@ pub use calibration::{
 };
 pub use equalizer::EqualizerSettings;
 pub use geometry::{Geometry, GeometryError};
+pub use poles::{Poles, PolesError};
+pub use profile::{Profile, ProfileError};
+
+use crate::engine::Responses;
+
+/// Every response: each microphone in turn, and for each its reference channels.
+fn paths(responses: &Responses) -> impl Iterator<Item = &[f32]> {
+    let references = responses.format().references();
+    (0..).map_while(move |index| responses.path(index / references, index % references))
+}
