@@ -1,0 +1,115 @@
+//! The flags that control the papers' algorithms.
+
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+use std::str::FromStr;
+
+use anyhow::ensure;
+
+use crate::engine::{MAX_MICROPHONES, PaperSettings, SharedTail, StepProfile};
+
+#[derive(Clone, clap::Args)]
+#[command(next_help_heading = "The papers' algorithms")]
+pub(super) struct PaperFlags {
+    /// The normalised step; for exponential-step, its mean over all taps
+    #[arg(long, value_name = "MU", value_parser = within(PaperSettings::STEP),
+        default_value_t = PaperSettings::default().step)]
+    step: f32,
+
+    /// exponential-step: the room's reverberation time [default: estimated from the filters]
+    #[arg(long, value_name = "MS", value_parser = within(PaperSettings::REVERB_MS))]
+    reverb_ms: Option<f32>,
+
+    /// exponential-step: how the step falls along the tail
+    #[arg(long, value_name = "SHAPE", value_enum, default_value_t = Shape::Smooth)]
+    step_profile: Shape,
+
+    /// time-weighted filters and heads: how often each quarter is updated [default: 5:3:1:1]
+    #[arg(long, value_name = "A:B:C:D", value_parser = section_weights)]
+    section_weights: Option<[u8; 4]>,
+
+    /// partial-adaptive: the length of each microphone's own filter
+    #[arg(long, value_name = "MS", value_parser = within(PaperSettings::HEAD_MS),
+        default_value_t = PaperSettings::default().head_ms)]
+    head_ms: f32,
+
+    /// partial-adaptive: update the heads by --section-weights
+    #[arg(long)]
+    time_weighted_heads: bool,
+
+    /// partial-adaptive: the form of the shared tail
+    #[arg(long, value_name = "FORM", value_enum, default_value_t = Form::Fir)]
+    shared_tail: Form,
+
+    /// partial-adaptive: the number of poles in an IIR tail
+    #[arg(long, value_name = "N", value_parser = within(PaperSettings::IIR_ORDER),
+        default_value_t = PaperSettings::default().iir_order)]
+    iir_order: usize,
+
+    /// partial-adaptive: the microphone, from 1, that holds the tail [default: the talker's]
+    #[arg(long, value_name = "N", value_parser = within(1..=MAX_MICROPHONES))]
+    select_mic: Option<usize>,
+
+    /// partial-adaptive: put the selected microphone on every output channel
+    #[arg(long)]
+    switched_output: bool,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Shape {
+    Smooth,
+    Stepped,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Form {
+    Fir,
+    Iir,
+}
+
+impl PaperFlags {
+    /// The settings for a recording with this many microphones.
+    pub fn settings(&self, microphones: usize) -> anyhow::Result<PaperSettings> {
+        if let Some(selected) = self.select_mic {
+            ensure!(
+                selected <= microphones,
+                "--select-mic is {selected}, but the last microphone is {microphones}"
+            );
+        }
+        Ok(PaperSettings {
+            step: self.step,
+            reverb_ms: self.reverb_ms,
+            step_profile: match self.step_profile {
+                Shape::Smooth => StepProfile::Smooth,
+                Shape::Stepped => StepProfile::Stepped,
+            },
+            section_weights: (self.section_weights)
+                .unwrap_or(PaperSettings::default().section_weights),
+            head_ms: self.head_ms,
+            time_weighted_heads: self.time_weighted_heads,
+            shared_tail: match self.shared_tail {
+                Form::Fir => SharedTail::Fir,
+                Form::Iir => SharedTail::Iir,
+            },
+            iir_order: self.iir_order,
+            selected_microphone: self.select_mic.map(|number| number - 1),
+            switched_output: self.switched_output,
+        })
+    }
+}
+
+pub(super) fn within<T>(range: RangeInclusive<T>) -> impl Fn(&str) -> Result<T, String> + Clone
+where
+    T: FromStr + PartialOrd + Display + Clone,
+{
+    move |text| {
+        (text.trim().parse().ok().filter(|value| range.contains(value)))
+            .ok_or_else(|| format!("expected a number from {} to {}", range.start(), range.end()))
+    }
+}
+
+fn section_weights(text: &str) -> Result<[u8; 4], String> {
+    let weights = text.split([':', ',']).map(within(PaperSettings::SECTION_WEIGHT));
+    (weights.collect::<Result<Vec<_>, _>>()?.try_into())
+        .map_err(|_| "expected four weights, such as 5:3:1:1".to_owned())
+}
