@@ -1,5 +1,10 @@
 //! Kernels and small parts that know nothing of echo.
 
+pub(crate) mod level;
+pub(crate) mod noise;
+pub(crate) mod ramp;
 pub(crate) mod resample;
 pub(crate) mod ring;
+pub(crate) mod simd;
 pub(crate) mod toeplitz;
+pub(crate) mod transform;

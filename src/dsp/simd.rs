@@ -1,0 +1,220 @@
+//! Run-time choice of the instruction set, and the vector kernels that several stages share.
+
+use bytemuck::{Pod, Zeroable};
+use pulp::{Arch, Simd, WithSimd};
+
+/// Floats in the widest vector, AVX-512's.
+pub(crate) const LANES: usize = 16;
+
+/// One cache line of floats: a whole number of vectors on every instruction set.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+#[repr(C, align(64))]
+pub(crate) struct Lanes(pub [f32; LANES]);
+
+impl Lanes {
+    /// The floats at `LANES * chunk` in `values`.
+    #[inline(always)]
+    pub fn of(values: &[f32], chunk: usize) -> Self {
+        let mut lanes = Self::default();
+        lanes.0.copy_from_slice(&values[chunk * LANES..][..LANES]);
+        lanes
+    }
+
+    /// Writes the floats to `LANES * chunk` in `values`.
+    #[inline(always)]
+    pub fn store(&self, values: &mut [f32], chunk: usize) {
+        values[chunk * LANES..][..LANES].copy_from_slice(&self.0);
+    }
+
+    #[inline(always)]
+    pub fn vector<S: Simd>(&self, part: usize) -> S::f32s {
+        S::as_simd_f32s(&self.0).0[part]
+    }
+
+    #[inline(always)]
+    pub fn set_vector<S: Simd>(&mut self, part: usize, vector: S::f32s) {
+        S::as_mut_simd_f32s(&mut self.0).0[part] = vector;
+    }
+}
+
+/// Compiles a block once for each instruction set, and runs the best one that this processor has.
+/// Only code inlined into the block gains.
+macro_rules! vectorized {
+    ($body:block) => {
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || $body,
+        )
+    };
+}
+pub(crate) use vectorized;
+
+/// Sums in an order that lets the compiler use vectors.
+#[inline(always)]
+pub(crate) fn sum(values: &[f32]) -> f32 {
+    let (chunks, rest) = values.as_chunks::<LANES>();
+    let mut sums = [0.0; LANES];
+    for chunk in chunks {
+        for (sum, value) in sums.iter_mut().zip(chunk) {
+            *sum += value;
+        }
+    }
+    sums.iter().chain(rest).sum()
+}
+
+/// The larger of two numbers in one instruction; `f32::max` spends three on NaN.
+#[inline(always)]
+pub(crate) fn larger(a: f32, b: f32) -> f32 {
+    if a > b { a } else { b }
+}
+
+/// The smaller of two numbers in one instruction.
+#[inline(always)]
+pub(crate) fn smaller(a: f32, b: f32) -> f32 {
+    if a < b { a } else { b }
+}
+
+pub(crate) fn dot(a: &[f32], b: &[f32]) -> f32 {
+    Arch::new().dispatch(Dot(a, b))
+}
+
+pub(crate) fn energy(samples: &[f32]) -> f32 {
+    dot(samples, samples)
+}
+
+struct Dot<'a>(&'a [f32], &'a [f32]);
+
+impl WithSimd for Dot<'_> {
+    type Output = f32;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> f32 {
+        let length = self.0.len().min(self.1.len());
+        let (a, a_rest) = S::as_simd_f32s(&self.0[..length]);
+        let (b, b_rest) = S::as_simd_f32s(&self.1[..length]);
+        let mut sum = simd.splat_f32s(0.0);
+        for (&a, &b) in a.iter().zip(b) {
+            sum = simd.mul_add_e_f32s(a, b, sum);
+        }
+        let rest: f32 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
+        simd.reduce_sum_f32s(sum) + rest
+    }
+}
+
+/// Adds the convolution of `input` with `taps` to `output`. `input` starts `taps.len() - 1`
+/// samples before the first output. Each output is the same to the bit however a stream is cut.
+pub(crate) fn add_convolution(taps: &[f32], input: &[f32], output: &mut [f32]) {
+    Arch::new().dispatch(Convolution {
+        taps,
+        input,
+        output,
+    });
+}
+
+struct Convolution<'a> {
+    taps: &'a [f32],
+    input: &'a [f32],
+    output: &'a mut [f32],
+}
+
+impl Convolution<'_> {
+    /// Computes groups of `N` vectors of outputs from `done` on, and returns where it stopped.
+    #[inline(always)]
+    fn groups<S: Simd, const N: usize>(&mut self, simd: S, mut done: usize) -> usize {
+        let width = N * S::F32_LANES;
+        while done + width <= self.output.len() {
+            let output = S::as_mut_simd_f32s(&mut self.output[done..][..width]).0;
+            let mut sums: [S::f32s; N] = std::array::from_fn(|i| output[i]);
+            for (&tap, input) in self
+                .taps
+                .iter()
+                .rev()
+                .zip(self.input[done..].windows(width))
+            {
+                let tap = simd.splat_f32s(tap);
+                for (sum, &input) in sums.iter_mut().zip(S::as_simd_f32s(input).0) {
+                    *sum = simd.mul_add_e_f32s(tap, input, *sum);
+                }
+            }
+            output.copy_from_slice(&sums);
+            done += width;
+        }
+        done
+    }
+}
+
+impl WithSimd for Convolution<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        debug_assert_eq!(self.input.len() + 1, self.output.len() + self.taps.len());
+        let done = self.groups::<S, 4>(simd, 0);
+        let done = self.groups::<S, 1>(simd, done);
+        let rest = &mut self.output[done..];
+        if !rest.is_empty() {
+            let mut sum = simd.partial_load_f32s(rest);
+            let inputs = self.input[done..].windows(rest.len());
+            for (&tap, input) in self.taps.iter().rev().zip(inputs) {
+                sum = simd.mul_add_e_f32s(simd.splat_f32s(tap), simd.partial_load_f32s(input), sum);
+            }
+            simd.partial_store_f32s(rest, sum);
+        }
+    }
+}
+
+/// Every instruction set that this processor has, the portable one included.
+#[cfg(test)]
+pub(crate) fn instruction_sets() -> Vec<Arch> {
+    let mut sets = vec![Arch::Scalar, Arch::new()];
+    #[cfg(target_arch = "x86_64")]
+    sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
+    sets
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::noise::Noise;
+
+    #[test]
+    fn dot_matches_a_plain_sum_on_every_instruction_set() {
+        let mut noise = Noise::new(1);
+        for length in [0, 1, 15, 16, 100] {
+            let (a, b) = (noise.samples(length), noise.samples(length));
+            let plain: f32 = a.iter().zip(&b).map(|(a, b)| a * b).sum();
+            for set in instruction_sets() {
+                assert!((set.dispatch(Dot(&a, &b)) - plain).abs() < 1e-4);
+            }
+            assert!((sum(&a) - a.iter().sum::<f32>()).abs() < 1e-4);
+        }
+    }
+
+    #[test]
+    fn convolution_matches_a_plain_one_however_it_is_cut() {
+        let mut noise = Noise::new(2);
+        let (taps, input) = (noise.samples(21), noise.samples(170));
+        for set in instruction_sets() {
+            let run = |piece: usize| {
+                let mut output = vec![1.0; 150];
+                for (i, output) in output.chunks_mut(piece).enumerate() {
+                    let input = &input[i * piece..][..output.len() + 20];
+                    let taps = &taps;
+                    set.dispatch(Convolution {
+                        taps,
+                        input,
+                        output,
+                    });
+                }
+                output
+            };
+            let whole = run(150);
+            for (n, value) in whole.iter().enumerate() {
+                let plain: f32 = (0..21).map(|k| taps[k] * input[n + 20 - k]).sum();
+                assert!((value - 1.0 - plain).abs() < 1e-4);
+            }
+            assert_eq!(run(1), whole);
+            assert_eq!(run(37), whole);
+        }
+    }
+}

@@ -1,0 +1,48 @@
+//! The spectra of one signal's last blocks, laid out for the kernel.
+
+use super::kernel::Cell;
+use crate::dsp::simd::{LANES, Lanes, vectorized};
+use crate::dsp::transform::Spectrum;
+
+/// For each chunk of bins, a ring of frames, stored twice so that the newest-first run of all of
+/// them is one slice.
+pub(super) struct Spectra {
+    cells: Box<[Cell]>,
+    frames: usize,
+    newest: usize,
+}
+
+impl Spectra {
+    pub fn new(chunks: usize, frames: usize) -> Self {
+        Self {
+            cells: vec![Cell::default(); chunks * 2 * frames].into(),
+            frames,
+            newest: 0,
+        }
+    }
+
+    pub fn push(&mut self, spectrum: &Spectrum) {
+        self.newest = (self.newest + self.frames - 1) % self.frames;
+        vectorized!({
+            for (chunk, ring) in self.cells.chunks_exact_mut(2 * self.frames).enumerate() {
+                let (re, im) = (Lanes::of(&spectrum.re, chunk), Lanes::of(&spectrum.im, chunk));
+                let mut power = Lanes::default();
+                for i in 0..LANES {
+                    power.0[i] = re.0[i] * re.0[i] + im.0[i] * im.0[i];
+                }
+                ring[self.newest] = Cell { re, im, power };
+                ring[self.newest + self.frames] = Cell { re, im, power };
+            }
+        });
+    }
+
+    /// One chunk of bins in every frame, newest first.
+    #[inline(always)]
+    pub fn frames(&self, chunk: usize) -> &[Cell] {
+        &self.cells[chunk * 2 * self.frames + self.newest..][..self.frames]
+    }
+
+    pub fn clear(&mut self) {
+        self.cells.fill(Cell::default());
+    }
+}
