@@ -1,0 +1,148 @@
+//! The plugin's parameters, and their conversion to plain settings.
+//!
+//! Projects and automation store the ids, so an id, its range and the order of its choices never
+//! change. Every conversion here only reads atomics, and is safe on the audio thread.
+
+mod choices;
+mod numbers;
+mod room;
+mod slot;
+#[cfg(test)]
+mod tests;
+
+use nice_plug::prelude::*;
+
+use crate::engine::{DELAY_MS, LOOKAHEAD_MS, Monitor, OUTPUT_GAIN_DB, Settings, Slot};
+pub(crate) use choices::{Choice, ChoiceParam, ReferenceSource};
+use choices::choice;
+use numbers::{Quantity, microphone_or};
+pub(crate) use room::{CalibrationParams, LoudspeakerParams, Optional, PoleParams};
+pub(crate) use slot::SlotParams;
+
+/// The parameters of one plugin instance.
+#[derive(Params)]
+pub(crate) struct PluginParams {
+    #[id = "bypass"]
+    pub bypass: BoolParam,
+    #[id = "output_gain"]
+    pub output_gain_db: FloatParam,
+    #[id = "reference"]
+    pub reference: ChoiceParam<ReferenceSource>,
+    #[id = "freeze"]
+    pub freeze: BoolParam,
+    /// Acts when it turns on.
+    #[id = "reset"]
+    pub reset: BoolParam,
+    /// Whether the project stores what the filters have learnt.
+    #[id = "remember"]
+    pub remember: BoolParam,
+    #[id = "lookahead"]
+    pub lookahead_ms: FloatParam,
+    #[id = "live"]
+    pub live: BoolParam,
+    #[id = "delay_auto"]
+    pub delay_auto: BoolParam,
+    #[id = "delay"]
+    pub delay_ms: FloatParam,
+    #[id = "monitor"]
+    pub monitor: ChoiceParam<Monitor>,
+    /// 0 is off; microphones count from 1.
+    #[id = "solo"]
+    pub solo: IntParam,
+    #[id = "compare"]
+    pub compare: BoolParam,
+    #[id = "slot"]
+    pub heard: ChoiceParam<Slot>,
+    #[nested(id_prefix = "a", group = "Slot A")]
+    pub a: SlotParams,
+    #[nested(id_prefix = "b", group = "Slot B")]
+    pub b: SlotParams,
+    #[nested(array, group = "Microphone")]
+    pub microphones: Vec<MicrophoneParams>,
+    #[nested(group = "Calibration")]
+    pub calibration: CalibrationParams,
+    #[nested(group = "Poles")]
+    pub poles: PoleParams,
+    /// Only the Room plugins have these.
+    #[nested(group = "Loudspeaker")]
+    pub loudspeaker: Optional<LoudspeakerParams>,
+}
+
+#[derive(Params)]
+pub(crate) struct MicrophoneParams {
+    #[id = "enable"]
+    pub enable: BoolParam,
+}
+
+impl PluginParams {
+    /// The parameters of a plugin of this width, with or without a Loudspeaker output.
+    pub fn new(microphones: usize, loudspeaker: bool) -> Self {
+        let default = Settings::default();
+        Self {
+            bypass: BoolParam::new("Bypass", default.bypass).make_bypass(),
+            output_gain_db: Quantity::decibels(OUTPUT_GAIN_DB)
+                .param("Output gain", default.output_gain_db),
+            reference: choice("Reference", ReferenceSource::Sidechain),
+            freeze: BoolParam::new("Freeze", default.freeze),
+            reset: BoolParam::new("Reset", false),
+            remember: BoolParam::new("Remember the room", true).non_automatable(),
+            // These two change the latency, which hosts cannot follow during playback.
+            lookahead_ms: Quantity::milliseconds(LOOKAHEAD_MS, 1)
+                .param("Look-ahead", default.lookahead_ms)
+                .non_automatable(),
+            live: BoolParam::new("Live", default.live).non_automatable(),
+            delay_auto: BoolParam::new("Find delay", default.delay_ms.is_none()),
+            delay_ms: Quantity::milliseconds(DELAY_MS, 1)
+                .centred_on(200.0)
+                .param("Delay", 0.0),
+            monitor: choice("Monitor", default.monitor),
+            solo: microphone_or("Off", "Solo", microphones),
+            compare: BoolParam::new("Compare", default.compare),
+            heard: choice("Slot", default.heard),
+            a: SlotParams::new("A", microphones),
+            b: SlotParams::new("B", microphones),
+            microphones: (1..=microphones)
+                .map(|number| MicrophoneParams {
+                    enable: BoolParam::new(format!("Mic {number} enable"), true),
+                })
+                .collect(),
+            calibration: CalibrationParams::new(),
+            poles: PoleParams::new(),
+            loudspeaker: Optional(loudspeaker.then(|| LoudspeakerParams::new(microphones))),
+        }
+    }
+
+    pub fn slot(&self, slot: Slot) -> &SlotParams {
+        match slot {
+            Slot::A => &self.a,
+            Slot::B => &self.b,
+        }
+    }
+
+    pub fn reference_source(&self) -> ReferenceSource {
+        self.reference.value().0
+    }
+
+    /// What the engine is to do.
+    pub fn settings(&self) -> Settings {
+        let mut settings = Settings {
+            a: self.a.settings(),
+            b: self.b.settings(),
+            heard: self.heard.value().0,
+            compare: self.compare.value(),
+            lookahead_ms: self.lookahead_ms.value(),
+            delay_ms: (!self.delay_auto.value()).then(|| self.delay_ms.value()),
+            live: self.live.value(),
+            freeze: self.freeze.value(),
+            bypass: self.bypass.value(),
+            output_gain_db: self.output_gain_db.value(),
+            monitor: self.monitor.value().0,
+            solo: numbers::microphone_index(&self.solo),
+            ..Settings::default()
+        };
+        for (enabled, microphone) in settings.enabled.iter_mut().zip(&self.microphones) {
+            *enabled = microphone.enable.value();
+        }
+        settings
+    }
+}
