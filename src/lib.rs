@@ -3,5 +3,9 @@
 //! [`engine::Engine`] is the real-time canceller that the plugins and the command line share.
 
 mod dsp;
+#[cfg(feature = "plugin")]
+mod editor;
 pub mod engine;
+#[cfg(feature = "plugin")]
+mod plugin;
 pub mod room;

@@ -13,8 +13,8 @@ mod tests;
 use nice_plug::prelude::*;
 
 use crate::engine::{DELAY_MS, LOOKAHEAD_MS, Monitor, OUTPUT_GAIN_DB, Settings, Slot};
-pub(crate) use choices::{Choice, ChoiceParam, ReferenceSource};
 use choices::choice;
+pub(crate) use choices::{Choice, ChoiceParam, ReferenceSource};
 use numbers::{Quantity, microphone_or};
 pub(crate) use room::{CalibrationParams, LoudspeakerParams, Optional, PoleParams};
 pub(crate) use slot::SlotParams;

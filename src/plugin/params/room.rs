@@ -6,7 +6,7 @@ use super::PluginParams;
 use super::choices::{ChoiceParam, choice};
 use super::numbers::{Quantity, count};
 use crate::plugin::room::{LoudspeakerMode, RoomSettings};
-use crate::room::{CalibrationMethod, EqualizerSettings, TEST_LEVEL_DB};
+use crate::room::{CalibrationMethod, EqualizerSettings, Poles, TEST_LEVEL_DB};
 
 #[derive(Params)]
 pub(crate) struct CalibrationParams {
@@ -41,12 +41,12 @@ pub(crate) struct PoleParams {
 
 impl PoleParams {
     pub(super) fn new() -> Self {
-        // The defaults are Gil-Cacho et al.'s, whose λ is for 16 kHz.
         Self {
             fit: BoolParam::new("Fit poles", false),
-            order: count("Pole order", 200, 1..=1000, " poles"),
+            order: count("Pole order", Poles::DEFAULT_ORDER, Poles::ORDER, " poles"),
             warp_auto: BoolParam::new("Warp from rate", true),
-            warp: Quantity::ratio(0.0..=0.98).param("Pole warp", 0.7),
+            // Gil-Cacho et al.'s λ, which is for 16 kHz.
+            warp: Quantity::ratio(Poles::WARP).param("Pole warp", 0.7),
         }
     }
 
@@ -94,7 +94,8 @@ impl LoudspeakerParams {
         let equalizer = default.equalizer;
         Self {
             mode: choice("Loudspeaker", default.mode),
-            test_level_db: Quantity::level(TEST_LEVEL_DB).param("Test level", default.test_level_db),
+            test_level_db: Quantity::level(TEST_LEVEL_DB)
+                .param("Test level", default.test_level_db),
             length_ms: Quantity::milliseconds(EqualizerSettings::LENGTH_MS, 0)
                 .centred_on(128.0)
                 .param("EQ length", equalizer.length_ms),

@@ -1,0 +1,140 @@
+//! The compare view: slots A and B side by side, and a blind test between them.
+
+mod abx;
+mod blind_test;
+
+use egui::{Rect, Ui, vec2};
+
+use super::history::{self, History};
+use super::model::Model;
+use super::widgets::{Cut, Trace, button, card, dropdown, heading, pad, row, toggle};
+use super::{canceller, presets, theme};
+use crate::engine::Slot;
+use crate::plugin::params::Choice;
+use blind_test::BlindTest;
+
+pub(super) const MONITOR_TIP: &str = "What the outputs carry: the cleaned microphones, the \
+    untouched ones, the difference between them, or the reference. A voice in Removed is a voice \
+    being harmed.";
+
+#[derive(Default)]
+pub(super) struct CompareView {
+    blind_test: BlindTest,
+}
+
+impl CompareView {
+    /// Whether a blind test runs, so that nothing may show which slot is heard.
+    pub fn is_blind(&self) -> bool {
+        self.blind_test.is_running()
+    }
+
+    pub fn show(&mut self, ui: &mut Ui, mut area: Rect, model: &Model, history: &History) {
+        if self.is_blind() {
+            return card(ui, area, "trial", |ui| self.blind_test.trial(ui, model));
+        }
+        let mut top = area.cut_top(328.0, theme::GAP);
+        let width = (0.33 * top.width()).max(theme::COLUMN);
+        let (a, b) = (
+            top.cut_left(width, theme::GAP),
+            top.cut_right(width, theme::GAP),
+        );
+        card(ui, a, "A", |ui| slot_card(ui, model, Slot::A));
+        card(ui, top.cut_top(162.0, theme::GAP), "listen", |ui| {
+            listen_card(ui, model)
+        });
+        card(ui, top, "blind test", |ui| self.blind_test.offer(ui, model));
+        card(ui, b, "B", |ui| slot_card(ui, model, Slot::B));
+        card(ui, area, "curves", |ui| curves(ui, model, history));
+    }
+}
+
+fn letter(slot: Slot) -> &'static str {
+    match slot {
+        Slot::A => "A",
+        Slot::B => "B",
+    }
+}
+
+fn slot_card(ui: &mut Ui, model: &Model, slot: Slot) {
+    let other = if slot == Slot::A { Slot::B } else { Slot::A };
+    let role = match (model.settings.heard == slot, model.settings.compare) {
+        (true, _) => "heard",
+        (false, true) => "learning",
+        (false, false) => "stopped",
+    };
+    let card = ui.clip_rect();
+    let edge = card.with_max_y(card.top() + 2.0).shrink2(vec2(7.0, 0.0));
+    ui.painter()
+        .rect_filled(edge, 1.0, theme::slot_colour(slot));
+    heading(ui, &format!("Slot {} · {role}", letter(slot)), |ui| {
+        let label = format!("Copy from {}", letter(other));
+        if button(ui, &label, 0.0, "Gives this slot the other's settings.") {
+            presets::set_slot(
+                model.host,
+                model.params.slot(slot),
+                model.settings.slot(other),
+            );
+        }
+    });
+    canceller::show(ui, model.host, model.params.slot(slot));
+}
+
+fn listen_card(ui: &mut Ui, model: &Model) {
+    let Model { host, params, .. } = model;
+    heading(ui, "Listen", |ui| {
+        let tip = "Keeps both slots learning, so that a switch lets you hear the algorithm and \
+                   not its start. It takes the processor time of both.";
+        toggle(ui, host, &params.compare, "Compare", 0.0, tip);
+    });
+    let size = vec2(
+        (ui.available_width() - ui.spacing().item_spacing.x) / 2.0,
+        58.0,
+    );
+    ui.horizontal(|ui| {
+        for slot in [Slot::A, Slot::B] {
+            let lit = (model.settings.heard == slot).then(|| theme::slot_colour(slot));
+            let pad = pad(
+                ui,
+                size,
+                letter(slot),
+                &format!("Hear {}", letter(slot)),
+                lit,
+            );
+            let tip = "Sends this slot to the output, with a crossfade and no shift in time.";
+            if pad.on_hover_text(tip).clicked() {
+                host.set(&params.heard, Choice(slot));
+            }
+        }
+    });
+    monitoring(ui, model);
+}
+
+fn monitoring(ui: &mut Ui, model: &Model) {
+    let Model { host, params, .. } = model;
+    row(ui, "Monitor", |ui| {
+        dropdown(ui, host, &params.monitor, ui.available_width(), MONITOR_TIP)
+    });
+    if params.microphones.len() > 1 {
+        let tip = "Sends one microphone to every output.";
+        row(ui, "Solo", |ui| {
+            dropdown(ui, host, &params.solo, ui.available_width(), tip)
+        });
+    }
+}
+
+fn curves(ui: &mut Ui, model: &Model, history: &History) {
+    let microphones: Vec<_> = match model.settings.solo {
+        Some(solo) => vec![solo],
+        None => model.enabled().collect(),
+    };
+    let title = match microphones[..] {
+        [only] => format!("ERLE of mic {}", only + 1),
+        _ => "ERLE, mean of the microphones".to_owned(),
+    };
+    let trace = |slot| {
+        let name = format!("{}: {}", letter(slot), model.params.slot(slot).algorithm);
+        let points = history.curve(slot, &microphones, |echo| echo.erle_db);
+        Trace::new(name, points, 2.0, theme::slot_colour(slot))
+    };
+    history::plot(ui, &title, vec![trace(Slot::B).dashed(6.0), trace(Slot::A)]);
+}

@@ -1,0 +1,99 @@
+//! The last half minute of the echo meters.
+
+use std::collections::VecDeque;
+
+use egui::Ui;
+
+use super::model::Model;
+use super::widgets::{Axis, Chart, Trace, heading, legend};
+use crate::engine::{EchoMeters, Slot};
+
+const SPAN_SECONDS: f64 = 30.0;
+const STEP_SECONDS: f64 = 0.1;
+
+struct Reading {
+    seconds: f64,
+    /// By slot, then by microphone. Empty for a slot that was not running.
+    echo: [Vec<EchoMeters>; 2],
+}
+
+/// It runs on the audio's clock, so it stands still while the host is stopped.
+#[derive(Default)]
+pub(super) struct History {
+    readings: VecDeque<Reading>,
+    now: f64,
+}
+
+impl History {
+    pub fn record(&mut self, model: &Model) {
+        if !model.running {
+            return;
+        }
+        self.now = model.meters.seconds;
+        let since = |reading: &Reading| self.now - reading.seconds;
+        if self
+            .readings
+            .back()
+            .is_none_or(|last| since(last) >= STEP_SECONDS)
+        {
+            let echo = [Slot::A, Slot::B].map(|slot| {
+                let meters = model.meters.snapshot.slot(slot);
+                let microphones = if meters.running { model.microphones } else { 0 };
+                meters.echo[..microphones].to_vec()
+            });
+            self.readings.push_back(Reading {
+                seconds: self.now,
+                echo,
+            });
+        }
+        while self
+            .readings
+            .front()
+            .is_some_and(|first| since(first) > SPAN_SECONDS + 1.0)
+        {
+            self.readings.pop_front();
+        }
+    }
+
+    /// One meter, averaged over `microphones`, since the slot last started. Now is at 0 s.
+    pub fn curve(
+        &self,
+        slot: Slot,
+        microphones: &[usize],
+        meter: fn(&EchoMeters) -> f32,
+    ) -> Vec<[f64; 2]> {
+        let point = |reading: &Reading| {
+            let echo = &reading.echo[slot as usize];
+            let values = microphones
+                .iter()
+                .map(|&microphone| echo.get(microphone).map(meter));
+            let mean = values.sum::<Option<f32>>()? / microphones.len() as f32;
+            mean.is_finite()
+                .then(|| [reading.seconds - self.now, f64::from(mean)])
+        };
+        let mut points: Vec<_> = self.readings.iter().rev().map_while(point).collect();
+        points.reverse();
+        points
+    }
+}
+
+/// Fills a card with curves from a [`History`].
+pub(super) fn plot(ui: &mut Ui, title: &str, traces: Vec<Trace>) {
+    heading(ui, title, |ui| legend(ui, &traces));
+    let peak = traces.iter().map(Trace::peak).fold(0.0, f64::max);
+    // In coarse steps, so that the scale seldom moves.
+    let top = ((peak / 20.0).ceil() * 20.0).clamp(40.0, 100.0);
+    Chart {
+        name: "ERLE history",
+        x: Axis::linear(-SPAN_SECONDS, 0.0, 6.0, |seconds| match seconds.round() {
+            0.0 => String::new(),
+            seconds => format!("{seconds} s"),
+        }),
+        y: Axis::linear(-4.0, top + 6.0, ui.available_height() / 26.0, |db| {
+            format!("{db:.0} dB")
+        }),
+        traces,
+        empty: "The last 30 seconds appear here while audio runs",
+    }
+    .show(ui);
+}

@@ -1,0 +1,50 @@
+//! All that one frame is drawn from.
+
+use super::host::Host;
+use crate::engine::{Settings, SlotMeters};
+use crate::plugin::link::{Link, Meters, RoomData};
+use crate::plugin::params::{PluginParams, ReferenceSource};
+
+pub(super) struct Model<'a> {
+    pub params: &'a PluginParams,
+    pub host: &'a Host,
+    pub link: &'a Link,
+    pub settings: Settings,
+    /// Whether the host is sending audio. If not, `meters` is at rest.
+    pub running: bool,
+    pub meters: Meters,
+    pub room: RoomData,
+    /// The main bus's channels, less one that carries the reference. At least 1.
+    pub microphones: usize,
+}
+
+impl<'a> Model<'a> {
+    pub fn new(
+        params: &'a PluginParams,
+        host: &'a Host,
+        link: &'a Link,
+        meters: Option<Meters>,
+    ) -> Self {
+        let taken = usize::from(params.reference_source() == ReferenceSource::LastInput);
+        Self {
+            params,
+            host,
+            link,
+            settings: params.settings(),
+            running: meters.is_some(),
+            meters: meters.unwrap_or_default(),
+            room: link.room(),
+            microphones: (params.microphones.len() - taken).max(1),
+        }
+    }
+
+    /// The meters of the slot that reaches the output.
+    pub fn heard(&self) -> &SlotMeters {
+        self.meters.snapshot.slot(self.settings.heard)
+    }
+
+    /// The microphones that are being cleaned, counted from 0.
+    pub fn enabled(&self) -> impl Iterator<Item = usize> + Clone {
+        (0..self.microphones).filter(|&microphone| self.settings.enabled[microphone])
+    }
+}
