@@ -1,5 +1,6 @@
 //! Kernels and small parts that know nothing of echo.
 
+pub(crate) mod convolver;
 pub(crate) mod level;
 pub(crate) mod noise;
 pub(crate) mod ramp;
