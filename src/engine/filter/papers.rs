@@ -67,3 +67,6 @@ pub(crate) fn needs_rebuild(built: &CancellerSettings, wanted: &CancellerSetting
         Algorithm::Auto | Algorithm::Nlms | Algorithm::TimeWeighted => false,
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -8,12 +8,13 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
-use pulp::bytemuck::{cast_slice, cast_slice_mut};
+use bytemuck::{cast_slice, cast_slice_mut};
 use pulp::{Arch, Simd, WithSimd};
 
 use super::Tail;
+use crate::dsp::simd::LANES;
 use crate::engine::Format;
-use crate::engine::filter::transversal::{Extension, LANES, Regressors};
+use crate::engine::filter::transversal::{Extension, Regressors};
 
 /// How far the resonators fall over the tail. Their response then repeats, this much weaker, which
 /// limits the tail's accuracy; a steeper fall would leave its end slow to adapt.
@@ -162,7 +163,7 @@ impl Extension for IirTail {
             let input = samples[samples.len() - 1 - self.lags.start];
             if input != 0.0 || resonators.energy > 0.0 {
                 echo += resonators.advance(simd, &self.poles, input, gain);
-                if resonators.energy < INAUDIBLE_ENERGY {
+                if !(INAUDIBLE_ENERGY..f32::INFINITY).contains(&resonators.energy) {
                     resonators.silence();
                 }
             }
@@ -241,6 +242,34 @@ impl<'a, I: Iterator<Item = (f32, Option<&'a mut f32>)>> WithSimd for Run<'_, I>
             let output = self.resonators.advance(simd, self.poles, input, 0.0);
             if let Some(destination) = destination {
                 *destination = output;
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::simd::instruction_sets;
+
+    #[test]
+    fn holds_any_response_within_its_band_on_every_instruction_set() {
+        // 72 poles over 142 samples reach a quarter of the sample rate.
+        let tap = |lag: usize| {
+            let envelope = (-((lag as f32 - 130.0) / 18.0).powi(2)).exp();
+            envelope * (0.5 * lag as f32).sin()
+        };
+        let response: Vec<_> = (0..203).map(tap).collect();
+        for arch in instruction_sets() {
+            let mut tail = IirTail::new(Format::new(8_000, 1, 2).unwrap(), 61..203, 72);
+            tail.arch = arch;
+            tail.write(1, &response);
+            let mut found = vec![0.0; 203];
+            tail.read(0, &mut found);
+            assert_eq!(found, [0.0; 203]);
+            tail.read(1, &mut found);
+            for (found, expected) in found.iter().zip(&response) {
+                assert!((found - expected).abs() < 1e-4, "{arch:?}");
             }
         }
     }

@@ -20,7 +20,7 @@ use pulp::{Arch, Simd, WithSimd};
 
 pub(super) use normaliser::EnergyTerm;
 pub(super) use regressors::Regressors;
-pub(super) use section::{LANES, PerTap, Section};
+pub(super) use section::{PerTap, Section};
 
 use super::{Channel, PaperSettings};
 use crate::engine::Format;

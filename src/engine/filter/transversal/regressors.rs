@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::section::LANES;
+use crate::dsp::simd::LANES;
 use crate::engine::MAX_REFERENCES;
 use crate::engine::history::History;
 

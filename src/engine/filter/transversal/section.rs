@@ -4,25 +4,19 @@ use std::ops::Range;
 
 use pulp::Simd;
 
-/// The widest SIMD vector, in samples.
-pub(in crate::engine::filter) const LANES: usize = 16;
+use crate::dsp::simd::{LANES, Lanes};
 
 /// One value for each tap, laid out for the kernel: last tap first, so that it runs the same way
 /// as the reference, after enough zeros to fill whole vectors, and aligned to a cache line.
 pub(in crate::engine::filter) struct PerTap {
-    storage: Box<[f32]>,
-    padded: Range<usize>,
+    storage: Box<[Lanes]>,
     taps: usize,
 }
 
 impl PerTap {
     pub fn new(taps: usize) -> Self {
-        let padded = taps.max(1).next_multiple_of(LANES);
-        let storage: Box<[f32]> = vec![0.0; padded + LANES].into();
-        let start = storage.as_ptr().align_offset(4 * LANES).min(LANES);
         Self {
-            storage,
-            padded: start..start + padded,
+            storage: vec![Lanes::default(); taps.max(1).div_ceil(LANES)].into(),
             taps,
         }
     }
@@ -40,12 +34,12 @@ impl PerTap {
 
     #[inline(always)]
     fn padded(&self) -> &[f32] {
-        &self.storage[self.padded.clone()]
+        bytemuck::cast_slice(&self.storage)
     }
 
     #[inline(always)]
     fn padded_mut(&mut self) -> &mut [f32] {
-        &mut self.storage[self.padded.clone()]
+        bytemuck::cast_slice_mut(&mut self.storage)
     }
 }
 
@@ -60,7 +54,7 @@ pub(in crate::engine::filter) struct Section {
 impl Section {
     pub fn new(lags: Range<usize>) -> Self {
         let weights = PerTap::new(lags.len());
-        let padding = weights.padded.len() - lags.len();
+        let padding = weights.padded().len() - lags.len();
         Self {
             first_lag: lags.start,
             weights,
@@ -80,10 +74,13 @@ impl Section {
 
     /// Takes the weights from their lags in `response`, and zeros past its end.
     pub fn write(&mut self, response: &[f32]) {
-        let mut taps = response.iter().skip(self.first_lag).copied();
-        for weight in self.weights.values_mut() {
-            *weight = taps.next().unwrap_or(0.0);
-        }
+        // The padding too: a gain that is not finite gets past its mask.
+        self.weights.padded_mut().fill(0.0);
+        let taps = response.iter().skip(self.first_lag);
+        self.weights
+            .values_mut()
+            .zip(taps)
+            .for_each(|(w, tap)| *w = *tap);
     }
 
     /// Adds `gain` times the previous sample's regressor to the weights, each scaled by its entry
@@ -225,4 +222,46 @@ fn updated<S: Simd, const UPDATE: bool, const SHAPED: bool>(
         *weight = simd.mul_add_e_f32s(gain, x, *weight);
     }
     *weight
+}
+
+#[cfg(test)]
+mod tests {
+    use pulp::WithSimd;
+
+    use super::*;
+    use crate::dsp::noise::Noise;
+    use crate::dsp::simd::instruction_sets;
+
+    struct Pass<'a>(&'a mut Section, &'a [f32], f32, Option<&'a PerTap>);
+
+    impl WithSimd for Pass<'_> {
+        type Output = f32;
+
+        fn with_simd<S: Simd>(self, simd: S) -> f32 {
+            let Self(section, reference, gain, steps) = self;
+            section.update(simd, &reference[..reference.len() - 1], gain, steps);
+            simd.reduce_sum_f32s(section.update_and_filter(simd, reference, gain, steps))
+        }
+    }
+
+    #[test]
+    fn matches_plain_loops_on_every_instruction_set() {
+        let mut noise = Noise::new(5);
+        let (reference, response) = (noise.samples(200), noise.samples(160));
+        let x = |lag: usize| reference[199 - lag];
+        for (lags, gain) in [(0..0, 0.1), (3..8, 0.1), (0..32, 0.0), (9..160, -0.2)] {
+            let mut steps = PerTap::new(lags.len());
+            steps.values_mut().for_each(|step| *step = 0.5);
+            for (steps, step) in [(None, 1.0), (Some(&steps), 0.5)] {
+                let weight = |lag: usize| response[lag] + 2.0 * gain * step * x(lag + 1);
+                let plain: f32 = lags.clone().map(|lag| weight(lag) * x(lag)).sum();
+                for set in instruction_sets() {
+                    let mut section = Section::new(lags.clone());
+                    section.write(&response);
+                    let found = set.dispatch(Pass(&mut section, &reference, gain, steps));
+                    assert!((found - plain).abs() < 1e-4, "{lags:?} on {set:?}");
+                }
+            }
+        }
+    }
 }
