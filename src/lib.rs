@@ -6,6 +6,9 @@ mod dsp;
 #[cfg(feature = "plugin")]
 mod editor;
 pub mod engine;
+#[cfg(feature = "files")]
+#[doc(hidden)]
+pub mod files;
 #[cfg(feature = "plugin")]
 mod plugin;
 pub mod room;

@@ -1,0 +1,150 @@
+//! One streaming reader for every audio format, chosen by what the file holds, not by its name.
+
+use std::fs::{self, File};
+use std::io::{Read, Seek};
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
+
+use super::decoded::Decoded;
+use super::error::{Cause, FileError};
+use super::{Encoding, mp4, wav};
+
+/// Wider than the engine's limits, which are checked with their own message. Past these a header
+/// is more likely damaged than true, and would ask for absurd buffers.
+const SAMPLE_RATES: RangeInclusive<u32> = 1_000..=768_000;
+const CHANNELS: RangeInclusive<usize> = 1..=1024;
+/// Where a `bext` chunk keeps its time stamp (EBU Tech 3285).
+const TIME_REFERENCE_OFFSET: usize = 338;
+
+/// All that is known of an audio file besides its samples.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Description {
+    pub(crate) sample_rate: u32,
+    pub(crate) channels: usize,
+    /// For a lossy format, 32-bit float.
+    pub(crate) encoding: Encoding,
+    /// For showing progress: an MP3's is an estimate.
+    pub(crate) frames: Option<u64>,
+    /// WAV's loudspeaker positions; 0 assigns none.
+    pub(crate) channel_mask: u32,
+    /// The body of a Broadcast Wave `bext` chunk.
+    pub(crate) broadcast: Option<Vec<u8>>,
+}
+
+impl Description {
+    pub(crate) fn new(sample_rate: u32, channels: usize, encoding: Encoding) -> Self {
+        Self {
+            sample_rate,
+            channels,
+            encoding,
+            frames: None,
+            channel_mask: 0,
+            broadcast: None,
+        }
+    }
+
+    /// Where the first sample lies on the recorder's or the project's timeline, in seconds.
+    pub(crate) fn time_stamp(&self) -> Option<f64> {
+        let field = self.broadcast.as_ref()?.get(TIME_REFERENCE_OFFSET..)?;
+        Some(u64::from_le_bytes(*field.first_chunk()?) as f64 / f64::from(self.sample_rate))
+    }
+
+    pub(super) fn check(&self) -> Result<(), Cause> {
+        if !SAMPLE_RATES.contains(&self.sample_rate) {
+            let rate = self.sample_rate;
+            Err(Cause::Unsupported(format!("a sample rate of {rate} Hz")))
+        } else if !CHANNELS.contains(&self.channels) {
+            let channels = self.channels;
+            Err(Cause::Unsupported(format!("audio of {channels} channels")))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+enum Source {
+    Wav(wav::Samples),
+    Decoded(Box<Decoded>),
+}
+
+/// An audio file, read from its start to its end in constant memory.
+pub(crate) struct Reader {
+    path: PathBuf,
+    description: Description,
+    source: Source,
+}
+
+impl Reader {
+    pub(crate) fn open(path: &Path) -> Result<Self, FileError> {
+        let (description, source) = open_source(path).map_err(|cause| cause.at(path))?;
+        Ok(Self {
+            path: path.to_owned(),
+            description,
+            source,
+        })
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub(crate) fn description(&self) -> &Description {
+        &self.description
+    }
+
+    /// Appends `frames` samples to each of the file's channels, or fewer at the end of the file,
+    /// and says how many.
+    pub(crate) fn read(
+        &mut self,
+        frames: usize,
+        channels: &mut [Vec<f32>],
+    ) -> Result<usize, FileError> {
+        match &mut self.source {
+            Source::Wav(samples) => samples.read(frames, channels),
+            Source::Decoded(decoded) => decoded.read(frames, channels),
+        }
+        .map_err(|cause| cause.at(&self.path))
+    }
+
+    /// Why what was read, though right, may not be the whole recording. Ask at the end.
+    pub(crate) fn fault(&self) -> Option<String> {
+        match &self.source {
+            Source::Wav(samples) => samples.fault.clone(),
+            Source::Decoded(decoded) => decoded.fault(),
+        }
+    }
+}
+
+/// Looks before it opens, since opening a pipe can wait for ever.
+pub(super) fn open_file(path: &Path) -> Result<File, Cause> {
+    if !fs::metadata(path)?.is_file() {
+        return Err(Cause::NotAFile);
+    }
+    Ok(File::open(path)?)
+}
+
+fn open_source(path: &Path) -> Result<(Description, Source), Cause> {
+    let mut file = open_file(path)?;
+    let mut start = Vec::new();
+    file.by_ref().take(12).read_to_end(&mut start)?;
+    file.rewind()?;
+    let unsupported = |name: &str| Err(Cause::Unsupported(name.into()));
+    let mut edit = None;
+    // The decoder would search any file for something like an MP3 frame, and might find one.
+    match (start.get(..4), start.get(4..8), start.get(8..)) {
+        (None, ..) if start.is_empty() => return Err(Cause::Empty),
+        (Some(b"RIFF" | b"RIFX" | b"RF64" | b"BW64"), _, Some(b"WAVE")) => {
+            let (description, samples) = wav::open(file)?;
+            return Ok((description, Source::Wav(samples)));
+        }
+        (Some(b"riff"), ..) => return unsupported("Wave64"),
+        (Some(b"wvpk"), ..) => return unsupported("WavPack"),
+        (Some(b"\x1a\x45\xdf\xa3"), ..) => return unsupported("Matroska or WebM"),
+        (_, Some(b"ftyp"), _) => edit = mp4::edit(&mut file)?,
+        (Some(b"fLaC" | b"FORM" | b"caff" | b"OggS"), ..) => {}
+        (Some([b'I', b'D', b'3', _] | [0xff, 0xe0..=0xfd, ..]), ..) => {}
+        _ => return Err(Cause::NotAudio),
+    }
+    let (description, decoded) = Decoded::open(file, edit)?;
+    Ok((description, Source::Decoded(Box::new(decoded))))
+}
