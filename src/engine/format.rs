@@ -93,6 +93,10 @@ impl Format {
         (f64::from(ms) * f64::from(self.sample_rate) / 1000.0).round() as usize
     }
 
+    pub(crate) fn ms(&self, samples: f32) -> f32 {
+        1000.0 * samples / self.sample_rate as f32
+    }
+
     /// The share of a new value in an average, updated once a block, with this time constant.
     pub(crate) fn smoothing(&self, seconds: f32) -> f32 {
         1.0 - (-self.block_seconds() / seconds).exp()

@@ -1,14 +1,29 @@
 //! Impulse responses: how what was learnt leaves the engine and enters it.
 
-use super::Format;
+use super::{Format, Slot};
 
 /// The impulse response from every reference channel to every microphone.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Responses {
     format: Format,
     taps: usize,
     delay: isize,
     samples: Vec<f32>,
+    pub(super) capture: Capture,
+}
+
+/// How far [`Engine::capture`](super::Engine::capture) has got with one set of responses.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Capture {
+    pub next_path: usize,
+    /// The slot, and its count of realignments, that the paths so far came from.
+    pub source: (Slot, u32),
+}
+
+impl PartialEq for Responses {
+    fn eq(&self, other: &Self) -> bool {
+        (self.format, self.delay, &self.samples) == (other.format, other.delay, &other.samples)
+    }
 }
 
 impl Responses {
@@ -19,6 +34,7 @@ impl Responses {
             taps,
             delay: 0,
             samples: vec![0.0; format.microphones() * format.references() * taps],
+            capture: Capture::default(),
         }
     }
 

@@ -1,8 +1,9 @@
 //! The adaptive filters, behind one trait.
 
+mod auto;
 mod exponential_step;
 mod nlms;
-pub(super) mod papers;
+mod papers;
 mod partial_adaptive;
 mod settings;
 mod time_weighted;
@@ -10,10 +11,18 @@ mod transversal;
 
 use std::ops::Range;
 
+pub(crate) use auto::{Auto, Insight, NormalEquations, PROBES, Probe};
+pub(crate) use papers::needs_rebuild;
 pub use settings::{PaperSettings, SharedTail, StepProfile};
 
-use super::CancellerSettings;
 use super::history::History;
+use super::{CancellerSettings, Format};
+use crate::dsp::transform::zeros;
+
+/// The filter of the chosen algorithm. Allocates.
+pub(crate) fn build(format: Format, settings: &CancellerSettings) -> Box<dyn AdaptiveFilter> {
+    papers::build(format, settings).unwrap_or_else(|| Box::new(Auto::new(format, settings.tail_ms)))
+}
 
 /// One microphone's block, as a filter sees it.
 pub(crate) struct Channel {
@@ -29,6 +38,17 @@ pub(crate) struct Channel {
     pub active: bool,
 }
 
+impl Channel {
+    pub fn new(block: usize) -> Self {
+        Self {
+            microphone: zeros(block),
+            echo: zeros(block),
+            step_scale: 0.0,
+            active: false,
+        }
+    }
+}
+
 /// Models the path from every reference channel to every microphone. No method allocates.
 pub(crate) trait AdaptiveFilter: Send {
     /// The length of each path's response.
@@ -36,6 +56,9 @@ pub(crate) trait AdaptiveFilter: Send {
 
     /// Takes the settings that need no new memory.
     fn configure(&mut self, settings: &CancellerSettings);
+
+    /// Says, between blocks, whether the next one may come in several spans.
+    fn set_live(&mut self, _live: bool) {}
 
     /// Writes `echo[span]` for each active channel, and adapts.
     ///

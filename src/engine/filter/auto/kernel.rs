@@ -71,7 +71,8 @@ impl WithSimd for Pass<'_> {
                 let (x_re, x_im) = (load(&reference.re), load(&reference.im));
                 let (x_power, p) = (load(&reference.power), load(&weight.power));
 
-                let gradient_re = simd.mul_add_e_f32s(x_im, error_im, simd.mul_f32s(x_re, error_re));
+                let gradient_re =
+                    simd.mul_add_e_f32s(x_im, error_im, simd.mul_f32s(x_re, error_re));
                 let gradient_im =
                     simd.negate_mul_add_e_f32s(x_im, error_re, simd.mul_f32s(x_re, error_im));
                 let w_re = simd.mul_add_e_f32s(p, gradient_re, load(&weight.re));

@@ -125,15 +125,25 @@ impl Path {
         }
     }
 
-    /// Sets each partition's uncertainty from its present value, bin by bin.
-    pub fn set_uncertainty(&mut self, new: impl Fn(usize, usize, f32) -> f32) {
-        for (chunk, cells) in self.chunks_mut().enumerate() {
+    pub fn set_uncertainty(&mut self, of_partition: impl Fn(usize) -> f32) {
+        for cells in self.chunks_mut() {
             for (partition, cell) in cells.iter_mut().enumerate() {
-                for (i, power) in cell.power.0.iter_mut().enumerate() {
-                    *power = new(partition, chunk * LANES + i, *power);
-                }
+                cell.power = Lanes([of_partition(partition); LANES]);
             }
         }
+    }
+
+    /// Makes the partitions from `first` on wholly uncertain: their share of each bin's `bound`.
+    pub fn open_from(&mut self, first: usize, shares: &[f32], bound: &[f32]) {
+        for (chunk, cells) in self.chunks_mut().enumerate() {
+            for (cell, share) in cells.iter_mut().zip(shares).skip(first) {
+                cell.power = Lanes(Lanes::of(bound, chunk).0.map(|bound| share * bound));
+            }
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.chunk(0).iter().all(|cell| cell.re == Lanes::default())
     }
 
     fn set_weights(&mut self, partition: usize, spectrum: &Spectrum) {

@@ -25,7 +25,10 @@ impl Spectra {
         self.newest = (self.newest + self.frames - 1) % self.frames;
         vectorized!({
             for (chunk, ring) in self.cells.chunks_exact_mut(2 * self.frames).enumerate() {
-                let (re, im) = (Lanes::of(&spectrum.re, chunk), Lanes::of(&spectrum.im, chunk));
+                let (re, im) = (
+                    Lanes::of(&spectrum.re, chunk),
+                    Lanes::of(&spectrum.im, chunk),
+                );
                 let mut power = Lanes::default();
                 for i in 0..LANES {
                     power.0[i] = re.0[i] * re.0[i] + im.0[i] * im.0[i];

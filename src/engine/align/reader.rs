@@ -1,0 +1,134 @@
+//! Reads a delay line at a delay that glides between whole samples.
+
+use std::f64::consts::PI;
+use std::ops::Range;
+
+use crate::dsp::ramp::Ramp;
+use crate::dsp::ring::Ring;
+use crate::dsp::simd::add_convolution;
+use crate::dsp::transform::zeros;
+
+/// Samples on each side of the interpolating sinc: within -60 dB up to 0.85 of the Nyquist
+/// frequency. A shorter delay leaves room for fewer.
+const HALF_WIDTH: usize = 16;
+const TAPS: usize = 2 * HALF_WIDTH + 1;
+/// The most that the delay may change in a block, in samples.
+pub(super) const LARGEST_STEP: f64 = 0.9;
+
+pub(super) struct Reader {
+    /// The delay at the start and at the end of the block.
+    from: f64,
+    to: f64,
+    /// The delay of the kernels' first tap.
+    nearest: usize,
+    taps: usize,
+    /// The kernel at `from`, and what it gains by `to`.
+    kernel: [f32; TAPS],
+    change: [f32; TAPS],
+    scratch: Box<[f32]>,
+}
+
+impl Reader {
+    pub fn new(block: usize) -> Self {
+        let mut reader = Self {
+            from: 0.0,
+            to: 0.0,
+            nearest: 0,
+            taps: 0,
+            kernel: [0.0; TAPS],
+            change: [0.0; TAPS],
+            scratch: zeros(block),
+        };
+        reader.jump_to(0.0);
+        reader
+    }
+
+    pub fn delay(&self) -> f64 {
+        self.to
+    }
+
+    pub fn jump_to(&mut self, delay: f64) {
+        self.to = delay;
+        self.glide_to(delay);
+    }
+
+    /// Starts the next block, which ends at `delay`.
+    pub fn glide_to(&mut self, delay: f64) {
+        (self.from, self.to) = (self.to, delay);
+        let whole = self.from.min(self.to) as usize;
+        if self.from == self.to && delay.fract() == 0.0 {
+            (self.nearest, self.taps, self.kernel[0]) = (whole, 1, 1.0);
+            return;
+        }
+        let half_width = HALF_WIDTH.min(whole + 1);
+        (self.nearest, self.taps) = (whole + 1 - half_width, 2 * half_width + 1);
+        self.kernel = sinc(self.from - self.nearest as f64, half_width);
+        self.change = sinc(self.to - self.nearest as f64, half_width);
+        for (change, start) in self.change.iter_mut().zip(self.kernel) {
+            *change -= start;
+        }
+    }
+
+    /// Reads `span` of the current block, which is what `ring` ends with.
+    pub fn read(&mut self, ring: &Ring, span: &Range<usize>, output: &mut [f32]) {
+        self.read_past(ring, 0, output);
+        if self.from != self.to {
+            let block = self.scratch.len();
+            let change = &mut self.scratch[..span.len()];
+            change.fill(0.0);
+            let input = ring.delayed(self.nearest, span.len() + self.taps - 1);
+            add_convolution(&self.change[..self.taps], input, change);
+            Ramp { from: 0.0, to: 1.0 }.add(change, span, block, output);
+        }
+    }
+
+    /// Reads samples that end `ago` before the newest, at the block's starting delay.
+    pub fn read_past(&self, ring: &Ring, ago: usize, output: &mut [f32]) {
+        let input = ring.delayed(self.nearest + ago, output.len() + self.taps - 1);
+        output.fill(0.0);
+        add_convolution(&self.kernel[..self.taps], input, output);
+    }
+}
+
+/// A windowed sinc centred on `centre`, with unit gain at zero frequency.
+fn sinc(centre: f64, half_width: usize) -> [f32; TAPS] {
+    let sine = ((PI * centre).sin() / PI) as f32;
+    let kernel: [f32; TAPS] = std::array::from_fn(|tap| {
+        let distance = (centre - tap as f64) as f32;
+        // Close to a Kaiser window with β = 6.5, and free of transcendental functions.
+        let window = (1.0 - (distance / half_width as f32).powi(2))
+            .max(0.0)
+            .powi(3);
+        let sign = if tap % 2 == 0 { 1.0 } else { -1.0 };
+        if distance.abs() < 1e-6 {
+            1.0
+        } else {
+            window * sign * sine / distance
+        }
+    });
+    let scale = 1.0 / kernel.iter().sum::<f32>();
+    kernel.map(|tap| tap * scale)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn follows_a_gliding_delay_across_whole_samples() {
+        let wave = |time: f64| (0.9 * time).sin();
+        let (mut reader, mut ring) = (Reader::new(64), Ring::new(256));
+        let delay = |time: usize| 40.0 - 0.0004 * time as f64;
+        reader.jump_to(delay(0));
+        for start in (0..6400).step_by(64) {
+            let block: Vec<f32> = (start..start + 64).map(|n| wave(n as f64) as f32).collect();
+            ring.push(&block);
+            reader.glide_to(delay(start + 64));
+            let mut output = [0.0; 64];
+            reader.read(&ring, &(0..64), &mut output);
+            for (n, sample) in (start..).zip(output).filter(|_| start > 64) {
+                assert!((f64::from(sample) - wave(n as f64 - delay(n + 1))).abs() < 1e-3);
+            }
+        }
+    }
+}

@@ -1,0 +1,267 @@
+//! Finds the echo's delay from scratch, as the peak of a whitened cross-correlation.
+//!
+//! Only the band below 4 kHz is used. Each frame is whitened on its own, so a loud talker or a
+//! held note weighs no more than any other frame or bin.
+
+use std::f32::consts::PI;
+
+use crate::dsp::level::{TINY, follow};
+use crate::dsp::ring::Ring;
+use crate::dsp::simd::{energy, larger, sum, vectorized};
+use crate::dsp::transform::{Spectrum, Transform, zeros};
+use crate::engine::{DELAY_MS, Format, LOOKAHEAD_MS};
+
+/// Frames of 64 ms, overlapping by half.
+const HOP_BLOCKS: usize = 6;
+/// The size of the transform back to lags, which sets the band: 256 bins, 16 Hz apart.
+const COARSE_SIZE: usize = 512;
+/// The lags that one pair of frames covers; the frames' windows overlap too little beyond them.
+const LAGS_PER_HOP: usize = COARSE_SIZE / 2;
+/// Rumble and hum tell nothing of the delay.
+const LOWEST_BIN: usize = 8;
+/// How late a reference can be and still be found.
+const LATE_SECONDS: f32 = 0.16;
+const MEMORY_SECONDS: f32 = 1.5;
+const USUAL_LEVEL_SECONDS: f32 = 3.0;
+/// Cells of the reference below this share of their usual power are not whitened up.
+const FAINT: f32 = 0.01;
+/// Hops of lags that are examined in a block, while searching and once settled.
+const HOPS_PER_BLOCK: (usize, usize) = (4, 1);
+/// A peak must stand this many times above the RMS of its neighbourhood.
+const PROMINENCE: f32 = 6.0;
+/// And this many times above any peak two hops away, such as the next beat of a loop.
+const LEAD: f32 = 1.25;
+/// An earlier peak of this relative height is the direct sound, and the highest one a reflection.
+const ONSET_HEIGHT: f32 = 0.5;
+
+/// In samples after the reference.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Arrival {
+    pub peak: f32,
+    pub onset: f32,
+}
+
+pub(super) struct Search {
+    format: Format,
+    window: Box<[f32]>,
+    frame: Box<[f32]>,
+    analysis: (Transform, Spectrum),
+    coarse: Transform,
+    /// Whitened frames, newest first.
+    microphone: Box<[Spectrum]>,
+    reference: Box<[Spectrum]>,
+    usual_power: Box<[f32]>,
+    /// Cross-spectra, from the latest reference to the earliest.
+    cross: Box<[Spectrum]>,
+    /// The correlation's magnitude by lag, and each hop's peak and RMS.
+    correlation: Box<[f32]>,
+    hops: Box<[(f32, f32)]>,
+    blocks_in_hop: usize,
+    next_hop: usize,
+    candidate: Option<Arrival>,
+}
+
+impl Search {
+    pub fn new(format: Format) -> Self {
+        let size = 2 * HOP_BLOCKS * format.block();
+        let hops = |seconds: f32| format.blocks(seconds).div_ceil(HOP_BLOCKS) + 1;
+        let late = hops(LATE_SECONDS);
+        let early = hops((DELAY_MS.end() + LOOKAHEAD_MS.end()) / 1000.0);
+        let spectra = |count| (0..count).map(|_| Spectrum::new(COARSE_SIZE)).collect();
+        let lags = late + early - 1;
+        Self {
+            format,
+            window: (0..size)
+                .map(|n| (PI * (n as f32 + 0.5) / size as f32).sin())
+                .collect(),
+            frame: zeros(size),
+            analysis: (Transform::new(size), Spectrum::new(size)),
+            coarse: Transform::new(COARSE_SIZE),
+            microphone: spectra(late),
+            reference: spectra(early),
+            usual_power: zeros(COARSE_SIZE / 2),
+            cross: spectra(lags),
+            correlation: zeros(lags * LAGS_PER_HOP),
+            hops: vec![(0.0, 0.0); lags].into(),
+            blocks_in_hop: 0,
+            next_hop: 0,
+            candidate: None,
+        }
+    }
+
+    /// Takes in a block. Returns an arrival each time that two scans in a row agree on it.
+    pub fn update<'a>(
+        &mut self,
+        microphones: impl Iterator<Item = &'a Ring>,
+        lookahead: usize,
+        references: &[Ring],
+        settled: bool,
+    ) -> Option<Arrival> {
+        self.blocks_in_hop = (self.blocks_in_hop + 1) % HOP_BLOCKS;
+        if self.blocks_in_hop == 0 {
+            self.analyse(references.iter(), 0);
+            let activity = self.push_reference();
+            self.analyse(microphones, lookahead);
+            self.push_microphone();
+            self.correlate(activity);
+            return None;
+        }
+        let count = if settled {
+            HOPS_PER_BLOCK.1
+        } else {
+            HOPS_PER_BLOCK.0
+        };
+        let end = (self.next_hop + count).min(self.cross.len());
+        for hop in self.next_hop..end {
+            self.examine(hop);
+        }
+        self.next_hop = end % self.cross.len();
+        if self.next_hop > 0 {
+            return None;
+        }
+        let before = self.candidate;
+        self.candidate = self.find();
+        let tolerance = self.format.samples(3.0) as f32;
+        let earlier = before?;
+        self.candidate
+            .filter(|now| (now.peak - earlier.peak).abs() < tolerance)
+    }
+
+    /// Drops the evidence, because the path has changed.
+    pub fn restart(&mut self) {
+        self.cross.iter_mut().for_each(Spectrum::clear);
+        (self.next_hop, self.candidate) = (0, None);
+    }
+
+    pub fn clear_history(&mut self) {
+        (self.microphone.iter_mut().chain(&mut self.reference)).for_each(Spectrum::clear);
+        self.usual_power.fill(0.0);
+        self.blocks_in_hop = 0;
+        self.restart();
+    }
+
+    fn analyse<'a>(&mut self, rings: impl Iterator<Item = &'a Ring>, delay: usize) {
+        self.frame.fill(0.0);
+        for ring in rings {
+            let samples = ring.delayed(delay, self.frame.len());
+            vectorized!({
+                for (sum, sample) in self.frame.iter_mut().zip(samples) {
+                    *sum += sample;
+                }
+            });
+        }
+        let (transform, spectrum) = &mut self.analysis;
+        transform.forward_windowed(&self.frame, &self.window, spectrum);
+        spectrum.re[..LOWEST_BIN].fill(0.0);
+        spectrum.im[..LOWEST_BIN].fill(0.0);
+    }
+
+    /// Returns how much of the band is at its usual level, from 0 to 1.
+    fn push_reference(&mut self) -> f32 {
+        let share = self
+            .format
+            .smoothing(USUAL_LEVEL_SECONDS / HOP_BLOCKS as f32);
+        let spectrum = &self.analysis.1;
+        self.reference.rotate_right(1);
+        let white = &mut self.reference[0];
+        vectorized!({
+            for ((usual, re), im) in self
+                .usual_power
+                .iter_mut()
+                .zip(&spectrum.re)
+                .zip(&spectrum.im)
+            {
+                follow(usual, re * re + im * im, share);
+            }
+            // Bands that the reference never fills hold only the window's leakage.
+            let floor = 1e-5 * sum(&self.usual_power) / self.usual_power.len() as f32;
+            whiten(
+                spectrum,
+                self.usual_power.iter().map(|usual| FAINT * usual + floor),
+                white,
+            );
+        });
+        (energy(&white.re) + energy(&white.im)) / self.usual_power.len() as f32
+    }
+
+    fn push_microphone(&mut self) {
+        self.microphone.rotate_right(1);
+        let floors = std::iter::repeat_n(0.0, COARSE_SIZE / 2);
+        vectorized!({ whiten(&self.analysis.1, floors, &mut self.microphone[0]) });
+    }
+
+    fn correlate(&mut self, activity: f32) {
+        let keep = 1.0 - self.format.smoothing(MEMORY_SECONDS / HOP_BLOCKS as f32) * activity;
+        let late = self.microphone[1..]
+            .iter()
+            .rev()
+            .map(|frame| (frame, &self.reference[0]));
+        let early = self
+            .reference
+            .iter()
+            .map(|frame| (&self.microphone[0], frame));
+        vectorized!({
+            for (cross, (d, x)) in self.cross.iter_mut().zip(late.chain(early)) {
+                let bins = (d.re.iter().zip(&d.im)).zip(x.re.iter().zip(&x.im));
+                let sums = cross.re.iter_mut().zip(&mut cross.im);
+                for ((re, im), ((d_re, d_im), (x_re, x_im))) in sums.zip(bins) {
+                    *re = keep * *re + d_re * x_re + d_im * x_im + TINY;
+                    *im = keep * *im + d_im * x_re - d_re * x_im + TINY;
+                }
+            }
+        });
+    }
+
+    fn examine(&mut self, hop: usize) {
+        let circular = self.coarse.inverse(&self.cross[hop]);
+        let lags = &mut self.correlation[hop * LAGS_PER_HOP..][..LAGS_PER_HOP];
+        let (before, after) = lags.split_at_mut(LAGS_PER_HOP / 2);
+        before.copy_from_slice(&circular[COARSE_SIZE - LAGS_PER_HOP / 2..]);
+        after.copy_from_slice(&circular[..LAGS_PER_HOP / 2]);
+        let peak = vectorized!({
+            lags.iter_mut().for_each(|lag| *lag = lag.abs());
+            // Non-negative floats order as their bits do, and integers compare in vectors.
+            f32::from_bits(lags.iter().fold(0, |peak, lag| lag.to_bits().max(peak)))
+        });
+        self.hops[hop] = (peak, (energy(circular) / COARSE_SIZE as f32).sqrt());
+    }
+
+    fn find(&self) -> Option<Arrival> {
+        let hops = || self.hops.iter().copied().enumerate();
+        let (best, (height, rms)) = hops().max_by(|a, b| a.1.0.total_cmp(&b.1.0))?;
+        let distant = hops().filter(|(hop, _)| hop.abs_diff(best) > 2);
+        let rival = distant.fold(0.0, |rival, (_, (height, _))| larger(rival, height));
+        if height <= PROMINENCE * rms + 1e-6 || height < LEAD * rival {
+            return None;
+        }
+        let first_from = |start: usize, least: f32| {
+            Some(
+                start
+                    + self.correlation[start..]
+                        .iter()
+                        .position(|&lag| lag >= least)?,
+            )
+        };
+        let peak = first_from(best * LAGS_PER_HOP, height)?;
+        let least = (ONSET_HEIGHT * height).max(0.8 * PROMINENCE * rms);
+        let onset = first_from(peak.saturating_sub(LAGS_PER_HOP), least)?;
+        let zero = (self.microphone.len() - 1) * LAGS_PER_HOP + LAGS_PER_HOP / 2;
+        let samples =
+            |lag: usize| (lag as f32 - zero as f32) * self.frame.len() as f32 / COARSE_SIZE as f32;
+        Some(Arrival {
+            peak: samples(peak),
+            onset: samples(onset),
+        })
+    }
+}
+
+#[inline(always)]
+fn whiten(spectrum: &Spectrum, floors: impl Iterator<Item = f32>, white: &mut Spectrum) {
+    let bins = spectrum.re.iter().zip(&spectrum.im).zip(floors);
+    for ((white_re, white_im), ((re, im), floor)) in
+        white.re.iter_mut().zip(&mut white.im).zip(bins)
+    {
+        let scale = 1.0 / (re * re + im * im + floor + TINY).sqrt();
+        (*white_re, *white_im) = (re * scale, im * scale);
+    }
+}

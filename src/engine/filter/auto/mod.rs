@@ -1,0 +1,201 @@
+//! The default filter: NLMS, partitioned in the frequency domain, whose step for each bin and
+//! partition is a Kalman gain. docs/algorithm.md gives the equations.
+
+mod coupling;
+mod emphasis;
+mod insight;
+mod kernel;
+mod layout;
+mod memory;
+mod microphone;
+mod path;
+mod probe;
+mod reference;
+mod schedule;
+mod spectra;
+mod verdict;
+
+use std::ops::Range;
+
+pub(crate) use insight::Insight;
+pub(crate) use probe::{NormalEquations, PROBES, Probe};
+
+use self::layout::Layout;
+use self::memory::Saved;
+use self::microphone::{Microphone, Scratch};
+use self::reference::Reference;
+use self::schedule::Schedule;
+use super::{AdaptiveFilter, Channel};
+use crate::dsp::simd::add_convolution;
+use crate::engine::history::History;
+use crate::engine::{CancellerSettings, Format};
+
+pub(crate) struct Auto {
+    layout: Layout,
+    reference: Reference,
+    microphones: Box<[Microphone]>,
+    saved: Box<[Saved]>,
+    schedule: Schedule,
+    scratch: Scratch,
+    live: bool,
+    follows_changes: bool,
+}
+
+impl Auto {
+    pub fn new(format: Format, tail_ms: f32) -> Self {
+        let layout = Layout::new(format, tail_ms);
+        let microphones = || 0..format.microphones();
+        Self {
+            reference: Reference::new(&layout),
+            microphones: microphones().map(|_| Microphone::new(&layout)).collect(),
+            saved: microphones().map(|_| Saved::new(&layout)).collect(),
+            schedule: Schedule::new(&layout),
+            scratch: Scratch::new(&layout),
+            layout,
+            live: false,
+            follows_changes: true,
+        }
+    }
+
+    /// Does the first `count` microphones' share of the work that the next block needs. The
+    /// result is the same whenever it is called, so it serves to spread the load.
+    pub fn prepare(&mut self, count: usize) {
+        for microphone in self.microphones.iter_mut().take(count) {
+            if microphone.pending {
+                let bench = &mut self.scratch.bench;
+                microphone.prepare(&self.reference, &self.layout, self.schedule.due(), bench);
+            }
+        }
+    }
+
+    fn begin_block(&mut self, channels: &[Channel]) {
+        let bench = &mut self.scratch.bench;
+        for (microphone, channel) in self.microphones.iter_mut().zip(channels) {
+            if microphone.pending || channel.active {
+                microphone.prepare(&self.reference, &self.layout, self.schedule.due(), bench);
+            }
+            if self.live && channel.active {
+                microphone.synthesize(bench);
+            }
+        }
+    }
+
+    /// In Live mode the first partition cannot wait for its block, so it runs as taps.
+    fn add_heads(&mut self, history: &History, span: &Range<usize>, channels: &[Channel]) {
+        let length = span.len() + self.layout.block - 1;
+        for index in (0..history.channels()).filter(|&index| !history.is_silent(index, length + 1))
+        {
+            let (plain, input) = (
+                history.latest(index, length + 1),
+                &mut self.scratch.samples[..length],
+            );
+            self.layout.emphasis.apply(plain[0], &plain[1..], input);
+            for (microphone, channel) in self.microphones.iter_mut().zip(channels) {
+                if channel.active {
+                    let estimate = &mut microphone.estimate[span.clone()];
+                    add_convolution(&microphone.heads[index], input, estimate);
+                }
+            }
+        }
+    }
+
+    fn end_block(&mut self, history: &History, channels: &mut [Channel]) {
+        let (layout, scratch) = (&self.layout, &mut self.scratch);
+        self.reference.advance(history, layout, &mut scratch.bench);
+        self.schedule.advance();
+        let reference = &self.reference;
+        let microphones = self.microphones.iter_mut().zip(&mut self.saved);
+        for ((microphone, saved), channel) in microphones.zip(channels) {
+            microphone.change = None;
+            if !channel.active || reference.is_silent() {
+                if !self.live {
+                    channel.echo.fill(0.0);
+                }
+                microphone.residual.fill(0.0);
+                microphone.lateness = (0.0, 0.0);
+                microphone.progress.last_echo = 0.0;
+                microphone.progress.last_microphone = channel.microphone[layout.block - 1];
+                microphone.prepared &= reference.is_silent();
+                continue;
+            }
+            microphone.complete_sums(reference);
+            if !self.live {
+                microphone.synthesize(&mut scratch.bench);
+                microphone.write_echo(0..layout.block, layout, &mut channel.echo);
+            }
+            microphone.observe(&channel.microphone, layout, scratch);
+            microphone.prepared = false;
+            if channel.step_scale == 0.0 {
+                continue;
+            }
+            microphone.judge(reference, layout, scratch);
+            microphone.change = microphone.change.filter(|_| self.follows_changes);
+            saved.age(reference.activity * layout.format.block_seconds());
+            if let Some(change) = microphone.change {
+                saved.keep(microphone);
+                microphone.accept(change, layout);
+            }
+            microphone.plan_update(channel.step_scale, reference, layout);
+        }
+    }
+
+    /// Finishes any pending work, before the weights or the reference are touched from outside.
+    fn interrupt(&mut self) {
+        self.prepare(usize::MAX);
+        for microphone in &mut self.microphones {
+            microphone.prepared = false;
+        }
+    }
+}
+
+impl AdaptiveFilter for Auto {
+    fn taps(&self) -> usize {
+        self.layout.partitions * self.layout.block
+    }
+
+    fn configure(&mut self, settings: &CancellerSettings) {
+        self.follows_changes = !settings.plain;
+    }
+
+    fn set_live(&mut self, live: bool) {
+        self.live = live;
+    }
+
+    fn estimate(&mut self, reference: &History, span: Range<usize>, channels: &mut [Channel]) {
+        if span.start == 0 {
+            self.begin_block(channels);
+        }
+        if self.live {
+            self.add_heads(reference, &span, channels);
+            for (microphone, channel) in self.microphones.iter_mut().zip(&mut *channels) {
+                if channel.active {
+                    microphone.write_echo(span.clone(), &self.layout, &mut channel.echo);
+                }
+            }
+        }
+        if span.end == self.layout.block {
+            self.end_block(reference, channels);
+        }
+    }
+
+    fn history_changed(&mut self, reference: &History) {
+        self.interrupt();
+        (self.reference).rebuild(reference, &self.layout, &mut self.scratch.bench);
+    }
+
+    fn read_response(&mut self, microphone: usize, reference: usize, response: &mut [f32]) {
+        self.microphones[microphone].paths[reference].read(response, &mut self.scratch.bench);
+    }
+
+    fn write_response(&mut self, microphone: usize, reference: usize, response: &[f32]) {
+        self.interrupt();
+        self.microphones[microphone].paths[reference].write(response, &mut self.scratch.bench);
+    }
+
+    fn reset(&mut self) {
+        self.microphones.iter_mut().for_each(Microphone::reset);
+        self.saved.iter_mut().for_each(Saved::discard);
+        self.reference.forget_level();
+        self.schedule.reset();
+    }
+}

@@ -1,0 +1,60 @@
+//! Which partitions are constrained in which block.
+//!
+//! A constraint costs two transforms, far more than the update that it corrects. So each block
+//! treats a few partitions, and the early ones, which change most, most often.
+
+use super::layout::Layout;
+
+/// Constraints a block, besides the first partition's, for each 300 ms of tail.
+const PER_BLOCK: f32 = 3.0;
+/// A partition's turns go with its share of the room's energy to this power.
+const PREFERENCE: f32 = 0.3;
+
+pub(super) struct Schedule {
+    rates: Box<[f32]>,
+    credits: Box<[f32]>,
+    due: Box<[usize]>,
+}
+
+impl Schedule {
+    pub fn new(layout: &Layout) -> Self {
+        let later = &layout.shares[1..];
+        let seconds = layout.partitions as f32 * layout.format.block_seconds();
+        let count = ((PER_BLOCK * seconds / 0.3).ceil() as usize).min(later.len());
+        let total: f32 = later.iter().map(|share| share.powf(PREFERENCE)).sum();
+        Self {
+            rates: later
+                .iter()
+                .map(|share| share.powf(PREFERENCE) / total)
+                .collect(),
+            credits: vec![0.0; later.len()].into(),
+            due: vec![1; count].into(),
+        }
+    }
+
+    /// Chooses the next block's partitions.
+    pub fn advance(&mut self) {
+        let turns = self.due.len() as f32;
+        for (credit, rate) in self.credits.iter_mut().zip(&self.rates) {
+            *credit = (*credit + rate * turns).min(2.0);
+        }
+        for due in &mut self.due {
+            let mut richest = (0, f32::MIN);
+            for (index, &credit) in self.credits.iter().enumerate() {
+                if credit > richest.1 {
+                    richest = (index, credit);
+                }
+            }
+            self.credits[richest.0] -= 1.0;
+            *due = richest.0 + 1;
+        }
+    }
+
+    pub fn due(&self) -> &[usize] {
+        &self.due
+    }
+
+    pub fn reset(&mut self) {
+        self.credits.fill(0.0);
+    }
+}

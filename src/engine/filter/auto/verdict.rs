@@ -1,0 +1,173 @@
+//! Judges the echo estimate: does it help, and has the path changed under it?
+//!
+//! A talker is uncorrelated with the estimate, however loud. After a change of path the error
+//! contains the estimate itself, so the two correlate. Every bin counts alike in these sums, so a
+//! note that the talker shares with the loudspeaker cannot sway them.
+
+use super::layout::Layout;
+use crate::dsp::level::TINY;
+use crate::dsp::simd::{LANES, Lanes, sum, vectorized};
+use crate::dsp::transform::Spectrum;
+
+const CHANGE_SECONDS: f32 = 0.1;
+/// The standard deviations from zero at which the correlation is no accident.
+const CHANGE_SIGNIFICANCE: f32 = 9.0;
+/// Smaller errors of gain are left to ordinary adaptation.
+const CHANGE_GAIN: f32 = 0.25;
+/// How long the new path is measured before the filter is told.
+const MEASURE_SECONDS: f32 = 0.03;
+const PROOF_SECONDS: f32 = 1.0;
+/// The standard deviations of benefit that prove an echo.
+const PROOF_SIGNIFICANCE: f32 = 8.0;
+/// The mean benefit, from -1 to 1, that proves an echo. A filter can follow a held vowel a little.
+const PROOF_BENEFIT: f32 = 0.02;
+/// The proof lapses when the estimate has not helped for this long of active reference.
+const LAPSE_SECONDS: f32 = 3.0;
+
+/// An abrupt change of the echo path.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct PathChange {
+    /// What the old estimate is best multiplied by: the step of a volume change, and near zero
+    /// after a move.
+    pub gain: f32,
+    /// The error that then remains, over the old estimate's power.
+    pub unexplained: f32,
+}
+
+/// One block's sums over the judged bins of error E and estimate Y, each over |E|² + |Y|².
+#[derive(Clone, Copy, Default)]
+pub(super) struct Agreement {
+    /// Re(E·Y*), its square, and |Y|².
+    cross: f32,
+    cross_squared: f32,
+    estimate: f32,
+    bins: f32,
+    /// How far E is below the microphone, from -1 to 1, and its square.
+    benefit: f32,
+    benefit_squared: f32,
+}
+
+impl Agreement {
+    pub fn of(error: &Spectrum, estimate: &Spectrum, layout: &Layout) -> Self {
+        let [cross, cross_squared, estimate, benefit, benefit_squared] = vectorized!({
+            let mut sums = [Lanes::default(); 5];
+            for chunk in 0..layout.judged.end / LANES {
+                let (e_re, e_im) = (Lanes::of(&error.re, chunk), Lanes::of(&error.im, chunk));
+                let (y_re, y_im) = (
+                    Lanes::of(&estimate.re, chunk),
+                    Lanes::of(&estimate.im, chunk),
+                );
+                for i in 0..LANES {
+                    let e = e_re.0[i] * e_re.0[i] + e_im.0[i] * e_im.0[i] + TINY;
+                    let y = y_re.0[i] * y_re.0[i] + y_im.0[i] * y_im.0[i];
+                    let cross = e_re.0[i] * y_re.0[i] + e_im.0[i] * y_im.0[i];
+                    let benefit = (y + 2.0 * cross) / (2.0 * (e + cross) + y);
+                    let weight = 1.0 / (e + y);
+                    sums[0].0[i] += cross * weight;
+                    sums[1].0[i] += cross * weight * cross * weight;
+                    sums[2].0[i] += y * weight;
+                    sums[3].0[i] += benefit;
+                    sums[4].0[i] += benefit * benefit;
+                }
+            }
+            sums.map(|lanes| sum(&lanes.0))
+        });
+        Self {
+            cross,
+            cross_squared,
+            estimate,
+            bins: layout.judged.len() as f32,
+            benefit,
+            benefit_squared,
+        }
+    }
+
+    /// Adds a block to sums that keep the share `keep` of their past.
+    fn accumulate(&mut self, block: &Self, keep: f32) {
+        self.cross = keep * self.cross + block.cross;
+        self.cross_squared = keep * keep * self.cross_squared + block.cross_squared + TINY;
+        self.estimate = keep * self.estimate + block.estimate + TINY;
+        self.bins = keep * self.bins + block.bins;
+        self.benefit = keep * self.benefit + block.benefit;
+        self.benefit_squared = keep * keep * self.benefit_squared + block.benefit_squared + TINY;
+    }
+
+    /// The multiple of the estimate that the error contains.
+    fn excess_gain(&self) -> f32 {
+        self.cross / self.estimate
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Verdict {
+    /// Whether the estimate has shown that there is an echo.
+    pub proven: bool,
+    recent: Agreement,
+    lasting: Agreement,
+    /// Blocks left of measuring a change.
+    measuring: usize,
+    unhelpful_seconds: f32,
+}
+
+impl Verdict {
+    pub fn update(
+        &mut self,
+        block: Agreement,
+        activity: f32,
+        layout: &Layout,
+    ) -> Option<PathChange> {
+        self.update_proof(block, activity, layout);
+        let format = layout.format;
+        if self.measuring > 0 {
+            self.recent.accumulate(&block, 1.0);
+            self.measuring -= 1;
+            return (self.measuring == 0).then(|| self.take_change()).flatten();
+        }
+        self.recent
+            .accumulate(&block, 1.0 - format.smoothing(CHANGE_SECONDS));
+        let significance = self.recent.cross.abs() / self.recent.cross_squared.sqrt();
+        if significance > CHANGE_SIGNIFICANCE && self.recent.excess_gain().abs() > CHANGE_GAIN {
+            self.recent = Agreement::default();
+            self.measuring = format.blocks(MEASURE_SECONDS);
+        }
+        None
+    }
+
+    pub fn is_measuring(&self) -> bool {
+        self.measuring > 0
+    }
+
+    /// The filter was replaced, so the sums on the old one say nothing.
+    pub fn restart(&mut self) {
+        self.recent = Agreement::default();
+        self.measuring = 0;
+    }
+
+    fn update_proof(&mut self, mut block: Agreement, activity: f32, layout: &Layout) {
+        let format = layout.format;
+        block.bins *= activity;
+        let lasting = &mut self.lasting;
+        lasting.accumulate(&block, 1.0 - format.smoothing(PROOF_SECONDS) * activity);
+        if lasting.benefit > PROOF_SIGNIFICANCE * lasting.benefit_squared.sqrt()
+            && lasting.benefit > PROOF_BENEFIT * lasting.bins
+        {
+            self.proven = true;
+        }
+        if lasting.benefit > 0.1 * PROOF_BENEFIT * lasting.bins {
+            self.unhelpful_seconds = 0.0;
+        } else {
+            self.unhelpful_seconds += activity * format.block_seconds();
+            self.proven &= self.unhelpful_seconds < LAPSE_SECONDS;
+        }
+    }
+
+    fn take_change(&mut self) -> Option<PathChange> {
+        let measured = std::mem::take(&mut self.recent);
+        let excess = measured.excess_gain();
+        let error = (measured.bins - measured.estimate) / measured.estimate;
+        (excess.abs() > CHANGE_GAIN).then(|| PathChange {
+            gain: (1.0 + excess).clamp(0.0, 8.0),
+            unexplained: (error - excess * excess).max(0.0),
+        })
+    }
+}

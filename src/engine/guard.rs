@@ -1,0 +1,130 @@
+//! Subtracts the echo estimate, but never to the microphone's harm.
+
+use std::ops::Range;
+
+use super::Format;
+use crate::dsp::level::follow;
+use crate::dsp::ramp::Ramp;
+use crate::dsp::simd::{dot, energy, larger, smaller, vectorized};
+
+/// The estimate does harm if it adds this much over a short time, or the second much over a long
+/// one. A talker can cancel the echo by chance, more deeply the shorter the time.
+const QUICK_HARM: f32 = 1.8;
+const QUICK_SECONDS: f32 = 0.04;
+const SLOW_HARM: f32 = 1.15;
+const SLOW_SECONDS: f32 = 0.2;
+/// How long the estimate takes to fade back in.
+const RETURN_SECONDS: f32 = 0.02;
+/// No output sample exceeds the microphone's recent peak by more than this.
+const OVERSHOOT: f32 = 2.0;
+const PEAK_SECONDS: f32 = 0.3;
+
+/// One block's powers, before the guard has its say.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Powers {
+    pub microphone: f32,
+    pub estimate: f32,
+    /// The microphone less the estimate.
+    pub error: f32,
+}
+
+impl Powers {
+    pub fn of(microphone: &[f32], estimate: &[f32]) -> Self {
+        let scale = 1.0 / microphone.len() as f32;
+        let cross = scale * dot(microphone, estimate);
+        let (microphone, estimate) = (scale * energy(microphone), scale * energy(estimate));
+        Self {
+            microphone,
+            estimate,
+            // The floor is where rounding takes over.
+            error: (microphone - 2.0 * cross + estimate).max(1e-7 * microphone),
+        }
+    }
+
+    pub fn follow(&mut self, block: Self, share: f32) {
+        follow(&mut self.microphone, block.microphone, share);
+        follow(&mut self.estimate, block.estimate, share);
+        follow(&mut self.error, block.error, share);
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Guard {
+    /// Minus the share of the estimate that is subtracted.
+    gain: Ramp,
+    quick: Powers,
+    slow: Powers,
+    harmful: bool,
+    peak: f32,
+}
+
+impl Guard {
+    pub fn is_closed(&self) -> bool {
+        self.gain.to == 0.0
+    }
+
+    /// Weighs a finished block.
+    pub fn observe(&mut self, powers: Powers, microphone: &[f32], format: Format) {
+        self.quick.follow(powers, format.smoothing(QUICK_SECONDS));
+        self.slow.follow(powers, format.smoothing(SLOW_SECONDS));
+        let (quick, slow) = (&self.quick, &self.slow);
+        let quickly = quick.error > QUICK_HARM * quick.microphone;
+        let slowly = slow.error > SLOW_HARM * slow.microphone;
+        self.harmful = (self.harmful || quickly || slowly) && quick.error > quick.microphone;
+        let peak = vectorized!({
+            microphone
+                .iter()
+                .fold(0, |peak, sample| sample.abs().to_bits().max(peak))
+        });
+        self.peak = f32::from_bits(peak)
+            .max(self.peak * (1.0 - format.smoothing(PEAK_SECONDS)))
+            .max(1e-10);
+    }
+
+    /// Starts a block. A plain filter is `trusted` whatever it does.
+    pub fn begin_block(&mut self, wanted: bool, trusted: bool, format: Format) {
+        let step = format.block_seconds() / RETURN_SECONDS;
+        self.gain.advance(if !wanted || (self.harmful && !trusted) {
+            0.0
+        } else if trusted {
+            -1.0
+        } else {
+            (self.gain.to - step).max(-1.0)
+        });
+    }
+
+    /// Starts from a filter that is known to be good, with no fade.
+    pub fn open(&mut self) {
+        self.gain = Ramp::steady(-1.0);
+    }
+
+    /// All slices hold `span` of a block of `block` samples.
+    pub fn subtract(
+        &self,
+        microphone: &[f32],
+        estimate: &[f32],
+        span: &Range<usize>,
+        block: usize,
+        output: &mut [f32],
+    ) {
+        output.copy_from_slice(microphone);
+        self.gain.add(estimate, span, block, output);
+    }
+
+    /// Catches the first samples of a burst, which come before any average can tell.
+    pub fn limit(&self, microphone: &[f32], output: &mut [f32]) {
+        vectorized!({
+            for (output, sample) in output.iter_mut().zip(microphone) {
+                let limit = OVERSHOOT * larger(self.peak, sample.abs());
+                *output = larger(smaller(*output, limit), -limit);
+            }
+        });
+    }
+
+    pub fn clear_history(&mut self) {
+        *self = Self {
+            gain: Ramp::steady(self.gain.to),
+            ..Self::default()
+        };
+    }
+}

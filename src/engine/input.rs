@@ -1,0 +1,146 @@
+//! The way in: makes every sample safe, remembers the past, and notes levels and clipping.
+
+use super::{DELAY_MS, Format, LOOKAHEAD_MS, TAIL_MS};
+use crate::dsp::level::follow;
+use crate::dsp::ring::Ring;
+use crate::dsp::simd::{energy, larger, smaller, vectorized};
+use crate::dsp::transform::zeros;
+
+/// +36 dBFS. Anything louder is a fault, and its square would soon overflow.
+const LOUDEST: f32 = 64.0;
+/// -200 dBFS. Anything quieter is silence, and its square would be denormal.
+const QUIETEST: f32 = 1e-10;
+/// The time constant of the level meters.
+pub(super) const LEVEL_SECONDS: f32 = 0.1;
+/// How long one clipped block shows.
+const CLIPPING_SECONDS: f32 = 2.0;
+/// -80 dBFS. A reference below this is dither or a noise floor, not a programme.
+const SILENT_REFERENCE_POWER: f32 = 1e-8;
+/// A pause in the reference longer than this is reported.
+const NO_REFERENCE_SECONDS: f32 = 5.0;
+/// What the delay search and the recall of a saved path look back on, beyond delay and tail.
+const LOOK_BACK_MS: f32 = 300.0;
+
+pub(super) struct Input {
+    format: Format,
+    pub microphones: Box<[Ring]>,
+    pub references: Box<[Ring]>,
+    /// For each reference channel, the number of latest samples that equal the first channel's.
+    pub same_as_first: Box<[usize]>,
+    pub microphone_powers: Box<[f32]>,
+    reference_powers: Box<[f32]>,
+    clipping_blocks: Box<[usize]>,
+    silent_reference_blocks: usize,
+    scratch: Box<[f32]>,
+}
+
+impl Input {
+    pub fn new(format: Format) -> Self {
+        let microphone_ms = LOOKAHEAD_MS.end() + LOOK_BACK_MS;
+        let reference_ms = microphone_ms + DELAY_MS.end() + TAIL_MS.end();
+        let rings = |count, ms| (0..count).map(|_| Ring::new(format.samples(ms))).collect();
+        Self {
+            format,
+            microphones: rings(format.microphones(), microphone_ms),
+            references: rings(format.references(), reference_ms),
+            same_as_first: vec![usize::MAX; format.references()].into(),
+            microphone_powers: zeros(format.microphones()),
+            reference_powers: zeros(format.references()),
+            clipping_blocks: vec![0; format.microphones()].into(),
+            silent_reference_blocks: usize::MAX,
+            scratch: zeros(format.block()),
+        }
+    }
+
+    /// Takes `count` samples, at most a block. What `samples` lacks of them is silence.
+    pub fn push_microphone(&mut self, index: usize, samples: &[f32], count: usize) {
+        self.microphones[index].push(sanitize(samples, &mut self.scratch[..count]));
+    }
+
+    /// As `push_microphone`. The first channel comes first.
+    pub fn push_reference(&mut self, index: usize, samples: &[f32], count: usize) {
+        let samples = sanitize(samples, &mut self.scratch[..count]);
+        if index > 0 {
+            let first = self.references[0].latest(count);
+            let same = &mut self.same_as_first[index];
+            *same = match samples.iter().zip(first).rev().position(|(a, b)| a != b) {
+                Some(run) => run,
+                None => same.saturating_add(count),
+            };
+        }
+        self.references[index].push(samples);
+    }
+
+    /// Meters the block that has just been completed.
+    pub fn end_block(&mut self) {
+        let (block, share) = (self.format.block(), self.format.smoothing(LEVEL_SECONDS));
+        let powers = self
+            .microphone_powers
+            .iter_mut()
+            .chain(&mut self.reference_powers);
+        for (power, ring) in powers.zip(self.microphones.iter().chain(&self.references)) {
+            follow(power, energy(ring.latest(block)) / block as f32, share);
+        }
+        for (blocks, ring) in self.clipping_blocks.iter_mut().zip(&self.microphones) {
+            *blocks = if is_clipped(ring.latest(block)) {
+                self.format.blocks(CLIPPING_SECONDS)
+            } else {
+                blocks.saturating_sub(1)
+            };
+        }
+        self.silent_reference_blocks = if self.reference_power() > SILENT_REFERENCE_POWER {
+            0
+        } else {
+            self.silent_reference_blocks.saturating_add(1)
+        };
+    }
+
+    /// The loudest reference channel's power.
+    pub fn reference_power(&self) -> f32 {
+        self.reference_powers.iter().copied().fold(0.0, f32::max)
+    }
+
+    pub fn has_no_reference(&self) -> bool {
+        self.silent_reference_blocks > self.format.blocks(NO_REFERENCE_SECONDS)
+    }
+
+    pub fn is_clipping(&self, microphone: usize) -> bool {
+        self.clipping_blocks[microphone] > 0
+    }
+
+    pub fn clear(&mut self) {
+        (self.microphones.iter_mut().chain(&mut self.references)).for_each(Ring::clear);
+        self.same_as_first.fill(usize::MAX);
+        self.microphone_powers.fill(0.0);
+        self.reference_powers.fill(0.0);
+        self.clipping_blocks.fill(0);
+        self.silent_reference_blocks = usize::MAX;
+    }
+}
+
+/// Fills `safe` from `samples`, with silence for NaN, infinity and whatever is missing.
+fn sanitize<'a>(samples: &[f32], safe: &'a mut [f32]) -> &'a [f32] {
+    vectorized!({
+        for (safe, &sample) in safe.iter_mut().zip(samples) {
+            let usable = (QUIETEST..f32::INFINITY).contains(&sample.abs());
+            let limited = larger(smaller(sample, LOUDEST), -LOUDEST);
+            *safe = if usable { limited } else { 0.0 };
+        }
+    });
+    let given = samples.len().min(safe.len());
+    safe[given..].fill(0.0);
+    safe
+}
+
+/// A converter's clipping leaves samples at full scale; clipping before a gain stage leaves runs
+/// of one loud value. Floats beyond full scale are neither.
+fn is_clipped(block: &[f32]) -> bool {
+    vectorized!({
+        let mut count = 0_u32;
+        for (now, before) in block[1..].iter().zip(block) {
+            let at_full_scale = (0.998..=1.0).contains(&now.abs());
+            count += u32::from(at_full_scale | ((now == before) & (now.abs() > 0.25)));
+        }
+        count >= 3
+    })
+}

@@ -1,0 +1,163 @@
+//! The way out: A/B, bypass, monitoring, solo and gain, each change a linear fade.
+
+use std::ops::Range;
+
+use super::input::{Input, LEVEL_SECONDS};
+use super::lane::Lane;
+use super::{Format, Monitor, Settings, Slot};
+use crate::dsp::level::{db_to_gain, follow};
+use crate::dsp::ramp::{Ramp, approach};
+use crate::dsp::simd::energy;
+use crate::dsp::transform::zeros;
+
+const FADE_SECONDS: f32 = 0.02;
+
+/// The sources that each channel is mixed from, as indices.
+const SLOT_A: usize = 0;
+const SLOT_B: usize = 1;
+const MICROPHONE: usize = 2;
+const REFERENCE: usize = 3;
+
+pub(super) struct Output {
+    format: Format,
+    sources: [Ramp; 4],
+    /// Each microphone's share in the signal that all outputs have in common, and last the share
+    /// of each output's own microphone.
+    routes: Box<[Ramp]>,
+    gain: Ramp,
+    mixed: Box<[Box<[f32]>]>,
+    common: Box<[f32]>,
+    routed: Box<[f32]>,
+    pub channels: Box<[Box<[f32]>]>,
+    pub powers: Box<[f32]>,
+}
+
+impl Output {
+    pub fn new(format: Format) -> Self {
+        let blocks = || {
+            (0..format.microphones())
+                .map(|_| zeros(format.block()))
+                .collect()
+        };
+        Self {
+            format,
+            sources: Default::default(),
+            routes: vec![Ramp::default(); format.microphones() + 1].into(),
+            gain: Ramp::default(),
+            mixed: blocks(),
+            common: zeros(format.block()),
+            routed: zeros(format.block()),
+            channels: blocks(),
+            powers: zeros(format.microphones()),
+        }
+    }
+
+    /// Starts a block. `switched` is a microphone that a filter sends to every output. `muted`
+    /// fades everything out, and `jump` skips the fades.
+    pub fn begin_block(
+        &mut self,
+        settings: &Settings,
+        heard: Slot,
+        switched: Option<usize>,
+        muted: bool,
+        jump: bool,
+    ) {
+        let cleaned = if heard == Slot::A { SLOT_A } else { SLOT_B };
+        let mut sources = [0.0; 4];
+        match if settings.bypass {
+            Monitor::Microphone
+        } else {
+            settings.monitor
+        } {
+            Monitor::Output => sources[cleaned] = 1.0,
+            Monitor::Microphone => sources[MICROPHONE] = 1.0,
+            Monitor::Removed => (sources[MICROPHONE], sources[cleaned]) = (1.0, -1.0),
+            Monitor::Reference => sources[REFERENCE] = 1.0,
+        }
+        let own = self.format.microphones();
+        let solo = settings
+            .solo
+            .filter(|&microphone| microphone < own)
+            .or(switched);
+        let route = solo.filter(|_| !settings.bypass).unwrap_or(own);
+        let gain = if settings.bypass {
+            1.0
+        } else {
+            db_to_gain(settings.output_gain_db)
+        };
+        let gain = if muted { 0.0 } else { gain };
+
+        let step = if jump {
+            f32::MAX
+        } else {
+            self.format.block_seconds() / FADE_SECONDS
+        };
+        for _ in 0..if jump { 2 } else { 1 } {
+            approach(&mut self.sources, |index| sources[index], step);
+            approach(&mut self.routes, |index| f32::from(index == route), step);
+            let step = step * self.gain.to.max(gain).max(1.0);
+            approach(std::slice::from_mut(&mut self.gain), |_| gain, step);
+        }
+    }
+
+    /// Whether a slot is heard, or still fading out.
+    pub fn uses(&self, slot: Slot) -> bool {
+        !self.sources[if slot == Slot::A { SLOT_A } else { SLOT_B }].is(0.0)
+    }
+
+    /// Whether all that is still to be played is silent. Unless `live`, that is the last block.
+    pub fn is_muted(&self, live: bool) -> bool {
+        self.gain.to == 0.0 && (live || self.gain.from == 0.0)
+    }
+
+    /// Mixes `span` of the block. The input is `delay` samples ahead of the slots' outputs.
+    pub fn mix(
+        &mut self,
+        slots: [Option<&[Lane]>; 2],
+        input: &Input,
+        delay: usize,
+        span: &Range<usize>,
+    ) {
+        let block = self.format.block();
+        self.common[span.clone()].fill(0.0);
+        for (index, mixed) in self.mixed.iter_mut().enumerate() {
+            let mixed = &mut mixed[span.clone()];
+            mixed.fill(0.0);
+            for (ramp, lanes) in self.sources.iter().zip(slots) {
+                if let Some(lanes) = lanes {
+                    ramp.add(&lanes[index].output[span.clone()], span, block, mixed);
+                }
+            }
+            let reference = &input.references[index % input.references.len()];
+            for (source, ring) in [
+                (MICROPHONE, &input.microphones[index]),
+                (REFERENCE, reference),
+            ] {
+                self.sources[source].add(ring.delayed(delay, span.len()), span, block, mixed);
+            }
+            self.routes[index].add(mixed, span, block, &mut self.common[span.clone()]);
+        }
+        let own = self.routes[self.format.microphones()];
+        for (channel, mixed) in self.channels.iter_mut().zip(&self.mixed) {
+            let routed = &mut self.routed[span.clone()];
+            routed.copy_from_slice(&self.common[span.clone()]);
+            own.add(&mixed[span.clone()], span, block, routed);
+            channel[span.clone()].fill(0.0);
+            self.gain
+                .add(routed, span, block, &mut channel[span.clone()]);
+        }
+        if span.end == block {
+            let share = self.format.smoothing(LEVEL_SECONDS);
+            for (power, channel) in self.powers.iter_mut().zip(&self.channels) {
+                follow(power, energy(channel) / block as f32, share);
+            }
+        }
+    }
+
+    pub fn clear(&mut self) {
+        self.channels
+            .iter_mut()
+            .for_each(|channel| channel.fill(0.0));
+        self.powers.fill(0.0);
+    }
+}

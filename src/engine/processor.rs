@@ -1,0 +1,410 @@
+//! The engine: cuts any stream into its own blocks, and runs the slots on them.
+
+use std::ops::Range;
+
+use super::canceller::{Canceller, Context};
+use super::input::Input;
+use super::output::Output;
+use super::responses::Capture;
+use super::slots::{SLOTS, Slots};
+use super::{Format, Levels, Order, Part, Prior, Responses, SILENCE_DB, Settings, Slot, Snapshot};
+use crate::dsp::level::power_to_db;
+
+/// A slot that has just started runs this long unheard, to fill its delays.
+const WARM_UP_BLOCKS: usize = 2;
+
+/// The echo canceller.
+///
+/// Only [`new`](Self::new) and [`apply_now`](Self::apply_now) allocate. Every other method is safe
+/// on an audio thread. The output does not depend on how the stream is cut into calls.
+///
+/// ```
+/// use anecho::engine::{Engine, Format, Prior, Settings};
+///
+/// let format = Format::new(48_000, 1, 1)?;
+/// let mut engine = Engine::new(format, &Settings::default(), &Prior::default());
+/// let (mut microphone, reference) = ([0.25; 1024], [0.0; 1024]);
+/// engine.process(&mut [&mut microphone], &[&reference]);
+/// assert_eq!(microphone[engine.latency() - 1..][..2], [0.0, 0.25]);
+/// # Ok::<(), anecho::engine::FormatError>(())
+/// ```
+pub struct Engine {
+    format: Format,
+    /// As last set, and as the current block runs with.
+    wanted: Settings,
+    settings: Settings,
+    timing: Timing,
+    input: Input,
+    slots: Slots,
+    output: Output,
+    heard: Slot,
+    /// Blocks until a slot that has just started, or a new timing, may be heard.
+    warming_up: usize,
+    retiming: bool,
+    /// Samples received of the current block.
+    received: usize,
+    /// Whether no sample has come since the history was last empty, so that nothing needs a fade.
+    at_rest: bool,
+}
+
+/// The settings that move the output in time. They change only while it is faded out.
+#[derive(Clone, Copy, PartialEq)]
+struct Timing {
+    lookahead: usize,
+    live: bool,
+}
+
+impl Timing {
+    fn of(settings: &Settings, format: Format) -> Self {
+        Self {
+            lookahead: format.samples(settings.lookahead_ms),
+            live: settings.live,
+        }
+    }
+}
+
+impl Engine {
+    /// Builds an engine whose filters start from what `prior` knows.
+    pub fn new(format: Format, settings: &Settings, prior: &Prior) -> Self {
+        let settings = settings.clamped();
+        Self {
+            format,
+            wanted: settings,
+            settings,
+            timing: Timing::of(&settings, format),
+            input: Input::new(format),
+            slots: Slots::new(format, &settings, prior),
+            output: Output::new(format),
+            heard: settings.heard,
+            warming_up: 0,
+            retiming: false,
+            received: 0,
+            at_rest: true,
+        }
+    }
+
+    /// The rate and channel counts that it was built for.
+    pub fn format(&self) -> Format {
+        self.format
+    }
+
+    /// The samples by which the output trails the microphones, at the settings last set.
+    pub fn latency(&self) -> usize {
+        let timing = Timing::of(&self.wanted, self.format);
+        timing.lookahead
+            + if timing.live {
+                0
+            } else {
+                2 * self.format.block()
+            }
+    }
+
+    /// Cleans the microphones in place, for as many samples as the longest of them has.
+    ///
+    /// Channels and samples that either side lacks count as silence, as do NaN and infinity.
+    /// Channels beyond the format's are left alone.
+    pub fn process(
+        &mut self,
+        microphones: &mut [impl AsMut<[f32]>],
+        reference: &[impl AsRef<[f32]>],
+    ) {
+        let block = self.format.block();
+        let lengths = microphones.iter_mut().map(|channel| channel.as_mut().len());
+        let length = lengths.max().unwrap_or(0);
+        let mut done = 0;
+        while done < length {
+            if self.received == 0 {
+                self.retime();
+            }
+            let live = self.timing.live;
+            let span = self.received..block.min(self.received + length - done);
+            if live && span.start == 0 {
+                self.begin_block(0);
+            }
+            let part = |length: usize| done.min(length)..(done + span.len()).min(length);
+            for index in 0..self.format.microphones() {
+                let channel = microphones
+                    .get_mut(index)
+                    .map_or(&[][..], |channel| channel.as_mut());
+                self.input
+                    .push_microphone(index, &channel[part(channel.len())], span.len());
+            }
+            for index in 0..self.format.references() {
+                let channel = reference
+                    .get(index)
+                    .map_or(&[][..], |channel| channel.as_ref());
+                self.input
+                    .push_reference(index, &channel[part(channel.len())], span.len());
+            }
+            if live {
+                self.run(&span);
+            }
+            for (channel, cleaned) in microphones.iter_mut().zip(&self.output.channels) {
+                let channel = channel.as_mut();
+                let part = part(channel.len());
+                channel[part.clone()].copy_from_slice(&cleaned[span.start..][..part.len()]);
+            }
+            if !live {
+                self.work_ahead(span.end);
+            }
+            if span.end == block {
+                self.input.end_block();
+                if !live {
+                    self.begin_block(block);
+                    self.run(&(0..block));
+                }
+            }
+            self.received = span.end % block;
+            done += span.len();
+        }
+    }
+
+    /// Changes the timing, if that is due and cannot be heard.
+    fn retime(&mut self) {
+        let wanted = Timing::of(&self.wanted, self.format);
+        let silent = self.at_rest || self.output.is_muted(self.timing.live);
+        if wanted == self.timing || !silent {
+            return;
+        }
+        let change = wanted.lookahead as isize - self.timing.lookahead as isize;
+        for canceller in self.slots.cancellers() {
+            canceller.follow_lookahead(change);
+            canceller.clear_history();
+        }
+        self.timing = wanted;
+        (self.retiming, self.warming_up) = (!self.at_rest, WARM_UP_BLOCKS);
+    }
+
+    fn begin_block(&mut self, received: usize) {
+        self.settings = self.wanted;
+        let at_rest = std::mem::take(&mut self.at_rest);
+        self.slots.mount(self.timing.lookahead, !at_rest);
+        let settings = &self.settings;
+        for (slot, bay) in SLOTS.into_iter().zip(&mut self.slots.bays) {
+            let Some(canceller) = &mut bay.canceller else {
+                continue;
+            };
+            let runs =
+                settings.runs(slot) || (!at_rest && (self.output.uses(slot) || self.heard == slot));
+            if runs != bay.running && !at_rest {
+                canceller.clear_history();
+                self.warming_up = WARM_UP_BLOCKS + 1;
+            }
+            bay.running = runs;
+            if runs {
+                canceller.begin_block(&context(&self.input, settings, slot, self.timing), received);
+            }
+        }
+        self.warming_up = if at_rest {
+            0
+        } else {
+            self.warming_up.saturating_sub(1)
+        };
+        if self.warming_up == 0 {
+            self.retiming = false;
+            if self.slots.bays[settings.heard as usize].running {
+                self.heard = settings.heard;
+            }
+        }
+        let switched = self
+            .slots
+            .get(self.heard)
+            .and_then(Canceller::selected_microphone);
+        let switched = switched.filter(|_| settings.slot(self.heard).papers.switched_output);
+        let muted = self.retiming || Timing::of(settings, self.format) != self.timing;
+        self.output
+            .begin_block(settings, self.heard, switched, muted, at_rest);
+    }
+
+    fn run(&mut self, span: &Range<usize>) {
+        for (slot, bay) in SLOTS.into_iter().zip(&mut self.slots.bays) {
+            if let Some(canceller) = bay.canceller.as_mut().filter(|_| bay.running) {
+                canceller.process(
+                    &context(&self.input, &self.settings, slot, self.timing),
+                    span,
+                );
+            }
+        }
+        let lanes = self.slots.bays.each_ref().map(|bay| {
+            let canceller = bay.canceller.as_ref().filter(|_| bay.running);
+            canceller.map(|canceller| &*canceller.lanes)
+        });
+        let delay = self.timing.lookahead
+            + if self.timing.live {
+                0
+            } else {
+                self.format.block()
+            };
+        self.output.mix(lanes, &self.input, delay, span);
+    }
+
+    /// Spreads the filters' updates over the calls that only collect samples, since a host with
+    /// small buffers drops out on its heaviest call.
+    fn work_ahead(&mut self, received: usize) {
+        let microphones =
+            (4 * received * self.format.microphones()).div_ceil(3 * self.format.block());
+        for canceller in self.slots.cancellers() {
+            if let Some(pilot) = &mut canceller.bank.pilot {
+                pilot.prepare(microphones);
+            }
+        }
+    }
+
+    /// Takes new settings. Those that need no memory fade in from the next block; the others
+    /// raise an [`order`](Self::order). A change of latency mutes the output for about 50 ms.
+    pub fn set(&mut self, settings: &Settings) {
+        self.wanted = settings.clamped();
+    }
+
+    /// Takes new settings and builds whatever they need on this thread, which allocates.
+    pub fn apply_now(&mut self, settings: &Settings, prior: &Prior) {
+        self.set(settings);
+        loop {
+            while self.retired().is_some() {}
+            let Some(order) = self.order() else { return };
+            self.install(order.build(prior));
+        }
+    }
+
+    /// The next thing that a worker must [`build`](Order::build) for [`install`](Self::install).
+    /// Each order is given once. A slot orders nothing until its last retired part has been taken.
+    pub fn order(&mut self) -> Option<Order> {
+        self.slots.order(&self.wanted)
+    }
+
+    /// Takes a part that was ordered. It carries on from the running filters, after a crossfade.
+    pub fn install(&mut self, part: Part) {
+        self.slots.deliver(part);
+        if self.at_rest {
+            self.slots.mount(self.timing.lookahead, false);
+        }
+    }
+
+    /// A part that is done with, for a worker to drop. Ask after every `process` and `install`.
+    pub fn retired(&mut self) -> Option<Part> {
+        self.slots.retired()
+    }
+
+    /// Orders new parts because the worker's [`Prior`] has changed. With `responses`, the filters
+    /// start again from its responses, or empty if it has none; without, they go on and only the prefilter is new.
+    pub fn reload(&mut self, responses: bool) {
+        self.slots.reload(responses);
+    }
+
+    /// Whether nothing is to be ordered or is being built. An offline render that waits for this
+    /// before each `process` repeats exactly.
+    pub fn is_settled(&self) -> bool {
+        self.slots.is_settled(&self.wanted)
+    }
+
+    /// Forgets the signals and keeps what was learnt, as after a seek.
+    pub fn clear_history(&mut self) {
+        self.input.clear();
+        self.output.clear();
+        self.slots.cancellers().for_each(Canceller::clear_history);
+        self.slots.mount(self.timing.lookahead, false);
+        (self.received, self.at_rest) = (0, true);
+    }
+
+    /// Forgets what was learnt, after a fade.
+    pub fn forget(&mut self) {
+        let at_rest = self.at_rest;
+        for canceller in self.slots.cancellers() {
+            canceller.forget();
+            if at_rest {
+                canceller.clear_history();
+            }
+        }
+    }
+
+    /// Copies what the heard slot has learnt of the room into `responses`, one path a call to keep
+    /// the load even, and returns true when they are complete. Call it with the same `responses`
+    /// until then. It never completes if their format is not the engine's, or for a plain filter
+    /// behind the prefilter, which does not know the room.
+    pub fn capture(&mut self, responses: &mut Responses) -> bool {
+        let canceller = self.slots.bays[self.heard as usize].canceller.as_mut();
+        let Some(canceller) = canceller.filter(|_| responses.format() == self.format) else {
+            return false;
+        };
+        let source = (self.heard, canceller.generation);
+        let path = if responses.capture.source == source {
+            responses.capture.next_path
+        } else {
+            0
+        };
+        let (microphone, reference) = (
+            path / self.format.references(),
+            path % self.format.references(),
+        );
+        let copied = (responses.path_mut(microphone, reference))
+            .is_some_and(|response| canceller.bank.read_room(microphone, reference, response));
+        responses
+            .set_delay(canceller.aligner.delay().round() as isize - self.timing.lookahead as isize);
+        let next_path = (path + 1) % (self.format.microphones() * self.format.references());
+        responses.capture = Capture { next_path, source };
+        copied && next_path == 0
+    }
+
+    /// The meters as of the last whole block.
+    pub fn snapshot(&self) -> Snapshot {
+        let db = |power| power_to_db(power).max(SILENCE_DB);
+        let [a, b] = self.slots.bays.each_ref().map(|bay| {
+            let canceller = bay.canceller.as_ref().filter(|_| bay.running);
+            canceller
+                .map(|canceller| canceller.meters(self.timing.lookahead))
+                .unwrap_or_default()
+        });
+        let mut snapshot = Snapshot {
+            microphones: self.format.microphones(),
+            reference_db: db(self.input.reference_power()),
+            a,
+            b,
+            heard: self.heard,
+            trouble: self
+                .slots
+                .get(self.heard)
+                .map(Canceller::trouble)
+                .unwrap_or_default(),
+            ..Snapshot::default()
+        };
+        for (index, levels) in snapshot
+            .levels
+            .iter_mut()
+            .enumerate()
+            .take(snapshot.microphones)
+        {
+            *levels = Levels {
+                input_db: db(self.input.microphone_powers[index]),
+                output_db: db(self.output.powers[index]),
+                clipping: self.input.is_clipping(index),
+            };
+            snapshot.trouble.clipping |= levels.clipping;
+        }
+        snapshot.trouble.no_reference = self.input.has_no_reference();
+        snapshot
+    }
+}
+
+fn context<'a>(
+    input: &'a Input,
+    settings: &'a Settings,
+    slot: Slot,
+    timing: Timing,
+) -> Context<'a> {
+    Context {
+        input,
+        settings,
+        slot: settings.slot(slot),
+        lookahead: timing.lookahead,
+        live: timing.live,
+    }
+}
+
+impl std::fmt::Debug for Engine {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        (formatter
+            .debug_struct("Engine")
+            .field("format", &self.format))
+        .finish_non_exhaustive()
+    }
+}

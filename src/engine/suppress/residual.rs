@@ -1,0 +1,142 @@
+//! Predicts the spectrum of the echo that the filter leaves.
+//!
+//! It is a sum of causes, each with a shape that is known block by block and a weight in each bin
+//! that is learnt while the near end is silent.
+
+use super::frames::{self, OVERSAMPLING, Workshop};
+use crate::dsp::level::{TINY, follow};
+use crate::dsp::simd::{larger, smaller, sum, vectorized};
+use crate::dsp::transform::zeros;
+use crate::engine::Format;
+use crate::engine::filter::Insight;
+
+/// The filter's own uncertainty: what is not yet converged.
+const UNCERTAIN: usize = 0;
+/// The echo estimate as it is now: small movements, and errors of gain and timing.
+const EARLY: usize = 1;
+/// The estimate's slowly decaying past: reverberation beyond the tail.
+const LATE: usize = 2;
+/// The estimate's power over all bins: distortion, which lands on other frequencies.
+const SPREAD: usize = 3;
+const CAUSES: usize = 4;
+
+const EARLY_SECONDS: f32 = 0.015;
+const LATE_SECONDS: f32 = 0.15;
+/// The band that drives a loudspeaker into distortion.
+const DRIVING_HZ: f32 = 4000.0;
+
+const UNCERTAIN_START: f32 = 1.0;
+const UNCERTAIN_LEAST: f32 = 0.3;
+const EARLY_START: f32 = 0.05;
+const LATE_START: f32 = 0.02;
+const SPREAD_START: f32 = 0.002;
+/// The least weight of the other causes, over their start. From further down they would take too
+/// long to come back.
+const LEAST: f32 = 0.003;
+const MOST: f32 = 4.0;
+/// How fast a weight that is far too large falls, in nepers a second.
+const LEARNING_PER_SECOND: f32 = 4.0;
+/// A bin counts as at most this many times too loud, so that a missed talker does little harm.
+const LARGEST_SURPRISE: f32 = 4.0;
+/// The share of the learning upwards that goes on during talk, in case the talk is really echo.
+const LEARNING_IN_TALK: f32 = 0.03;
+
+pub(super) struct Residual {
+    format: Format,
+    shapes: [Box<[f32]>; CAUSES],
+    weights: [Box<[f32]>; CAUSES],
+    power: Box<[f32]>,
+    pulls: Box<[f32]>,
+}
+
+fn start_weights() -> [f32; CAUSES] {
+    [UNCERTAIN_START, EARLY_START, LATE_START, SPREAD_START]
+}
+
+impl Residual {
+    pub fn new(format: Format) -> Self {
+        let bins = || zeros(frames::bins(format));
+        let mut residual = Self {
+            format,
+            shapes: std::array::from_fn(|_| bins()),
+            weights: std::array::from_fn(|_| bins()),
+            power: bins(),
+            pulls: bins(),
+        };
+        residual.reset();
+        residual
+    }
+
+    pub fn power(&self) -> &[f32] {
+        &self.power
+    }
+
+    pub fn predict(&mut self, workshop: &Workshop, insight: Insight) {
+        let early = self.format.smoothing(EARLY_SECONDS);
+        let late = self.format.smoothing(LATE_SECONDS);
+        let driving = frames::bin_at(self.format, DRIVING_HZ);
+        vectorized!({
+            let (pairs, _) = self.shapes[UNCERTAIN].as_chunks_mut::<OVERSAMPLING>();
+            for (bins, density) in pairs.iter_mut().zip(insight.residual_density()) {
+                *bins = [density; OVERSAMPLING];
+            }
+            for (shape, &echo) in self.shapes[EARLY].iter_mut().zip(&workshop.echo_power) {
+                follow(shape, echo, early);
+                *shape = larger(*shape, echo);
+            }
+            for (shape, &echo) in self.shapes[LATE].iter_mut().zip(&workshop.echo_power) {
+                follow(shape, echo, late);
+            }
+            let drive = sum(&self.shapes[EARLY][..driving]) / driving as f32;
+            self.shapes[SPREAD].fill(drive);
+            self.power.copy_from_slice(&workshop.missed_power);
+            for (shape, weights) in self.shapes.iter().zip(&self.weights) {
+                for ((power, shape), weight) in self.power.iter_mut().zip(shape).zip(weights) {
+                    *power += shape * weight;
+                }
+            }
+        });
+    }
+
+    /// One step up the likelihood of `signal`, as exponentially distributed power, in the
+    /// logarithm of each weight. `talk` is from 0 to 1.
+    pub fn learn(&mut self, signal: &[f32], noise: &[f32], talk: f32) {
+        let rate = LEARNING_PER_SECOND * self.format.block_seconds();
+        let upwards = 1.0 - talk * (1.0 - LEARNING_IN_TALK);
+        vectorized!({
+            let bins = signal.iter().zip(noise).zip(&self.power);
+            for (pull, ((signal, noise), residual)) in self.pulls.iter_mut().zip(bins) {
+                let inverse = 1.0 / (residual + noise + TINY);
+                let surprise = smaller(signal * inverse, LARGEST_SURPRISE) - 1.0;
+                *pull = rate * inverse * surprise * upwards;
+            }
+            for (cause, (weights, shapes)) in self.weights.iter_mut().zip(&self.shapes).enumerate()
+            {
+                let least = if cause == UNCERTAIN {
+                    UNCERTAIN_LEAST
+                } else {
+                    LEAST * start_weights()[cause]
+                };
+                for ((weight, shape), pull) in weights.iter_mut().zip(shapes).zip(&self.pulls) {
+                    *weight = larger(
+                        smaller(*weight * (1.0 + *weight * shape * pull), MOST),
+                        least,
+                    );
+                }
+            }
+        });
+    }
+
+    pub fn silence(&mut self) {
+        self.shapes
+            .iter_mut()
+            .chain([&mut self.power])
+            .for_each(|bins| bins.fill(0.0));
+    }
+
+    pub fn reset(&mut self) {
+        for (weights, start) in self.weights.iter_mut().zip(start_weights()) {
+            weights.fill(start);
+        }
+    }
+}

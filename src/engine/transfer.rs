@@ -1,0 +1,220 @@
+//! Moves impulse responses into a [`Bank`], out of it and within it.
+
+use super::align;
+use super::bank::Bank;
+use super::filter::AdaptiveFilter;
+use super::{Format, Responses};
+
+/// A tap of this size beside the largest marks the start of the echo.
+const ONSET_HEIGHT: f32 = 0.3;
+
+/// Where loaded responses put the filters.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Start {
+    /// Samples from the reference to the filters' start, look-ahead counted in.
+    pub delay: usize,
+    /// Samples from there to the echo, if there is one.
+    pub onset: Option<usize>,
+}
+
+fn paths(format: Format) -> impl Iterator<Item = (usize, usize)> {
+    (0..format.microphones()).flat_map(move |microphone| {
+        (0..format.references()).map(move |reference| (microphone, reference))
+    })
+}
+
+/// Copies `source` to `target`, `by` samples earlier, with zeros where it does not reach.
+fn copy_shifted(source: &[f32], by: isize, target: &mut [f32]) {
+    target.fill(0.0);
+    let source = source.get(by.max(0) as usize..).unwrap_or_default();
+    let target = target.get_mut((-by).max(0) as usize..).unwrap_or_default();
+    let length = source.len().min(target.len());
+    target[..length].copy_from_slice(&source[..length]);
+}
+
+impl Bank {
+    /// Calls `work` on the pilot and on the guest, with room for two responses.
+    fn each_filter(&mut self, mut work: impl FnMut(&mut dyn AdaptiveFilter, &mut [Box<[f32]>; 2])) {
+        if let Some(pilot) = &mut self.pilot {
+            work(pilot, &mut self.responses);
+        }
+        if let Some(guest) = &mut self.guest {
+            work(guest.as_mut(), &mut self.responses);
+        }
+    }
+
+    /// The filter that models the bare room, which a guest behind the prefilter does not.
+    fn room_filter(&mut self) -> Option<(&mut dyn AdaptiveFilter, &mut [Box<[f32]>; 2])> {
+        let has_prefilter = self.has_prefilter();
+        match (&mut self.pilot, &mut self.guest) {
+            (Some(pilot), _) => Some((pilot, &mut self.responses)),
+            (None, Some(guest)) if !has_prefilter => Some((guest.as_mut(), &mut self.responses)),
+            _ => None,
+        }
+    }
+
+    pub fn reset(&mut self) {
+        self.each_filter(|filter, _| filter.reset());
+    }
+
+    /// Makes the filters start `samples` later, with the echo where it is.
+    pub fn shift(&mut self, samples: isize) {
+        let format = self.format;
+        if let Some(pilot) = &mut self.pilot {
+            pilot.follow_shift(samples);
+        }
+        self.each_filter(|filter, [old, new]| {
+            for (microphone, reference) in paths(format) {
+                filter.read_response(microphone, reference, old);
+                copy_shifted(old, samples, new);
+                filter.write_response(microphone, reference, new);
+            }
+        });
+    }
+
+    /// Adds a reference channel's paths to the first channel's, or takes them out again. They
+    /// stay in place meanwhile, so a mono passage does not erase what stereo has taught.
+    pub fn set_merged(&mut self, reference: usize, merged: bool) {
+        let (microphones, sign) = (self.format.microphones(), if merged { 1.0 } else { -1.0 });
+        self.merged[reference] = merged;
+        if let Some(pilot) = &mut self.pilot {
+            pilot.discard_saved();
+            if !merged {
+                pilot.reopen_if_never_apart(reference);
+            }
+        }
+        self.each_filter(|filter, [first, other]| {
+            for microphone in 0..microphones {
+                filter.read_response(microphone, reference, other);
+                if other.iter().any(|&tap| tap != 0.0) {
+                    filter.read_response(microphone, 0, first);
+                    for (first, other) in first.iter_mut().zip(&**other) {
+                        *first += sign * other;
+                    }
+                    filter.write_response(microphone, 0, first);
+                }
+            }
+        });
+    }
+
+    /// Brings back the pilot's saved paths, in the guest too.
+    pub fn recall(&mut self, doubt: f32) {
+        for microphone in 0..self.format.microphones() {
+            if let Some(pilot) = self
+                .pilot
+                .as_mut()
+                .filter(|pilot| pilot.has_saved(microphone))
+            {
+                pilot.restore(microphone, doubt);
+                self.teach_guest(microphone);
+            }
+        }
+    }
+
+    fn teach_guest(&mut self, microphone: usize) {
+        if let (false, Some(pilot), Some(guest)) =
+            (self.has_prefilter(), &mut self.pilot, &mut self.guest)
+        {
+            for reference in 0..self.format.references() {
+                pilot.read_response(microphone, reference, &mut self.responses[0]);
+                guest.write_response(microphone, reference, &self.responses[0]);
+            }
+        }
+    }
+
+    /// Goes on from what another bank has learnt.
+    pub fn continue_from(&mut self, old: &mut Self) {
+        self.merged = old.merged;
+        let format = self.format;
+        // A guest keeps its own result when only its shape changes; a newcomer gets the pilot's.
+        let same_guest = (self.built.algorithm, self.has_prefilter())
+            == (old.built.algorithm, old.has_prefilter());
+        if let (Some(pilot), Some(old_pilot)) = (&mut self.pilot, &mut old.pilot) {
+            pilot.continue_from(old_pilot);
+        } else if let (Some((filter, [response, _])), Some((old_filter, _))) =
+            (self.room_filter(), old.room_filter())
+        {
+            copy_paths(format, old_filter, filter, response);
+            self.trust_pilot();
+        }
+        if let (true, Some(guest), Some(old_guest)) = (same_guest, &mut self.guest, &mut old.guest)
+        {
+            copy_paths(
+                format,
+                old_guest.as_mut(),
+                guest.as_mut(),
+                &mut self.responses[0],
+            );
+        } else {
+            (0..format.microphones()).for_each(|microphone| self.teach_guest(microphone));
+        }
+    }
+
+    fn trust_pilot(&mut self) {
+        if let Some(pilot) = &mut self.pilot {
+            for microphone in 0..self.format.microphones() {
+                pilot.trust(microphone, &mut self.responses[0]);
+            }
+        }
+    }
+
+    /// Starts the filters from `responses`, less any long silence before the echo.
+    pub fn load(&mut self, responses: &Responses, lookahead: usize) -> Start {
+        let format = self.format;
+        let given = || paths(format).filter_map(|(m, r)| Some((m, r, responses.path(m, r)?)));
+        let taps = || given().flat_map(|(.., path)| path);
+        let peak = taps().fold(0.0_f32, |peak, tap| peak.max(tap.abs()));
+        if !taps().all(|tap| tap.is_finite()) || peak > 1e4 {
+            return Start::default();
+        }
+        let onsets = given()
+            .filter_map(|(.., path)| path.iter().position(|tap| tap.abs() > ONSET_HEIGHT * peak));
+        let onset = onsets.min();
+        let silence =
+            onset.filter(|&onset| onset as f32 > align::latest_onset(format, self.taps()));
+        let skipped = silence.map_or(0, |onset| onset - align::margin(format, self.taps()));
+        let first_tap = responses.delay().saturating_add_unsigned(lookahead);
+        let delay = first_tap.saturating_add_unsigned(skipped).max(0);
+        let by = delay.saturating_sub(first_tap);
+        if let Some((filter, [response, _])) = self.room_filter() {
+            for (microphone, reference, path) in given() {
+                copy_shifted(path, by, response);
+                filter.write_response(microphone, reference, response);
+            }
+        }
+        self.trust_pilot();
+        (0..format.microphones()).for_each(|microphone| self.teach_guest(microphone));
+        Start {
+            delay: delay as usize,
+            onset: onset.and_then(|onset| onset.checked_add_signed(-by)),
+        }
+    }
+
+    /// Copies one loudspeaker's path out. False if no filter here models the bare room.
+    pub fn read_room(&mut self, microphone: usize, reference: usize, response: &mut [f32]) -> bool {
+        let merged = self.merged;
+        let Some((filter, [other, _])) = self.room_filter() else {
+            return false;
+        };
+        filter.read_response(microphone, reference, response);
+        for index in (0..merged.len()).filter(|&index| reference == 0 && merged[index]) {
+            filter.read_response(microphone, index, other);
+            for (tap, other) in response.iter_mut().zip(&**other) {
+                *tap -= other;
+            }
+        }
+        true
+    }
+}
+
+fn copy_paths(
+    format: Format,
+    from: &mut dyn AdaptiveFilter,
+    to: &mut dyn AdaptiveFilter,
+    response: &mut [f32],
+) {
+    for (microphone, reference) in paths(format) {
+        from.read_response(microphone, reference, response);
+        to.write_response(microphone, reference, response);
+    }
+}
