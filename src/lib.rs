@@ -2,6 +2,9 @@
 //!
 //! [`engine::Engine`] is the real-time canceller that the plugins and the command line share.
 
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 mod dsp;
 #[cfg(feature = "plugin")]
 mod editor;

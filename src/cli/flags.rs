@@ -1,0 +1,119 @@
+//! The engine's settings as flags.
+
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+use std::str::FromStr;
+
+use anyhow::{Result, ensure};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+use super::paper_flags::PaperFlags;
+use crate::engine::{
+    Algorithm, CancellerSettings, DELAY_MS, Format, LOOKAHEAD_MS, Prior, Settings, Suppression,
+    TAIL_MS,
+};
+
+pub(super) const ALGORITHMS: &[(&str, Algorithm)] = &[
+    ("auto", Algorithm::Auto),
+    ("nlms", Algorithm::Nlms),
+    ("exponential-step", Algorithm::ExponentialStep),
+    ("time-weighted", Algorithm::TimeWeighted),
+    ("partial-adaptive", Algorithm::PartialAdaptive),
+];
+const SUPPRESSIONS: &[(&str, Suppression)] = &[
+    ("off", Suppression::Off),
+    ("low", Suppression::Low),
+    ("medium", Suppression::Medium),
+    ("high", Suppression::High),
+];
+
+/// A parser for a number, which refuses one outside `range`.
+pub(super) fn within<T>(range: RangeInclusive<T>) -> impl Fn(&str) -> Result<T, String> + Clone
+where
+    T: FromStr + PartialOrd + Display + Clone,
+{
+    move |text| {
+        let value = text.trim().parse().ok().filter(|x| range.contains(x));
+        value.ok_or_else(|| format!("must be a number from {} to {}", range.start(), range.end()))
+    }
+}
+
+/// A parser for one of several names, which the help lists.
+pub(super) fn one_of<T>(choices: &'static [(&str, T)]) -> impl TypedValueParser<Value = T>
+where
+    T: Copy + Send + Sync,
+{
+    PossibleValuesParser::new(choices.iter().map(|(name, _)| name)).try_map(|chosen| {
+        let choice = choices.iter().find(|(name, _)| *name == chosen);
+        choice.map(|(_, value)| *value).ok_or("unknown name")
+    })
+}
+
+/// What every algorithm can be told.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Cancellation")]
+pub(super) struct EngineFlags {
+    /// The length of echo to model, from 10 to 2000
+    #[arg(long, value_name = "MS", value_parser = within(TAIL_MS),
+          default_value_t = CancellerSettings::default().tail_ms)]
+    tail_ms: f32,
+    /// How hard to turn down the echo that the filter leaves [default: medium]
+    #[arg(long, value_name = "LEVEL", value_parser = one_of(SUPPRESSIONS))]
+    pub(super) suppression: Option<Suppression>,
+    /// Allow for a reference that comes up to this long after its echo, from 0 to 100
+    #[arg(long, value_name = "MS", value_parser = within(LOOKAHEAD_MS), default_value_t = 0.0,
+          allow_negative_numbers = true)]
+    lookahead_ms: f32,
+    /// How long after the reference its echo starts, from 0 to 1200 [default: found]
+    #[arg(long, value_name = "MS", value_parser = within(DELAY_MS), allow_negative_numbers = true,
+          conflicts_with = "plain")]
+    delay_ms: Option<f32>,
+    /// Use the plugin's zero-latency mode
+    #[arg(long)]
+    live: bool,
+    /// Run the filter as its paper does: no alignment, double-talk control, fallback or suppression
+    #[arg(long)]
+    plain: bool,
+    /// A room profile: its responses start the filters, and its poles serve --prefilter
+    #[arg(long, value_name = "FILE")]
+    pub(super) profile: Option<PathBuf>,
+    /// Pass the reference through the profile's common poles
+    #[arg(long, value_parser = one_of(&[("off", false), ("poles", true)]), default_value = "off",
+          value_name = "KIND", action = clap::ArgAction::Set)]
+    prefilter: bool,
+    #[command(flatten)]
+    papers: PaperFlags,
+}
+
+impl EngineFlags {
+    pub(super) fn settings(&self, algorithm: Algorithm, format: Format) -> Result<Settings> {
+        Ok(Settings {
+            a: CancellerSettings {
+                algorithm,
+                tail_ms: self.tail_ms,
+                suppression: self.suppression.unwrap_or_default(),
+                plain: self.plain,
+                prefilter: self.prefilter,
+                papers: self.papers.settings(format.microphones())?,
+            },
+            lookahead_ms: self.lookahead_ms,
+            delay_ms: self.delay_ms,
+            live: self.live,
+            ..Settings::default()
+        })
+    }
+
+    /// What the profile knows of the room, at the recording's rate.
+    pub(super) fn prior(&self, format: Format) -> Result<Prior> {
+        let prior = match &self.profile {
+            Some(path) => super::profile::read(path)?.prior(format.sample_rate()),
+            None => Prior::default(),
+        };
+        ensure!(
+            !self.prefilter || prior.prefilter.is_some(),
+            "--prefilter poles needs a --profile that has poles: make one with `anecho poles`"
+        );
+        Ok(prior)
+    }
+}

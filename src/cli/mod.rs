@@ -1,0 +1,58 @@
+//! The command line: one file for each subcommand, and the parts that they share.
+
+mod compare;
+mod flags;
+mod inputs;
+mod paper_flags;
+mod process;
+mod profile;
+mod progress;
+mod render;
+mod summary;
+mod track;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+/// Removes loudspeaker sound from microphone recordings, given what the loudspeakers played.
+#[derive(Parser)]
+#[command(name = "anecho", version)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Process(process::Arguments),
+    Compare(compare::Arguments),
+}
+
+/// Runs the subcommand that the program's arguments name.
+pub fn main() -> ExitCode {
+    let result = match Arguments::parse().command {
+        Command::Process(arguments) => process::run(arguments),
+        Command::Compare(arguments) => compare::run(arguments),
+    };
+    match result {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            if error.is::<progress::Interrupted>() {
+                ExitCode::from(progress::INTERRUPTED_STATUS)
+            } else {
+                ExitCode::FAILURE
+            }
+        }
+    }
+}
+
+/// Prints a report. Unlike `println!`, it does not panic when a reader such as `head` has left.
+fn print(report: &str) -> io::Result<()> {
+    match writeln!(io::stdout(), "{}", report.trim_end()) {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        result => result,
+    }
+}

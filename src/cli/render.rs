@@ -1,0 +1,120 @@
+//! Runs the engine over files, taking its latency out.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use anyhow::Result;
+use cpu_time::ThreadTime;
+
+use super::inputs::Inputs;
+use super::progress::Progress;
+use super::summary::{Summary, Tally};
+use crate::engine::{Engine, Format, Prior, Settings, Snapshot, State};
+use crate::files::CHUNK_FRAMES;
+
+/// How much echo the first of two passes hears. More would teach it the room as it was later in
+/// the take, and not as it was at the start.
+const LEARNING_SECONDS: f64 = 30.0;
+/// The reference counts as playing while it is within this of its loudest.
+const PLAYING_RANGE_DB: f32 = 30.0;
+
+/// An engine with fixed settings, and the processor time that it has used.
+pub(super) struct Renderer {
+    engine: Engine,
+    format: Format,
+    cpu_time: Duration,
+}
+
+impl Renderer {
+    pub(super) fn new(format: Format, settings: &Settings, prior: &Prior) -> Self {
+        Self {
+            engine: Engine::new(format, settings, prior),
+            format,
+            cpu_time: Duration::ZERO,
+        }
+    }
+
+    /// Learns the room and the delay from the start of the files, ready to play them again.
+    pub(super) fn learn(&mut self, mut inputs: Inputs) -> Result<()> {
+        let enough = (LEARNING_SECONDS * f64::from(self.format.sample_rate())) as usize;
+        let progress = Progress::new("Learning", Some(enough as u64));
+        let (mut heard, mut loudest_db) = (0, f32::MIN);
+        while heard < enough
+            && let frames @ 1.. = inputs.advance()?
+        {
+            self.process(&mut inputs, 0..frames);
+            let snapshot = self.engine.snapshot();
+            loudest_db = loudest_db.max(snapshot.reference_db);
+            let echo = &snapshot.a.echo[..snapshot.microphones];
+            let learning = snapshot.reference_db > loudest_db - PLAYING_RANGE_DB
+                && (echo.iter()).any(|m| matches!(m.state, State::Converging | State::Converged));
+            let useful = if learning { frames } else { 0 };
+            heard += useful;
+            progress.advance(useful)?;
+        }
+        self.engine.clear_history();
+        self.cpu_time = Duration::ZERO;
+        Ok(())
+    }
+
+    /// Gives `sink` the cleaned microphones, aligned with the files and as long as they are, with
+    /// the meters as they then stand.
+    pub(super) fn run(
+        mut self,
+        label: &str,
+        mut inputs: Inputs,
+        mut sink: impl FnMut(&[&[f32]], &Snapshot) -> Result<()>,
+    ) -> Result<Summary> {
+        let progress = Progress::new(label, inputs.output_description().frames);
+        let mut tally = Tally::new(self.format);
+        let mut early = self.engine.latency();
+        let mut deliver = |tally: &mut Tally, inputs: &Inputs, span: Range<usize>| {
+            let dropped = early.min(span.len());
+            early -= dropped;
+            let output = parts(&inputs.microphones, span.start + dropped..span.end);
+            tally.add_output(&output);
+            sink(&output, tally.meters())
+        };
+
+        let mut frames = CHUNK_FRAMES;
+        while frames == CHUNK_FRAMES {
+            frames = inputs.advance()?;
+            let [microphones, reference] =
+                [&inputs.microphones, &inputs.reference].map(|chunk| parts(chunk, 0..frames));
+            tally.add_input(&microphones, &reference);
+            self.process(&mut inputs, 0..frames);
+            tally.add_meters(self.engine.snapshot(), frames);
+            deliver(&mut tally, &inputs, 0..frames)?;
+            progress.advance(frames)?;
+        }
+        let (cpu_time, warnings) = (self.cpu_time, inputs.warnings());
+
+        // The end of the recording is still inside the engine. The silence that pushes it out is
+        // kept from the meters.
+        let (mut start, mut owed) = (frames, self.engine.latency());
+        while owed > 0 {
+            let span = start..CHUNK_FRAMES.min(start + owed);
+            owed -= span.len();
+            self.process(&mut inputs, span.clone());
+            deliver(&mut tally, &inputs, span)?;
+            inputs.advance()?;
+            start = 0;
+        }
+        Ok(tally.summary(cpu_time, warnings))
+    }
+
+    fn process(&mut self, inputs: &mut Inputs, span: Range<usize>) {
+        let mut microphones: Vec<_> = (inputs.microphones.iter_mut())
+            .map(|channel| &mut channel[span.clone()])
+            .collect();
+        let reference = parts(&inputs.reference, span);
+        let start = ThreadTime::now();
+        self.engine.process(&mut microphones, &reference);
+        self.cpu_time += start.elapsed();
+    }
+}
+
+/// The same span of every channel.
+pub(super) fn parts(channels: &[Vec<f32>], span: Range<usize>) -> Vec<&[f32]> {
+    channels.iter().map(|c| &c[span.clone()]).collect()
+}

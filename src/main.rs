@@ -1,0 +1,5 @@
+//! The `anecho` command.
+
+fn main() -> std::process::ExitCode {
+    anecho::cli::main()
+}
