@@ -10,6 +10,9 @@ mod guard;
 mod history;
 mod input;
 mod lane;
+// Only the plugins have a Loudspeaker output.
+#[cfg_attr(not(feature = "plugin"), allow(dead_code, unused_imports))]
+pub(crate) mod loudspeaker;
 mod meters;
 mod output;
 mod parts;
@@ -27,6 +30,7 @@ pub use format::{Format, FormatError, MAX_MICROPHONES, MAX_REFERENCES, SAMPLE_RA
 pub use parts::{Order, Part};
 pub use processor::Engine;
 pub use responses::{Prior, Responses};
+pub(crate) use settings::clamp_or;
 pub use settings::{
     Algorithm, CancellerSettings, DELAY_MS, LOOKAHEAD_MS, Monitor, OUTPUT_GAIN_DB, Settings, Slot,
     Suppression, TAIL_MS,

@@ -1,16 +1,19 @@
 //! Work off the audio thread: calibration, poles, equalizer design and profiles.
 
 mod calibration;
+mod conjugate_gradient;
 mod equalizer;
+mod fourier;
 mod geometry;
 mod poles;
 mod profile;
 mod text;
 
 pub use calibration::{
-    CalibrationError, CalibrationMethod, CalibrationSettings, DEFAULT_TEST_LEVEL_DB, TEST_LEVEL_DB,
+    Calibration, CalibrationError, CalibrationMethod, CalibrationSettings, DEFAULT_TEST_LEVEL_DB,
+    TEST_LEVEL_DB, TestSignal, calibrate,
 };
-pub use equalizer::EqualizerSettings;
+pub use equalizer::{EqualizerSettings, design_equalizers, design_inverse_poles, misalignments_at};
 pub use geometry::{Geometry, GeometryError};
 pub use poles::{Poles, PolesError};
 pub use profile::{Profile, ProfileError};

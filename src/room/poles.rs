@@ -249,7 +249,7 @@ fn summed_power(responses: &Responses, size: usize) -> Vec<f64> {
 
 /// The minimum-phase response with these natural-log gains from zero to the Nyquist frequency,
 /// found by folding the cepstrum onto positive time.
-fn minimum_phase(log_gains: Vec<f64>) -> Vec<f64> {
+pub(super) fn minimum_phase(log_gains: Vec<f64>) -> Vec<f64> {
     let mut planner = RealFftPlanner::new();
     let half = log_gains.len() - 1;
     let mut cepstrum = backward(&mut planner, log_gains.iter().map(Into::into).collect());

@@ -2,6 +2,8 @@
 
 use std::ops::RangeInclusive;
 
+use super::CalibrationError;
+use crate::engine::Format;
 use crate::room::Geometry;
 
 /// The range of the test signal's RMS level, in dBFS. Its peaks are 12 dB higher at most.
@@ -21,7 +23,7 @@ pub enum CalibrationMethod {
     Sparse,
 }
 
-/// The settings of a calibration.
+/// The settings of [`calibrate`](super::calibrate).
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct CalibrationSettings {
@@ -39,6 +41,20 @@ impl Default for CalibrationSettings {
             method: None,
             tail_ms: 300.0,
             geometry: None,
+        }
+    }
+}
+
+impl CalibrationSettings {
+    /// What can be refused before anything is played.
+    pub(crate) fn check(&self, format: Format) -> Result<(), CalibrationError> {
+        let microphones = format.microphones();
+        match self.geometry.as_ref().map(|g| g.positions().len()) {
+            Some(positions) if positions != microphones => Err(CalibrationError::Positions {
+                positions,
+                microphones,
+            }),
+            _ => Ok(()),
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use crate::engine::MAX_MICROPHONES;
+use crate::engine::{Format, MAX_MICROPHONES, clamp_or};
 
 /// The settings of an equalizer's design. Values out of range are clamped.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -35,6 +35,23 @@ impl EqualizerSettings {
     pub const HIGH_HZ: RangeInclusive<f32> = 200.0..=20_000.0;
     /// The range of [`boost_db`](Self::boost_db).
     pub const BOOST_DB: RangeInclusive<f32> = 0.0..=24.0;
+
+    pub(crate) fn clamped(mut self) -> Self {
+        let default = Self::default();
+        self.length_ms = clamp_or(self.length_ms, Self::LENGTH_MS, default.length_ms);
+        self.delay_ms = clamp_or(self.delay_ms, Self::DELAY_MS, default.delay_ms);
+        self.low_hz = clamp_or(self.low_hz, Self::LOW_HZ, default.low_hz);
+        self.high_hz = clamp_or(self.high_hz, Self::HIGH_HZ, default.high_hz);
+        self.boost_db = clamp_or(self.boost_db, Self::BOOST_DB, default.boost_db);
+        self
+    }
+
+    /// The filter's length and delay in samples.
+    pub(crate) fn taps_and_delay(&self, format: Format) -> (usize, usize) {
+        let settings = self.clamped();
+        let taps = format.samples(settings.length_ms);
+        (taps, format.samples(settings.delay_ms).min(taps / 2))
+    }
 }
 
 impl Default for EqualizerSettings {

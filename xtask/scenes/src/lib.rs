@@ -4,6 +4,7 @@
 //! are the same at every rate, but for the band that the rate leaves out, so results at different
 //! rates can be compared.
 
+mod clarity;
 mod convolve;
 mod level;
 mod music;
@@ -13,6 +14,7 @@ mod speech;
 mod spoken;
 mod time;
 
+pub use clarity::direct_to_reverberant_db;
 pub use convolve::convolve;
 pub use level::{at_level, difference, gain, level_db, mix, power, ratio_db};
 pub use music::{music, sung_note};
