@@ -1,6 +1,8 @@
 //! The command line: one file for each subcommand, and the parts that they share.
 
+mod calibrate;
 mod compare;
+mod equalize;
 mod flags;
 mod inputs;
 mod paper_flags;
@@ -8,6 +10,7 @@ mod process;
 mod profile;
 mod progress;
 mod render;
+mod signal;
 mod summary;
 mod track;
 
@@ -28,6 +31,9 @@ struct Arguments {
 enum Command {
     Process(process::Arguments),
     Compare(compare::Arguments),
+    Signal(signal::Arguments),
+    Calibrate(calibrate::Arguments),
+    Equalize(equalize::Arguments),
 }
 
 /// Runs the subcommand that the program's arguments name.
@@ -35,6 +41,9 @@ pub fn main() -> ExitCode {
     let result = match Arguments::parse().command {
         Command::Process(arguments) => process::run(arguments),
         Command::Compare(arguments) => compare::run(arguments),
+        Command::Signal(arguments) => signal::run(arguments),
+        Command::Calibrate(arguments) => calibrate::run(arguments),
+        Command::Equalize(arguments) => equalize::run(arguments),
     };
     match result {
         Ok(()) => ExitCode::SUCCESS,

@@ -11,6 +11,7 @@ mod error;
 mod mp4;
 mod pending;
 mod reader;
+pub(crate) mod responses;
 mod wav;
 
 use std::io::Read;
