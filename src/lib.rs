@@ -13,5 +13,6 @@ pub mod engine;
 #[doc(hidden)]
 pub mod files;
 #[cfg(feature = "plugin")]
-mod plugin;
+#[doc(hidden)]
+pub mod plugin;
 pub mod room;

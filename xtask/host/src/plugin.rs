@@ -224,11 +224,16 @@ impl Plugin {
     /// The value of the parameter with this string id, as the host would show it.
     pub fn get(&mut self, id: &str) -> Result<String> {
         let params: PluginParams = self.extension()?;
-        let (handle, number) = (self.instance.plugin_handle(), ClapId::new(number(id)));
-        let value = params.get_value(&handle, number);
+        let value = params.get_value(&self.instance.plugin_handle(), ClapId::new(number(id)));
         let value = value.with_context(|| format!("there is no parameter {id}"))?;
-        let mut buffer = [0; 256];
-        let text = params.value_to_text(&handle, number, value, &mut buffer)?;
+        self.text(number(id), value)
+    }
+
+    /// How the host would show this value of a parameter.
+    pub fn text(&mut self, id: u32, value: f64) -> Result<String> {
+        let params: PluginParams = self.extension()?;
+        let (handle, mut buffer) = (self.instance.plugin_handle(), [0; 256]);
+        let text = params.value_to_text(&handle, ClapId::new(id), value, &mut buffer)?;
         Ok(String::from_utf8_lossy(text).into())
     }
 

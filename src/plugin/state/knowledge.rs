@@ -1,0 +1,36 @@
+//! What an instance knows of its room.
+
+use std::sync::Arc;
+
+use crate::engine::{Prior, Responses};
+use crate::room::Profile;
+
+/// Cheap to clone, so nobody holds its lock for long.
+#[derive(Clone, Default)]
+pub(in crate::plugin) struct Knowledge {
+    pub profile: Arc<Profile>,
+    /// The latest copy of the filters, at the rate and width at which it was made.
+    pub learnt: Option<Arc<Responses>>,
+    /// Changes whenever the filters are to start afresh from the above.
+    pub origin: u64,
+}
+
+impl Knowledge {
+    pub(super) fn restart(&mut self, profile: Profile, learnt: Option<Responses>) {
+        self.profile = Arc::new(profile);
+        self.learnt = learnt.map(Arc::new);
+        self.origin += 1;
+    }
+
+    /// What an engine starts from: what was learnt, which is the more recent, or else what was
+    /// measured.
+    pub fn prior(&self, sample_rate: u32) -> Prior {
+        let responses = self.learnt.as_deref().or(self.profile.responses.as_ref());
+        let latest = Profile {
+            responses: responses.cloned(),
+            poles: self.profile.poles.clone(),
+            ..Profile::default()
+        };
+        latest.prior(sample_rate)
+    }
+}

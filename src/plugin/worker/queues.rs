@@ -1,0 +1,79 @@
+//! What passes between the audio thread and the worker, without locks.
+
+use rtrb::{Consumer, Producer, RingBuffer};
+
+use crate::engine::{Order, Part, Responses};
+use crate::plugin::controls::Action;
+
+/// Only a few messages are ever under way. The rest is for a user who clicks while the worker is
+/// busy.
+const CAPACITY: usize = 32;
+
+/// From the audio thread.
+#[allow(clippy::large_enum_variant, reason = "a box would be an allocation")]
+pub(in crate::plugin) enum Request {
+    Build(Order),
+    /// To be freed.
+    Retire(Part),
+    /// Asks for room to copy the filters into.
+    Buffer,
+    Learnt(Box<Responses>),
+    /// To be freed.
+    Discard(Box<Responses>),
+    Action(Action),
+}
+
+/// From the worker.
+#[allow(
+    clippy::large_enum_variant,
+    reason = "the audio thread would free a box"
+)]
+pub(in crate::plugin) enum Reply {
+    Part(Part),
+    Buffer(Box<Responses>),
+    /// The prior has changed. With `responses`, the filters are to restart from it.
+    Reload {
+        responses: bool,
+    },
+}
+
+/// The audio thread's ends.
+pub(in crate::plugin) struct Queues {
+    /// Each with the value of `restarts` when it was sent.
+    pub requests: Producer<(Request, u64)>,
+    pub replies: Consumer<Reply>,
+    /// How many replies that restart the filters have been taken. By this the worker tells a
+    /// copy of the old filters, which must not replace a state that has just been loaded.
+    pub restarts: u64,
+}
+
+/// The worker's ends.
+pub(super) struct WorkerQueues {
+    pub requests: Consumer<(Request, u64)>,
+    pub replies: Producer<Reply>,
+    /// How many replies that restart the filters have been sent.
+    pub restarts: u64,
+}
+
+impl Queues {
+    pub(super) fn new() -> (Self, WorkerQueues) {
+        let (requests, request_end) = RingBuffer::new(CAPACITY);
+        let (reply_end, replies) = RingBuffer::new(CAPACITY);
+        let audio = Self {
+            requests,
+            replies,
+            restarts: 0,
+        };
+        let worker = WorkerQueues {
+            requests: request_end,
+            replies: reply_end,
+            restarts: 0,
+        };
+        (audio, worker)
+    }
+
+    /// Whether the worker has taken every request.
+    pub fn all_served(&self) -> bool {
+        self.requests.slots() == CAPACITY
+    }
+}

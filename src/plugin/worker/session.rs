@@ -1,0 +1,154 @@
+//! The worker's side of one processor.
+
+use std::sync::Arc;
+
+use super::queues::{Queues, Reply, Request, WorkerQueues};
+use crate::engine::{Format, Prior, Responses};
+use crate::plugin::controls::Action;
+use crate::plugin::state::{Knowledge, Project};
+use crate::plugin::{capture, room};
+use crate::room::Profile;
+
+pub(super) struct Session {
+    pub format: Format,
+    pub room: room::WorkerHalf,
+    queues: WorkerQueues,
+    /// The project's knowledge when `prior` was made from it.
+    known: Knowledge,
+    prior: Prior,
+}
+
+impl Session {
+    pub fn new(format: Format, mut room: room::WorkerHalf, project: &Project) -> (Self, Queues) {
+        let (audio, queues) = Queues::new();
+        let known = project.knowledge().clone();
+        let prior = introduce(&known, format, &mut room, project);
+        let session = Self {
+            format,
+            room,
+            queues,
+            prior,
+            known,
+        };
+        (session, audio)
+    }
+
+    pub fn prior(&self) -> &Prior {
+        &self.prior
+    }
+
+    pub fn serve(&mut self, project: &Project) {
+        self.follow(project);
+        while !self.queues.replies.is_full()
+            && let Ok((request, restarts)) = self.queues.requests.pop()
+        {
+            match request {
+                Request::Build(order) => self.reply(Reply::Part(order.build(&self.prior))),
+                Request::Buffer => {
+                    let buffer = capture::buffer(self.format, &project.params.settings());
+                    self.reply(Reply::Buffer(buffer));
+                }
+                Request::Learnt(learnt) if restarts == self.queues.restarts => {
+                    self.store(project, Some(*learnt));
+                }
+                Request::Learnt(buffer) | Request::Discard(buffer) => drop(buffer),
+                Request::Retire(part) => drop(part),
+                Request::Action(action) => self.act(action, project),
+            }
+        }
+        if let Some(result) = self.room.poll() {
+            let adopted = result.and_then(|profile| {
+                let news = news(&self.known.profile, &profile);
+                project.adopt(profile).map(|()| news)
+            });
+            project.link.report(adopted.map_err(capitalised));
+            self.follow(project);
+        }
+    }
+
+    pub fn act(&mut self, action: Action, project: &Project) {
+        let params = &project.params;
+        let poles = (params.poles.order(), params.poles.warp());
+        match action {
+            Action::Reset => self.store(project, None),
+            Action::Calibrate => {
+                let settings = params.settings();
+                let tail_ms = settings.slot(settings.heard).tail_ms;
+                let started = self.room.calibrate(&params.room_settings(), tail_ms, poles);
+                report_failure(started, project);
+            }
+            Action::CancelCalibration => self.room.cancel(),
+            Action::FitPoles => self.fit_poles(poles, project),
+        }
+    }
+
+    /// `poles` is their order and warping.
+    pub fn fit_poles(&mut self, poles: (usize, Option<f32>), project: &Project) {
+        report_failure(self.room.fit_poles(poles), project);
+    }
+
+    /// Passes a new profile or a loaded state on to the engine and the room features.
+    fn follow(&mut self, project: &Project) {
+        let now = project.knowledge().clone();
+        if Arc::ptr_eq(&now.profile, &self.known.profile) || self.queues.replies.is_full() {
+            return;
+        }
+        let responses = now.origin != self.known.origin;
+        if responses {
+            // Its result would replace the room that has just been chosen.
+            self.room.cancel();
+        }
+        self.prior = introduce(&now, self.format, &mut self.room, project);
+        self.known = now;
+        self.queues.restarts += u64::from(responses);
+        self.reply(Reply::Reload { responses });
+    }
+
+    fn store(&self, project: &Project, learnt: Option<Responses>) {
+        project.learn(learnt, self.known.origin);
+    }
+
+    /// Callers check for room first.
+    fn reply(&mut self, reply: Reply) {
+        let _ = self.queues.replies.push(reply);
+    }
+}
+
+/// Gives the room features the profile, and returns what the engine is to start from.
+fn introduce(
+    known: &Knowledge,
+    format: Format,
+    room: &mut room::WorkerHalf,
+    project: &Project,
+) -> Prior {
+    room.set_profile(&known.profile);
+    let mut prior = known.prior(format.sample_rate());
+    if let (None, Some(measured)) = (&known.learnt, &mut prior.responses) {
+        room.through_loudspeaker(&project.params.room_settings(), measured);
+    }
+    prior
+}
+
+fn report_failure(result: Result<(), String>, project: &Project) {
+    if let Err(clause) = result {
+        project.link.report(Err(capitalised(clause)));
+    }
+}
+
+fn capitalised(mut clause: String) -> String {
+    if let Some(first) = clause.get_mut(..1) {
+        first.make_ascii_uppercase();
+    }
+    clause
+}
+
+/// What a calibration or a fit has added to the profile, in a sentence.
+fn news(old: &Profile, new: &Profile) -> String {
+    match (&new.poles, new.echo_to_noise_db) {
+        (_, Some(db)) if new.responses != old.responses => {
+            format!("Calibrated, with the echo {db:.0} dB above the noise")
+        }
+        (Some(poles), _) => format!("Fitted {} common poles", poles.order()),
+        _ => "Calibrated".into(),
+    }
+}

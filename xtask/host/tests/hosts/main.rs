@@ -1,0 +1,4 @@
+//! The built CLAP plugins in a host. The bundle is built with the allocation trap, so any test
+//! here aborts if the audio thread allocates or frees.
+
+mod support;
