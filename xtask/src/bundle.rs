@@ -27,3 +27,9 @@ pub fn run(args: &Args) -> Result<()> {
     }
     Ok(())
 }
+
+pub fn run_standalone(args: &Args) -> Result<()> {
+    let program = args.build().program("anecho-jack", "standalone")?;
+    println!("{}", program.display());
+    Ok(())
+}

@@ -1,7 +1,10 @@
 //! Anecho's build, demonstration and measurement tasks: `cargo xtask --help`.
 
 mod bundle;
+mod demo;
+mod dist;
 mod install;
+mod notices;
 
 use anyhow::Result;
 use clap::Parser;
@@ -14,11 +17,20 @@ enum Task {
     Bundle(bundle::Args),
     /// Build the bundles and put them where hosts look
     Install(install::Args),
+    /// Play a generated room through the built CLAP plugin, and write before.wav and after.wav
+    Demo(demo::Args),
+    /// Pack the bundles, the command line, the manual and the licences into an archive
+    Dist(dist::Args),
+    /// Build the JACK application
+    Standalone(bundle::Args),
 }
 
 fn main() -> Result<()> {
     match Task::parse() {
         Task::Bundle(args) => bundle::run(&args),
         Task::Install(args) => install::run(&args),
+        Task::Demo(args) => demo::run(&args),
+        Task::Dist(args) => dist::run(&args),
+        Task::Standalone(args) => bundle::run_standalone(&args),
     }
 }

@@ -1,0 +1,129 @@
+//! `cargo xtask demo`: a call on studio monitors, through the built CLAP plugin.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anecho_host::{Bundles, Mode, Plugin, target_folder};
+use anecho_scenes::{Position, Room, Voice};
+use anecho_scenes::{convolve, delay, gain, mix, noise, ratio_db, samples, span, spoken};
+use anyhow::{Context, Result, ensure};
+
+const RATE: u32 = 48_000;
+const SECONDS: f32 = 16.0;
+/// The presenter talks over the caller from here to the end.
+const DOUBLE_TALK_FROM: f32 = 12.0;
+/// ERLE is measured from here until the presenter talks.
+const CONVERGED_FROM: f32 = 8.0;
+/// What a sound card adds between its output and its input.
+const ROUND_TRIP_SECONDS: f32 = 0.012;
+const BLOCK: usize = 256;
+
+const MONITORS: [Position; 2] = [[1.4, 0.6, 1.3], [3.0, 0.6, 1.3]];
+const MICROPHONES: [Position; 2] = [[2.0, 1.9, 1.2], [2.6, 2.0, 1.2]];
+const PRESENTER: Position = [2.2, 2.6, 1.3];
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    bundle: crate::bundle::Args,
+    /// Load this CLAP bundle, and build none
+    #[arg(long, value_name = "FILE")]
+    clap: Option<PathBuf>,
+    /// Where before.wav and after.wav go [default: target/demo]
+    #[arg(long, value_name = "FOLDER")]
+    out: Option<PathBuf>,
+}
+
+type Channels = Vec<Vec<f32>>;
+
+pub fn run(args: &Args) -> Result<()> {
+    let bundle = match &args.clap {
+        Some(bundle) => std::path::absolute(bundle)?,
+        None => Bundles::build(args.bundle.build())?.clap,
+    };
+    let folder = match &args.out {
+        Some(folder) => folder.clone(),
+        None => target_folder()?.join("demo"),
+    };
+    fs::create_dir_all(&folder).with_context(|| format!("cannot make {}", folder.display()))?;
+
+    let caller = spoken(Voice::Caller, RATE, SECONDS);
+    let before = record(&caller);
+    let reference = vec![caller; MONITORS.len()];
+    let linear = clean(&bundle, "Off", &before, &reference)?;
+    let after = clean(&bundle, "Medium", &before, &reference)?;
+
+    println!(
+        "A caller plays on two monitors for {SECONDS} s, and the presenter joins in at \
+         {DOUBLE_TALK_FROM} s.\nEcho removed by Anecho Stereo, {CONVERGED_FROM} to \
+         {DOUBLE_TALK_FROM} s:\n\nMicrophone     ERLE   With suppression"
+    );
+    for (index, before) in before.iter().enumerate() {
+        let [erle, total] = [&linear, &after].map(|output| reduction_db(before, &output[index]));
+        println!("{:>10}  {erle:4.1} dB  {total:14.1} dB", index + 1);
+        ensure!(erle > 10.0, "the plugin has not cancelled the echo");
+    }
+    println!();
+    for (name, channels) in [("before.wav", &before), ("after.wav", &after)] {
+        let path = folder.join(name);
+        write(&path, channels).with_context(|| format!("cannot write {}", path.display()))?;
+        println!("Wrote {}", path.display());
+    }
+    Ok(())
+}
+
+/// What the microphones pick up: the caller's echo, the presenter and a little noise.
+fn record(caller: &[f32]) -> Channels {
+    let room = Room::new([4.6, 3.8, 2.7], 0.3);
+    let played = delay(caller, samples(RATE, ROUND_TRIP_SECONDS) as isize);
+    let presenter = delay(
+        &spoken(Voice::Presenter, RATE, SECONDS),
+        samples(RATE, DOUBLE_TALK_FROM) as isize,
+    );
+    let record = |(microphone, seed)| {
+        let hear = |signal, from| convolve(signal, &room.response(RATE, from, microphone, 0.35));
+        let [left, right] = MONITORS.map(|monitor| gain(&hear(&played, monitor), -6.0));
+        let hiss = gain(&noise(seed, RATE, SECONDS), -50.0);
+        mix(&[&left, &right, &hear(&presenter, PRESENTER), &hiss])
+    };
+    MICROPHONES.into_iter().zip(0..).map(record).collect()
+}
+
+/// The plugin's output with its latency made up for, as a host does.
+fn clean(
+    bundle: &Path,
+    suppression: &str,
+    microphones: &Channels,
+    reference: &Channels,
+) -> Result<Channels> {
+    let mut plugin = Plugin::load(bundle, "Anecho Stereo")?;
+    plugin.set("a_suppression", suppression)?;
+    plugin.activate(RATE, Mode::Offline)?;
+    let latency = plugin.latency()?;
+    let mut output = plugin.audio().play(microphones, reference, BLOCK)?;
+    let silence = vec![vec![0.0; latency]; 2];
+    output.append(plugin.audio().play(&silence, &silence, BLOCK)?);
+    let late = output.microphones.iter();
+    Ok(late.map(|channel| channel[latency..].to_vec()).collect())
+}
+
+fn reduction_db(before: &[f32], after: &[f32]) -> f32 {
+    let [before, after] = [before, after].map(|x| span(x, RATE, CONVERGED_FROM, DOUBLE_TALK_FROM));
+    ratio_db(before, after)
+}
+
+fn write(path: &Path, channels: &Channels) -> hound::Result<()> {
+    let spec = hound::WavSpec {
+        channels: channels.len() as u16,
+        sample_rate: RATE,
+        bits_per_sample: 32,
+        sample_format: hound::SampleFormat::Float,
+    };
+    let mut writer = hound::WavWriter::create(path, spec)?;
+    for frame in 0..channels[0].len() {
+        for channel in channels {
+            writer.write_sample(channel[frame])?;
+        }
+    }
+    writer.finalize()
+}
