@@ -6,6 +6,7 @@ mod equalize;
 mod flags;
 mod inputs;
 mod paper_flags;
+mod poles;
 mod process;
 mod profile;
 mod progress;
@@ -31,6 +32,7 @@ struct Arguments {
 enum Command {
     Process(process::Arguments),
     Compare(compare::Arguments),
+    Poles(poles::Arguments),
     Signal(signal::Arguments),
     Calibrate(calibrate::Arguments),
     Equalize(equalize::Arguments),
@@ -41,6 +43,7 @@ pub fn main() -> ExitCode {
     let result = match Arguments::parse().command {
         Command::Process(arguments) => process::run(arguments),
         Command::Compare(arguments) => compare::run(arguments),
+        Command::Poles(arguments) => poles::run(arguments),
         Command::Signal(arguments) => signal::run(arguments),
         Command::Calibrate(arguments) => calibrate::run(arguments),
         Command::Equalize(arguments) => equalize::run(arguments),

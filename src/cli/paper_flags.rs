@@ -1,11 +1,8 @@
 //! The flags that control the papers' algorithms.
 
-use std::fmt::Display;
-use std::ops::RangeInclusive;
-use std::str::FromStr;
-
 use anyhow::ensure;
 
+use super::flags::within;
 use crate::engine::{MAX_MICROPHONES, PaperSettings, SharedTail, StepProfile};
 
 #[derive(Clone, clap::Args)]
@@ -98,18 +95,10 @@ impl PaperFlags {
     }
 }
 
-pub(super) fn within<T>(range: RangeInclusive<T>) -> impl Fn(&str) -> Result<T, String> + Clone
-where
-    T: FromStr + PartialOrd + Display + Clone,
-{
-    move |text| {
-        (text.trim().parse().ok().filter(|value| range.contains(value)))
-            .ok_or_else(|| format!("expected a number from {} to {}", range.start(), range.end()))
-    }
-}
-
 fn section_weights(text: &str) -> Result<[u8; 4], String> {
-    let weights = text.split([':', ',']).map(within(PaperSettings::SECTION_WEIGHT));
+    let weights = text
+        .split([':', ','])
+        .map(within(PaperSettings::SECTION_WEIGHT));
     (weights.collect::<Result<Vec<_>, _>>()?.try_into())
         .map_err(|_| "expected four weights, such as 5:3:1:1".to_owned())
 }

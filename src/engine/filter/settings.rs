@@ -31,8 +31,8 @@ pub enum SharedTail {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct PaperSettings {
-    /// The normalised step μ, within [`Self::STEP`]; where it varies along the tail, its mean
-    /// over all taps.
+    /// The normalised step μ, within [`Self::STEP`]. For the exponential step, its mean over all
+    /// taps.
     pub step: f32,
     /// Exponential step: the room's reverberation time, within [`Self::REVERB_MS`]. `None`
     /// estimates it from the filters.

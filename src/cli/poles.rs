@@ -1,0 +1,64 @@
+//! `anecho poles`: a room's common acoustical poles, for the prefilter.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Error, Result};
+
+use super::flags::within;
+use crate::files::{self, responses};
+use crate::room::{Poles, Profile};
+
+/// Only the poles are kept, so a file may be longer than a profile's responses.
+const LONGEST_SECONDS: f32 = 20.0;
+
+/// Find the poles that a room's impulse responses share, for --prefilter poles
+#[derive(clap::Args)]
+#[command(group = clap::ArgGroup::new("room").required(true).multiple(true))]
+pub(super) struct Arguments {
+    /// Impulse responses, one to a channel
+    #[arg(long, value_name = "FILE", group = "room")]
+    rirs: Option<PathBuf>,
+    /// A room profile to add the poles to. Without --rirs, they are fitted to its responses
+    #[arg(long, value_name = "FILE", group = "room")]
+    profile: Option<PathBuf>,
+    /// The number of poles, from 1 to 2000
+    #[arg(long, value_name = "P", value_parser = within(Poles::ORDER),
+          default_value_t = Poles::DEFAULT_ORDER)]
+    order: usize,
+    /// How far the poles crowd towards low frequencies, from 0 to 0.98
+    /// [default: 0.7 at 16 kHz, 0.89 at 48 kHz]
+    #[arg(long, value_name = "LAMBDA", value_parser = within(Poles::WARP),
+          allow_negative_numbers = true)]
+    warp: Option<f32>,
+    /// The room profile to write
+    #[arg(long, value_name = "FILE")]
+    out: PathBuf,
+}
+
+pub(super) fn run(arguments: Arguments) -> Result<()> {
+    let inputs: Vec<_> = arguments.rirs.iter().chain(&arguments.profile).collect();
+    files::refuse_overwrite(&arguments.out, &inputs)?;
+    let mut profile = match &arguments.profile {
+        Some(path) => super::profile::read(path)?,
+        None => Profile::default(),
+    };
+    let responses = match &arguments.rirs {
+        Some(path) => {
+            responses::from_audio(&files::read(path, LONGEST_SECONDS)?, 1).map_err(Error::msg)
+        }
+        None => (profile.responses.clone()).context("the profile has no responses"),
+    };
+    let poles = responses
+        .and_then(|responses| Ok(Poles::fit(&responses, arguments.order, arguments.warp)?))
+        .with_context(|| inputs[0].display().to_string())?;
+    let report = format!(
+        "Wrote {}: {} poles with warping {:.2} at {} Hz.",
+        arguments.out.display(),
+        poles.order(),
+        poles.warp(),
+        poles.sample_rate()
+    );
+    profile.poles = Some(poles);
+    files::write_bytes(&arguments.out, profile.to_json()?.as_bytes())?;
+    Ok(super::print(&report)?)
+}
