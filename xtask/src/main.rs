@@ -5,6 +5,7 @@ mod demo;
 mod dist;
 mod install;
 mod notices;
+mod reproduce;
 
 use anyhow::Result;
 use clap::Parser;
@@ -23,6 +24,8 @@ enum Task {
     Dist(dist::Args),
     /// Build the JACK application
     Standalone(bundle::Args),
+    /// Repeat the papers' experiments, and rewrite their tables and plots in docs/
+    Reproduce(reproduce::Args),
 }
 
 fn main() -> Result<()> {
@@ -32,5 +35,6 @@ fn main() -> Result<()> {
         Task::Demo(args) => demo::run(&args),
         Task::Dist(args) => dist::run(&args),
         Task::Standalone(args) => bundle::run_standalone(&args),
+        Task::Reproduce(args) => reproduce::run(&args),
     }
 }
