@@ -37,6 +37,25 @@ impl Lanes {
     }
 }
 
+macro_rules! lane_by_lane {
+    ($operator:ident, $method:ident) => {
+        impl std::ops::$operator for Lanes {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(mut self, other: Self) -> Self {
+                for i in 0..LANES {
+                    self.0[i] = self.0[i].$method(other.0[i]);
+                }
+                self
+            }
+        }
+    };
+}
+lane_by_lane!(Add, add);
+lane_by_lane!(Sub, sub);
+lane_by_lane!(Mul, mul);
+
 /// Compiles a block once for each instruction set, and runs the best one that this processor has.
 /// Only code inlined into the block gains.
 macro_rules! vectorized {
@@ -80,6 +99,17 @@ pub(crate) fn dot(a: &[f32], b: &[f32]) -> f32 {
 
 pub(crate) fn energy(samples: &[f32]) -> f32 {
     dot(samples, samples)
+}
+
+/// The largest magnitude.
+pub(crate) fn peak(samples: &[f32]) -> f32 {
+    // Magnitudes order as their bits do, and integers compare in vectors.
+    let bits = vectorized!({
+        samples
+            .iter()
+            .fold(0, |peak, sample| sample.abs().to_bits().max(peak))
+    });
+    f32::from_bits(bits)
 }
 
 struct Dot<'a>(&'a [f32], &'a [f32]);

@@ -157,6 +157,12 @@ impl Bank {
         }
     }
 
+    pub fn set_rail(&mut self, microphone: usize, rail: Option<f32>) {
+        let rail = rail.filter(|_| self.pilot.is_some());
+        self.pilot_channels[microphone].rail = rail;
+        self.guest_channels[microphone].rail = rail;
+    }
+
     /// Takes the next aligned samples of a reference channel, and may overwrite them.
     pub fn push_reference(&mut self, reference: usize, samples: &mut [f32]) {
         if self.merged[reference] {
@@ -210,6 +216,7 @@ impl Bank {
             if !channel.active {
                 channel.echo[span.clone()].fill(0.0);
             }
+            channel.clip_echo(span.clone());
         }
         if steered && span.end == self.format.block() {
             if live {

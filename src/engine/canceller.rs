@@ -180,6 +180,7 @@ impl Canceller {
             // Live mode cannot see the block, so it takes a long silence to go on.
             let sounds =
                 heard.iter().any(|&sample| sample != 0.0) || (context.live && self.blocks == 0);
+            self.bank.set_rail(index, context.input.rail(index));
             active[index] = sounds && (context.settings.enabled[index] || !lane.guard.is_closed());
         }
         self.bank

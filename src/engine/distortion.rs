@@ -7,7 +7,7 @@
 use super::Format;
 use super::filter::{Auto, NormalEquations, PROBES, Probe};
 use crate::dsp::ring::Ring;
-use crate::dsp::simd::{larger, smaller, vectorized};
+use crate::dsp::simd::{larger, peak, smaller, vectorized};
 use crate::dsp::transform::zeros;
 
 const MEMORY_SECONDS: f32 = 4.0;
@@ -22,6 +22,9 @@ const LEAST_EVIDENCE: f32 = 3000.0;
 const GLIDE_SECONDS: f32 = 0.1;
 /// Keeps the nearly parallel powers from cancelling each other at great size.
 const RIDGE: f64 = 1e-5;
+
+/// No power is expected to bend the loudest sample by more than this multiple of it.
+const LARGEST_BEND: f32 = 2.0;
 
 /// The signals that are mixed. The first, the sample itself, keeps the gain out of the others.
 #[inline(always)]
@@ -82,10 +85,11 @@ impl Distortion {
         vectorized!({
             for sample in samples {
                 let terms = powers(larger(smaller(*sample, peak), -peak));
-                *sample += terms
+                let bend = terms
                     .iter()
                     .zip(mix)
                     .fold(0.0, |sum, (term, share)| sum + term * share);
+                *sample += larger(smaller(bend, sample.abs()), -sample.abs());
             }
         });
     }
@@ -111,11 +115,10 @@ impl Distortion {
         }
         self.probed_in_a_row += 1;
         if self.probed_in_a_row >= self.probe.frames() {
-            let peak = recent
-                .iter()
-                .fold(0.0, |peak, sample| larger(peak, sample.abs()));
             let share = self.format.smoothing(MEMORY_SECONDS) * pilot.activity();
-            self.fit.peak = peak.max(self.fit.peak * (1.0 - 0.05 * share));
+            self.fit.peak = peak(recent)
+                .max(self.fit.peak * (1.0 - 0.05 * share))
+                .max(1e-6);
             self.fit.add(
                 &pilot.probe(&self.probe, microphone, reference),
                 1.0 - share,
@@ -174,7 +177,8 @@ impl Fit {
     fn solve(&self) -> ([f64; PROBES], f64) {
         let (mut gram, mut mix, mut explained) = (self.gram, self.projections, 0.0);
         for (i, row) in gram.iter_mut().enumerate() {
-            row[i] += RIDGE * row[i] + f64::MIN_POSITIVE;
+            let at_peak = f64::from(powers(self.peak)[i] / self.peak / LARGEST_BEND);
+            row[i] += RIDGE * row[i] + at_peak * at_peak;
         }
         for pivot in 0..PROBES {
             let pivot_row = gram[pivot];

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::Format;
 use crate::dsp::level::follow;
 use crate::dsp::ramp::Ramp;
-use crate::dsp::simd::{dot, energy, larger, smaller, vectorized};
+use crate::dsp::simd::{dot, energy, larger, peak, smaller, vectorized};
 
 /// The estimate does harm if it adds this much over a short time, or the second much over a long
 /// one. A talker can cancel the echo by chance, more deeply the shorter the time.
@@ -71,12 +71,8 @@ impl Guard {
         let quickly = quick.error > QUICK_HARM * quick.microphone;
         let slowly = slow.error > SLOW_HARM * slow.microphone;
         self.harmful = (self.harmful || quickly || slowly) && quick.error > quick.microphone;
-        let peak = vectorized!({
-            microphone
-                .iter()
-                .fold(0, |peak, sample| sample.abs().to_bits().max(peak))
-        });
-        self.peak = f32::from_bits(peak)
+
+        self.peak = peak(microphone)
             .max(self.peak * (1.0 - format.smoothing(PEAK_SECONDS)))
             .max(1e-10);
     }

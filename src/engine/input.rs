@@ -3,7 +3,7 @@
 use super::{DELAY_MS, Format, LOOKAHEAD_MS, TAIL_MS};
 use crate::dsp::level::follow;
 use crate::dsp::ring::Ring;
-use crate::dsp::simd::{energy, larger, smaller, vectorized};
+use crate::dsp::simd::{energy, larger, peak, smaller, vectorized};
 use crate::dsp::transform::zeros;
 
 /// +36 dBFS. Anything louder is a fault, and its square would soon overflow.
@@ -14,6 +14,8 @@ const QUIETEST: f32 = 1e-10;
 pub(super) const LEVEL_SECONDS: f32 = 0.1;
 /// How long one clipped block shows.
 const CLIPPING_SECONDS: f32 = 2.0;
+/// Filters after the clipping leave ripple on the flat tops, down to this share of their peak.
+const RAIL: f32 = 0.97;
 /// -80 dBFS. A reference below this is dither or a noise floor, not a programme.
 const SILENT_REFERENCE_POWER: f32 = 1e-8;
 /// A pause in the reference longer than this is reported.
@@ -29,7 +31,8 @@ pub(super) struct Input {
     pub same_as_first: Box<[usize]>,
     pub microphone_powers: Box<[f32]>,
     reference_powers: Box<[f32]>,
-    clipping_blocks: Box<[usize]>,
+    /// For how many more blocks each microphone counts as clipping, and at what level.
+    clipping: Box<[(usize, f32)]>,
     silent_reference_blocks: usize,
     scratch: Box<[f32]>,
 }
@@ -46,7 +49,7 @@ impl Input {
             same_as_first: vec![usize::MAX; format.references()].into(),
             microphone_powers: zeros(format.microphones()),
             reference_powers: zeros(format.references()),
-            clipping_blocks: vec![0; format.microphones()].into(),
+            clipping: vec![(0, 0.0); format.microphones()].into(),
             silent_reference_blocks: usize::MAX,
             scratch: zeros(format.block()),
         }
@@ -81,12 +84,14 @@ impl Input {
         for (power, ring) in powers.zip(self.microphones.iter().chain(&self.references)) {
             follow(power, energy(ring.latest(block)) / block as f32, share);
         }
-        for (blocks, ring) in self.clipping_blocks.iter_mut().zip(&self.microphones) {
-            *blocks = if is_clipped(ring.latest(block)) {
-                self.format.blocks(CLIPPING_SECONDS)
-            } else {
-                blocks.saturating_sub(1)
-            };
+        for ((blocks, level), ring) in self.clipping.iter_mut().zip(&self.microphones) {
+            *blocks = blocks.saturating_sub(1);
+            if is_clipped(ring.latest(block)) {
+                (*blocks, *level) = (
+                    self.format.blocks(CLIPPING_SECONDS),
+                    peak(ring.latest(block)),
+                );
+            }
         }
         self.silent_reference_blocks = if self.reference_power() > SILENT_REFERENCE_POWER {
             0
@@ -104,8 +109,10 @@ impl Input {
         self.silent_reference_blocks > self.format.blocks(NO_REFERENCE_SECONDS)
     }
 
-    pub fn is_clipping(&self, microphone: usize) -> bool {
-        self.clipping_blocks[microphone] > 0
+    /// The level from which a microphone's samples are clipped, while it clips.
+    pub fn rail(&self, microphone: usize) -> Option<f32> {
+        let (blocks, level) = self.clipping[microphone];
+        (blocks > 0).then_some(RAIL * level)
     }
 
     pub fn clear(&mut self) {
@@ -113,7 +120,7 @@ impl Input {
         self.same_as_first.fill(usize::MAX);
         self.microphone_powers.fill(0.0);
         self.reference_powers.fill(0.0);
-        self.clipping_blocks.fill(0);
+        self.clipping.fill((0, 0.0));
         self.silent_reference_blocks = usize::MAX;
     }
 }

@@ -88,7 +88,7 @@ impl Lane {
             insight,
             microphone,
             echo,
-            has_echo: self.proven && turn.wanted,
+            has_echo: insight.has_echo() && turn.wanted,
             strength: turn.suppression,
         });
         if turn.live {

@@ -142,7 +142,8 @@ impl Meters {
 
     fn is_converged(&self) -> bool {
         self.proven
-            && self.uncertain < (CONVERGED * self.alone.estimate).max(0.2 * self.alone.error)
+            && (self.uncertain.min(self.alone.error) < CONVERGED * self.alone.estimate
+                || self.uncertain < 0.3 * self.alone.error)
     }
 
     pub fn read(&self, reference_is_active: bool) -> EchoMeters {

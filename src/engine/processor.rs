@@ -376,7 +376,7 @@ impl Engine {
             *levels = Levels {
                 input_db: db(self.input.microphone_powers[index]),
                 output_db: db(self.output.powers[index]),
-                clipping: self.input.is_clipping(index),
+                clipping: self.input.rail(index).is_some(),
             };
             snapshot.trouble.clipping |= levels.clipping;
         }

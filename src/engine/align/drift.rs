@@ -21,6 +21,9 @@ const BIAS_SECONDS: f32 = 0.5;
 /// How fast such a bias reopens the rate, per second.
 const BIAS_DOUBT: f32 = 1.0;
 
+/// The time in which drift that the echo filter follows is taken off its hands.
+const SLIP_SECONDS: f32 = 1.0;
+
 /// Delays are in microseconds and times in seconds, so rates are in ppm.
 #[derive(Clone, Copy)]
 pub(super) struct Drift {
@@ -67,6 +70,12 @@ impl Drift {
             (self.covariance * kept).min((self.delay_variance * self.rate_variance).sqrt());
         let share = self.format.smoothing(BIAS_SECONDS);
         self.bias_ppm += share * (self.correction / seconds - self.bias_ppm);
+    }
+
+    /// Takes the samples by which the echo filter followed the drift itself.
+    pub fn observe_slip(&mut self, samples: f32) {
+        let ppm = samples * self.microseconds_per_sample() / SLIP_SECONDS;
+        self.ppm = (self.ppm + ppm).clamp(-MOST_PPM, MOST_PPM);
     }
 
     /// By how many samples the delay grows in the next block.

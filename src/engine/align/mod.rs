@@ -239,6 +239,16 @@ impl Aligner {
             .update(rings, scene.lookahead, &scene.input.references, settled);
         if let Some(found) = found {
             self.follow_arrival(found, scene.left, taps);
+            // The search hears the microphones' sum, so it can vouch only for a lone one.
+            let alone = scene
+                .channels
+                .iter()
+                .filter(|channel| channel.active)
+                .count()
+                == 1;
+            if alone && (0.0..taps as f32).contains(&(found.peak - self.delay() as f32)) {
+                pilot.confirm_echo(scene.lead);
+            }
         }
         if self.known.manual.is_none() {
             self.try_recall(&scene, pilot);
@@ -267,6 +277,14 @@ impl Aligner {
             self.known
                 .drift
                 .observe(lateness / weight, weight / count as f32);
+            let slips = measurements
+                .iter()
+                .enumerate()
+                .filter(|(_, (_, weight))| *weight > 0.0);
+            let slip: f32 = slips
+                .map(|(index, (_, weight))| weight * pilot.insight(index).slip())
+                .sum();
+            self.known.drift.observe_slip(slip / weight);
         }
     }
 

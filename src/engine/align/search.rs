@@ -7,7 +7,7 @@ use std::f32::consts::PI;
 
 use crate::dsp::level::{TINY, follow};
 use crate::dsp::ring::Ring;
-use crate::dsp::simd::{energy, larger, sum, vectorized};
+use crate::dsp::simd::{energy, larger, peak, sum, vectorized};
 use crate::dsp::transform::{Spectrum, Transform, zeros};
 use crate::engine::{DELAY_MS, Format, LOOKAHEAD_MS};
 
@@ -53,7 +53,7 @@ pub(super) struct Search {
     usual_power: Box<[f32]>,
     /// Cross-spectra, from the latest reference to the earliest.
     cross: Box<[Spectrum]>,
-    /// The correlation's magnitude by lag, and each hop's peak and RMS.
+    /// The correlation by lag, and each hop's peak and RMS.
     correlation: Box<[f32]>,
     hops: Box<[(f32, f32)]>,
     blocks_in_hop: usize,
@@ -218,12 +218,8 @@ impl Search {
         let (before, after) = lags.split_at_mut(LAGS_PER_HOP / 2);
         before.copy_from_slice(&circular[COARSE_SIZE - LAGS_PER_HOP / 2..]);
         after.copy_from_slice(&circular[..LAGS_PER_HOP / 2]);
-        let peak = vectorized!({
-            lags.iter_mut().for_each(|lag| *lag = lag.abs());
-            // Non-negative floats order as their bits do, and integers compare in vectors.
-            f32::from_bits(lags.iter().fold(0, |peak, lag| lag.to_bits().max(peak)))
-        });
-        self.hops[hop] = (peak, (energy(circular) / COARSE_SIZE as f32).sqrt());
+
+        self.hops[hop] = (peak(lags), (energy(circular) / COARSE_SIZE as f32).sqrt());
     }
 
     fn find(&self) -> Option<Arrival> {
@@ -239,7 +235,7 @@ impl Search {
                 start
                     + self.correlation[start..]
                         .iter()
-                        .position(|&lag| lag >= least)?,
+                        .position(|lag| lag.abs() >= least)?,
             )
         };
         let peak = first_from(best * LAGS_PER_HOP, height)?;

@@ -36,6 +36,8 @@ pub(crate) struct Channel {
     /// False for a silent or disabled microphone, whose filter is left alone and whose `echo` is
     /// ignored.
     pub active: bool,
+    /// The level at which the microphone clips, while it does.
+    pub rail: Option<f32>,
 }
 
 impl Channel {
@@ -45,6 +47,33 @@ impl Channel {
             echo: zeros(block),
             step_scale: 0.0,
             active: false,
+            rail: None,
+        }
+    }
+
+    /// The microphone as it would be without clipping, as far as `echo` can tell. A clipped sample
+    /// says only that the sound was at least that loud, so an estimate beyond it is no error.
+    pub fn unclipped<'a>(&'a self, scratch: &'a mut [f32]) -> &'a [f32] {
+        let Some(rail) = self.rail else {
+            return &self.microphone;
+        };
+        for ((restored, &heard), &echo) in scratch.iter_mut().zip(&self.microphone).zip(&self.echo)
+        {
+            let beyond = heard.abs() >= rail && echo * heard > heard * heard;
+            *restored = if beyond { echo } else { heard };
+        }
+        &scratch[..self.microphone.len()]
+    }
+
+    /// Clips the estimate as the microphone was clipped.
+    pub fn clip_echo(&mut self, span: Range<usize>) {
+        let Some(rail) = self.rail else { return };
+        for (echo, heard) in self.echo[span.clone()]
+            .iter_mut()
+            .zip(&self.microphone[span])
+        {
+            let limit = rail.max(heard.abs());
+            *echo = echo.max(-limit).min(limit);
         }
     }
 }

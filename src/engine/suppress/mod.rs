@@ -9,6 +9,7 @@ mod frames;
 mod gain;
 mod noise_floor;
 mod residual;
+mod talk;
 
 use std::ops::Range;
 
@@ -18,6 +19,7 @@ use self::causal::CausalFilter;
 use self::gain::Gains;
 use self::noise_floor::NoiseFloor;
 use self::residual::Residual;
+use self::talk::TalkDetector;
 use super::filter::Insight;
 use super::{Format, Suppression};
 use crate::dsp::noise::Noise;
@@ -44,6 +46,7 @@ pub(super) struct Suppressor {
     missed: Ring,
     floor: NoiseFloor,
     residual: Residual,
+    talk: TalkDetector,
     gains: Gains,
     noise: Noise,
     seed: u32,
@@ -62,6 +65,7 @@ impl Suppressor {
             missed: ring(),
             floor: NoiseFloor::new(format),
             residual: Residual::new(format),
+            talk: TalkDetector::new(format),
             gains: Gains::new(format),
             noise: Noise::new(seed),
             seed,
@@ -139,18 +143,26 @@ impl Suppressor {
         if !evidence.has_echo {
             self.residual.silence();
             self.floor
-                .update(&workshop.signal_power, self.residual.power());
+                .update(&workshop.signal_power, self.residual.power(), 0.0);
             return false;
         }
         workshop.analyse_echo(&self.echo, &self.missed);
-        self.residual.predict(workshop, evidence.insight);
+        let before = self.talk.latest();
+        self.residual.predict(workshop, evidence.insight, before);
         self.floor
-            .update(&workshop.signal_power, self.residual.power());
+            .update(&workshop.signal_power, self.residual.power(), before.now);
         let (signal, noise) = (&workshop.signal_power, self.floor.power());
-        let suppresses = self
-            .gains
-            .update(signal, self.residual.power(), noise, evidence.strength);
-        self.residual.learn(signal, noise, self.gains.talk());
+        let strength: f32 = match evidence.strength {
+            Suppression::Off | Suppression::Low => 0.35,
+            Suppression::Medium => 1.0,
+            Suppression::High => 4.0,
+        };
+        let (echo, loudest) = (self.residual.feared(), self.residual.loudest());
+        let talk = self
+            .talk
+            .update(signal, echo, loudest, noise, strength.sqrt());
+        let suppresses = self.gains.update(signal, echo, noise, talk, strength);
+        self.residual.learn(signal, noise, talk);
         suppresses
     }
 
@@ -161,7 +173,7 @@ impl Suppressor {
         self.correction.copy_within(block.., 0);
         self.correction[block..].fill(0.0);
         if suppresses {
-            let (gains, floor) = (self.gains.values(), self.floor.power());
+            let (gains, floor) = (self.gains.values(), self.floor.fill());
             workshop.add_correction(
                 gains,
                 subtract,
@@ -177,6 +189,7 @@ impl Suppressor {
             .into_iter()
             .for_each(Ring::clear);
         self.residual.silence();
+        self.talk.reset();
         self.gains.reset();
         self.noise = Noise::new(self.seed);
         self.correction.fill(0.0);

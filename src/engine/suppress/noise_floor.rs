@@ -6,23 +6,35 @@ use crate::dsp::simd::{larger, smaller, vectorized};
 use crate::dsp::transform::zeros;
 use crate::engine::Format;
 
-const SMOOTHING_SECONDS: f32 = 0.05;
-/// The floor follows a quieter signal with this time constant.
-const FALL_SECONDS: f32 = 0.1;
-/// A signal up to this many times the floor is taken for noise, and raises it at the next rate.
-const NOISE_SPREAD: f32 = 3.0;
+const SMOOTHING_SECONDS: f32 = 0.02;
+/// The first frames are partly the silence before the stream.
+const STARTING_SECONDS: f32 = 0.08;
+/// The floor is never more than this many times the smoothed signal.
+const MOST_OVER_SIGNAL: f32 = 6.0;
+/// The floor follows a quieter signal with this time constant, and a louder one with the next.
+const FALL_SECONDS: f32 = 0.15;
 const RISE_SECONDS: f32 = 0.4;
-/// Under a louder signal the floor creeps up by this many nepers a second, in case the room has
-/// really grown noisier.
-const CREEP_PER_SECOND: f32 = 0.3;
+/// A signal up to this many times the floor is taken for noise.
+const NOISE_SPREAD: f32 = 2.5;
+/// A level that the signal has not gone below for one to two such periods is noise as well.
+const MINIMUM_SECONDS: f32 = 1.2;
+/// How many times the predicted echo must be outweighed for the floor to rise.
+const ECHO_WEIGHT: f32 = 2.0;
+/// The share of its rise that goes on during talk, which may be a new noise.
+const RISE_IN_TALK: f32 = 0.1;
 /// Falling faster than it rises, the tracker settles this far below the mean.
-const BIAS: f32 = 1.25;
+const BIAS: f32 = 1.15;
+/// A stream may start in mid-speech, so the floor starts this far below the first signal.
+const START: f32 = 0.01;
 
 pub(super) struct NoiseFloor {
     format: Format,
     smoothed: Box<[f32]>,
+    /// The smoothed signal's minimum in this period and in the one before.
+    minima: [Box<[f32]>; 2],
     tracked: Box<[f32]>,
     power: Box<[f32]>,
+    fill: Box<[f32]>,
     blocks: usize,
 }
 
@@ -32,8 +44,10 @@ impl NoiseFloor {
         Self {
             format,
             smoothed: bins(),
+            minima: [bins(), bins()],
             tracked: bins(),
             power: bins(),
+            fill: bins(),
             blocks: 0,
         }
     }
@@ -42,41 +56,69 @@ impl NoiseFloor {
         &self.power
     }
 
+    /// The noise to put in the place of what is suppressed: the floor, unless the signal is lower.
+    pub fn fill(&self) -> &[f32] {
+        &self.fill
+    }
+
     /// The floor rises only where the `residual` echo is too weak to be the cause.
-    pub fn update(&mut self, signal: &[f32], residual: &[f32]) {
-        let format = self.format;
-        let starting = self.blocks < format.blocks(2.0 * SMOOTHING_SECONDS);
-        self.blocks = self.blocks.saturating_add(1);
+    pub fn update(&mut self, signal: &[f32], residual: &[f32], talk: f32) {
+        let (format, bins) = (self.format, self.power.len());
+        self.blocks += 1;
         let smoothing = format
             .smoothing(SMOOTHING_SECONDS)
             .max(1.0 / self.blocks as f32);
+        vectorized!({
+            follow(&mut self.smoothed[0], signal[0], smoothing);
+            let neighbours = signal.iter().zip(&signal[1..]).zip(&signal[2..]);
+            for (smoothed, ((below, own), above)) in self.smoothed[1..].iter_mut().zip(neighbours) {
+                follow(smoothed, 0.5 * own + 0.25 * (below + above), smoothing);
+            }
+        });
+        let [minimum, earlier] = &mut self.minima;
+        if self.blocks <= format.blocks(STARTING_SECONDS) {
+            minimum.copy_from_slice(&self.smoothed);
+            for ((tracked, earlier), smoothed) in self
+                .tracked
+                .iter_mut()
+                .zip(&mut *earlier)
+                .zip(&self.smoothed)
+            {
+                (*tracked, *earlier) = (START * smoothed, 0.0);
+            }
+        } else if self.blocks.is_multiple_of(format.blocks(MINIMUM_SECONDS)) {
+            earlier.copy_from_slice(minimum);
+            minimum.copy_from_slice(&self.smoothed);
+        }
         let (fall, rise) = (
             format.smoothing(FALL_SECONDS),
             format.smoothing(RISE_SECONDS),
         );
-        let creep = CREEP_PER_SECOND * format.block_seconds();
+        let rise = rise * (1.0 - talk * (1.0 - RISE_IN_TALK));
+        let (smoothed, residual) = (&self.smoothed[..bins], &residual[..bins]);
+        let (minimum, earlier) = (&mut minimum[..bins], &earlier[..bins]);
+        let (tracked, power) = (&mut self.tracked[..bins], &mut self.power[..bins]);
+        let fill = &mut self.fill[..bins];
         vectorized!({
-            let states = self
-                .smoothed
-                .iter_mut()
-                .zip(&mut self.tracked)
-                .zip(&mut self.power);
-            for (((smoothed, tracked), power), (signal, residual)) in
-                states.zip(signal.iter().zip(residual))
-            {
-                follow(smoothed, *signal, smoothing);
-                let excess = *smoothed - *tracked;
-                let clear = *tracked / (*tracked + residual + TINY);
-                let up = if *smoothed < NOISE_SPREAD * *tracked {
-                    rise * excess * clear
+            for bin in 0..bins {
+                let (signal, floor) = (smoothed[bin], tracked[bin]);
+                minimum[bin] = smaller(minimum[bin], signal);
+                let least = larger(smaller(minimum[bin], earlier[bin]), floor);
+                let target = if signal < NOISE_SPREAD * floor {
+                    signal
                 } else {
-                    creep * *tracked
+                    least
                 };
-                let step = if excess < 0.0 { fall * excess } else { up };
-                // A floor far above the signal, as after a start in mid-speech, drops at once.
-                let next = smaller(*tracked + step, NOISE_SPREAD * *smoothed);
-                *tracked = larger(if starting { *smoothed } else { next }, TINY);
-                *power = BIAS * *tracked;
+                let clear = target / (target + ECHO_WEIGHT * residual[bin] + TINY);
+                let share = if target < floor {
+                    fall
+                } else {
+                    rise * clear * clear
+                };
+                // A floor far above the signal, as after a held note, drops at once.
+                tracked[bin] = smaller(floor + share * (target - floor), MOST_OVER_SIGNAL * signal);
+                power[bin] = BIAS * tracked[bin];
+                fill[bin] = smaller(power[bin], 1.5 * signal);
             }
         });
     }

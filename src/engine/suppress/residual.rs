@@ -4,6 +4,7 @@
 //! that is learnt while the near end is silent.
 
 use super::frames::{self, OVERSAMPLING, Workshop};
+use super::talk::Talk;
 use crate::dsp::level::{TINY, follow};
 use crate::dsp::simd::{larger, smaller, sum, vectorized};
 use crate::dsp::transform::zeros;
@@ -18,39 +19,71 @@ const EARLY: usize = 1;
 const LATE: usize = 2;
 /// The estimate's power over all bins: distortion, which lands on other frequencies.
 const SPREAD: usize = 3;
-const CAUSES: usize = 4;
+/// The reference itself, through the loudest possible path: echo that no filter can model.
+const UNMODELLED: usize = 4;
+const CAUSES: usize = 5;
 
 const EARLY_SECONDS: f32 = 0.015;
 const LATE_SECONDS: f32 = 0.15;
 /// The band that drives a loudspeaker into distortion.
 const DRIVING_HZ: f32 = 4000.0;
 
-const UNCERTAIN_START: f32 = 1.0;
-const UNCERTAIN_LEAST: f32 = 0.3;
+const UNCERTAIN_START: f32 = 0.5;
+const UNCERTAIN_LEAST: f32 = 0.05;
 const EARLY_START: f32 = 0.05;
 const LATE_START: f32 = 0.02;
 const SPREAD_START: f32 = 0.002;
-/// The least weight of the other causes, over their start. From further down they would take too
+const UNMODELLED_START: f32 = 0.03;
+const UNCERTAIN_LOUDEST: f32 = 0.5;
+const EARLY_LOUDEST: f32 = 0.2;
+const LATE_LOUDEST: f32 = 0.1;
+const SPREAD_LOUDEST: f32 = 0.005;
+const UNMODELLED_LOUDEST: f32 = 0.3;
+/// A filter that leaves little makes a soft talker plain to hear.
+const LOUDEST_OVER_PREDICTED: f32 = 30.0;
+/// The weight of the geometric mean of prediction and loudest echo, when no one is there.
+const CAUTION_ALONE: f32 = 1.0;
+/// The least weight of the other causes. From further down they would take too
 /// long to come back.
-const LEAST: f32 = 0.003;
+const LEAST: f32 = 0.00003;
 const MOST: f32 = 4.0;
 /// How fast a weight that is far too large falls, in nepers a second.
 const LEARNING_PER_SECOND: f32 = 4.0;
 /// A bin counts as at most this many times too loud, so that a missed talker does little harm.
 const LARGEST_SURPRISE: f32 = 4.0;
-/// The share of the learning upwards that goes on during talk, in case the talk is really echo.
-const LEARNING_IN_TALK: f32 = 0.03;
+/// The share of the learning that goes on downwards during talk, and upwards between a talker's
+/// words, where soft sounds pass for echo.
+const FALL_IN_TALK: f32 = 0.5;
+const RISE_IN_COMPANY: f32 = 0.3;
 
 pub(super) struct Residual {
     format: Format,
     shapes: [Box<[f32]>; CAUSES],
     weights: [Box<[f32]>; CAUSES],
     power: Box<[f32]>,
+    loudest: Box<[f32]>,
+    feared: Box<[f32]>,
     pulls: Box<[f32]>,
 }
 
 fn start_weights() -> [f32; CAUSES] {
-    [UNCERTAIN_START, EARLY_START, LATE_START, SPREAD_START]
+    [
+        UNCERTAIN_START,
+        EARLY_START,
+        LATE_START,
+        SPREAD_START,
+        UNMODELLED_START,
+    ]
+}
+
+fn loudest_weights() -> [f32; CAUSES] {
+    [
+        UNCERTAIN_LOUDEST,
+        EARLY_LOUDEST,
+        LATE_LOUDEST,
+        SPREAD_LOUDEST,
+        UNMODELLED_LOUDEST,
+    ]
 }
 
 impl Residual {
@@ -61,6 +94,8 @@ impl Residual {
             shapes: std::array::from_fn(|_| bins()),
             weights: std::array::from_fn(|_| bins()),
             power: bins(),
+            loudest: bins(),
+            feared: bins(),
             pulls: bins(),
         };
         residual.reset();
@@ -71,13 +106,27 @@ impl Residual {
         &self.power
     }
 
-    pub fn predict(&mut self, workshop: &Workshop, insight: Insight) {
+    /// The most that the echo could be, whatever has been learnt.
+    pub fn loudest(&self) -> &[f32] {
+        &self.loudest
+    }
+
+    /// The prediction, raised towards the loudest while no one is there who could be harmed.
+    pub fn feared(&self) -> &[f32] {
+        &self.feared
+    }
+
+    pub fn predict(&mut self, workshop: &Workshop, insight: Insight, talk: Talk) {
         let early = self.format.smoothing(EARLY_SECONDS);
         let late = self.format.smoothing(LATE_SECONDS);
         let driving = frames::bin_at(self.format, DRIVING_HZ);
         vectorized!({
             let (pairs, _) = self.shapes[UNCERTAIN].as_chunks_mut::<OVERSAMPLING>();
             for (bins, density) in pairs.iter_mut().zip(insight.residual_density()) {
+                *bins = [density; OVERSAMPLING];
+            }
+            let (pairs, _) = self.shapes[UNMODELLED].as_chunks_mut::<OVERSAMPLING>();
+            for (bins, density) in pairs.iter_mut().zip(insight.loudest_density()) {
                 *bins = [density; OVERSAMPLING];
             }
             for (shape, &echo) in self.shapes[EARLY].iter_mut().zip(&workshop.echo_power) {
@@ -90,32 +139,50 @@ impl Residual {
             let drive = sum(&self.shapes[EARLY][..driving]) / driving as f32;
             self.shapes[SPREAD].fill(drive);
             self.power.copy_from_slice(&workshop.missed_power);
-            for (shape, weights) in self.shapes.iter().zip(&self.weights) {
-                for ((power, shape), weight) in self.power.iter_mut().zip(shape).zip(weights) {
+            self.loudest.copy_from_slice(&workshop.missed_power);
+            for ((shape, weights), most) in
+                self.shapes.iter().zip(&self.weights).zip(loudest_weights())
+            {
+                let sums = self.power.iter_mut().zip(&mut self.loudest);
+                for (((power, loudest), shape), weight) in sums.zip(shape).zip(weights) {
                     *power += shape * weight;
+                    *loudest += shape * most;
                 }
+            }
+            let caution = CAUTION_ALONE * (1.0 - talk.lately.sqrt()) * (1.0 - talk.now);
+            for ((feared, power), loudest) in self
+                .feared
+                .iter_mut()
+                .zip(&self.power)
+                .zip(&mut self.loudest)
+            {
+                *loudest = smaller(*loudest, LOUDEST_OVER_PREDICTED * power);
+                *feared = power + caution * power.sqrt() * loudest.sqrt();
             }
         });
     }
 
     /// One step up the likelihood of `signal`, as exponentially distributed power, in the
-    /// logarithm of each weight. `talk` is from 0 to 1.
-    pub fn learn(&mut self, signal: &[f32], noise: &[f32], talk: f32) {
+    /// logarithm of each weight.
+    pub fn learn(&mut self, signal: &[f32], noise: &[f32], talk: Talk) {
         let rate = LEARNING_PER_SECOND * self.format.block_seconds();
-        let upwards = 1.0 - talk * (1.0 - LEARNING_IN_TALK);
+        let downwards = 1.0 - talk.now * (1.0 - FALL_IN_TALK);
+        let upwards = (1.0 - talk.lately.sqrt() * (1.0 - RISE_IN_COMPANY))
+            * (1.0 - talk.now * talk.lately.sqrt());
         vectorized!({
             let bins = signal.iter().zip(noise).zip(&self.power);
             for (pull, ((signal, noise), residual)) in self.pulls.iter_mut().zip(bins) {
                 let inverse = 1.0 / (residual + noise + TINY);
                 let surprise = smaller(signal * inverse, LARGEST_SURPRISE) - 1.0;
-                *pull = rate * inverse * surprise * upwards;
+                *pull =
+                    rate * inverse * surprise * if surprise > 0.0 { upwards } else { downwards };
             }
             for (cause, (weights, shapes)) in self.weights.iter_mut().zip(&self.shapes).enumerate()
             {
                 let least = if cause == UNCERTAIN {
                     UNCERTAIN_LEAST
                 } else {
-                    LEAST * start_weights()[cause]
+                    LEAST
                 };
                 for ((weight, shape), pull) in weights.iter_mut().zip(shapes).zip(&self.pulls) {
                     *weight = larger(

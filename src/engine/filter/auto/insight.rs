@@ -4,6 +4,7 @@ use super::Auto;
 use super::kernel::Cell;
 use super::layout::Layout;
 use super::microphone::Microphone;
+use super::reference::Reference;
 use crate::dsp::level::TINY;
 use crate::dsp::simd::{LANES, dot, sum};
 
@@ -11,6 +12,7 @@ use crate::dsp::simd::{LANES, dot, sum};
 #[derive(Clone, Copy)]
 pub(crate) struct Insight<'a> {
     microphone: &'a Microphone,
+    reference: &'a Reference,
     layout: &'a Layout,
 }
 
@@ -18,8 +20,14 @@ impl Auto {
     pub fn insight(&self, microphone: usize) -> Insight<'_> {
         Insight {
             microphone: &self.microphones[microphone],
+            reference: &self.reference,
             layout: &self.layout,
         }
+    }
+
+    /// The delay search has found an echo at this microphone, within the filter's reach.
+    pub fn confirm_echo(&mut self, microphone: usize) {
+        self.microphones[microphone].progress.verdict.confirm();
     }
 
     /// From 0 in the reference's pauses to 1 at its usual level.
@@ -32,6 +40,11 @@ impl Insight<'_> {
     /// Whether the estimate has shown that there is an echo.
     pub fn is_proven(&self) -> bool {
         self.microphone.progress.verdict.proven
+    }
+
+    /// Whether there is an echo, even one that the filter cannot model.
+    pub fn has_echo(&self) -> bool {
+        self.microphone.progress.verdict.has_echo()
     }
 
     /// Whether the last block revealed a change of path.
@@ -55,6 +68,11 @@ impl Insight<'_> {
         self.microphone.lateness
     }
 
+    /// By how many samples the filter has just moved its response later, of its own accord.
+    pub fn slip(&self) -> f32 {
+        self.microphone.trend.slip
+    }
+
     /// The power spectral density of the echo that the uncertainty leaves, in the bins of a
     /// two-block transform. White noise of unit power would give 1.
     pub fn residual_density(&self) -> impl Iterator<Item = f32> {
@@ -62,6 +80,17 @@ impl Insight<'_> {
         residual
             .zip(&self.layout.to_plain_power)
             .map(|(power, scale)| power * scale)
+    }
+
+    /// The same for the loudest echo that the signals allow, whatever the filter has learnt.
+    pub fn loudest_density(&self) -> impl Iterator<Item = f32> {
+        let bins = self
+            .reference
+            .envelope
+            .iter()
+            .zip(&self.microphone.coupling.bound);
+        bins.zip(&self.layout.to_plain_power)
+            .map(|((played, coupling), scale)| played * coupling * scale)
     }
 
     /// The power of the echo that the uncertainty leaves.

@@ -21,10 +21,13 @@ pub(super) struct Cell {
 /// What one block's error asks of every partition, for the bins of one [`Cell`].
 #[derive(Clone, Copy, Default)]
 pub(super) struct Update {
+    /// W is multiplied by this.
+    pub gain: Lanes,
     /// E over its expected power, so that W gains P·X*·`error`.
     pub error_re: Lanes,
     pub error_im: Lanes,
-    /// P loses the share P·|X|²·`learning`.
+    /// P is multiplied by `growth` - P·|X|²·`learning`.
+    pub growth: Lanes,
     pub learning: Lanes,
     /// P gains `wander`·|W|².
     pub wander: Lanes,
@@ -63,6 +66,7 @@ impl WithSimd for Pass<'_> {
             let (error_re, error_im) = (load(&update.error_re), load(&update.error_im));
             let (learning, wander) = (load(&update.learning), load(&update.wander));
             let (doubt, ceiling) = (load(&update.doubt), load(&update.ceiling));
+            let (gain, growth) = (load(&update.gain), load(&update.growth));
             let (mut echo_re, mut echo_im) = (load(&sums.ahead.re), load(&sums.ahead.im));
             let (mut residual, mut energy) = (load(&sums.ahead.power), load(&sums.energy));
             let [mut next_re, mut next_im, mut next_power] = [simd.splat_f32s(0.0); 3];
@@ -75,13 +79,15 @@ impl WithSimd for Pass<'_> {
                     simd.mul_add_e_f32s(x_im, error_im, simd.mul_f32s(x_re, error_re));
                 let gradient_im =
                     simd.negate_mul_add_e_f32s(x_im, error_re, simd.mul_f32s(x_re, error_im));
-                let w_re = simd.mul_add_e_f32s(p, gradient_re, load(&weight.re));
-                let w_im = simd.mul_add_e_f32s(p, gradient_im, load(&weight.im));
+                let w_re =
+                    simd.mul_add_e_f32s(p, gradient_re, simd.mul_f32s(gain, load(&weight.re)));
+                let w_im =
+                    simd.mul_add_e_f32s(p, gradient_im, simd.mul_f32s(gain, load(&weight.im)));
                 let w_power = simd.mul_add_e_f32s(w_im, w_im, simd.mul_f32s(w_re, w_re));
 
                 let share = simd.splat_f32s(share);
-                let learnt = simd.mul_f32s(simd.mul_f32s(x_power, learning), p);
-                let p = simd.negate_mul_add_e_f32s(learnt, p, p);
+                let kept = simd.negate_mul_add_e_f32s(simd.mul_f32s(x_power, learning), p, growth);
+                let p = simd.mul_f32s(kept, p);
                 let p = simd.mul_add_e_f32s(wander, w_power, simd.mul_add_e_f32s(doubt, share, p));
                 let p = simd.min_f32s(p, simd.mul_f32s(ceiling, share));
 
@@ -140,8 +146,10 @@ mod tests {
         let reference: [Cell; 5] = std::array::from_fn(&mut cell);
         let shares = [0.9, 0.7, 0.5, 0.3, 0.1];
         let update = Update {
+            gain: signed(),
             error_re: signed(),
             error_im: signed(),
+            growth: positive(signed()),
             learning: positive(signed()),
             wander: positive(signed()),
             doubt: positive(signed()),
@@ -162,8 +170,10 @@ mod tests {
                 let (mut echo, mut residual, mut energy) = (Complex32::ZERO, 0.0, 0.0);
                 for n in 0..5 {
                     let p = before[n].power.0[i];
-                    let w = complex(&before[n], i) + complex(&reference[n], i).conj() * error * p;
-                    let p = p * (1.0 - p * reference[n].power.0[i] * update.learning.0[i])
+                    let w = complex(&before[n], i) * update.gain.0[i]
+                        + complex(&reference[n], i).conj() * error * p;
+                    let p = p
+                        * (update.growth.0[i] - p * reference[n].power.0[i] * update.learning.0[i])
                         + update.wander.0[i] * w.norm_sqr()
                         + update.doubt.0[i] * shares[n];
                     let p = p.min(shares[n]);

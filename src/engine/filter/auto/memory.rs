@@ -2,8 +2,9 @@
 
 use super::Auto;
 use super::layout::Layout;
-use super::microphone::Microphone;
+use super::microphone::{Microphone, OPENING_SECONDS};
 use super::path::Path;
+use super::verdict::PathChange;
 use crate::dsp::simd::energy;
 
 /// A path that has not come back within this much active reference is taken to be gone.
@@ -30,9 +31,8 @@ impl Saved {
         }
     }
 
-    pub fn keep(&mut self, microphone: &Microphone) {
-        let progress = &microphone.progress;
-        if progress.verdict.proven && progress.age > WORTH_KEEPING_SECONDS {
+    pub fn keep(&mut self, microphone: &Microphone, change: PathChange) {
+        if change.surprise > 0.5 && microphone.progress.age > WORTH_KEEPING_SECONDS {
             for (saved, path) in self.paths.iter_mut().zip(&microphone.paths) {
                 saved.copy_from(path);
             }
@@ -81,7 +81,8 @@ impl Auto {
         microphone.coupling.discount(0.05);
         microphone.progress.verdict.restart();
         microphone.progress.verdict.proven = true;
-        microphone.progress.reopening = doubt;
+        microphone.progress.reopening = 0.0;
+        microphone.progress.lost = doubt;
         microphone.progress.age = WORTH_KEEPING_SECONDS;
     }
 
@@ -98,7 +99,7 @@ impl Auto {
             // So far from the echo, the filter was far too sure of the partitions that held it.
             if partitions.abs() > 2 {
                 microphone.coupling.discount(0.05);
-                microphone.progress.reopening = 1.0;
+                microphone.progress.reopening = OPENING_SECONDS;
                 microphone.progress.age = 0.0;
             }
         }
@@ -110,7 +111,7 @@ impl Auto {
         self.interrupt();
         for microphone in &mut self.microphones {
             if microphone.paths[reference].is_empty() && !microphone.paths[0].is_empty() {
-                microphone.progress.reopening = 0.5;
+                microphone.progress.lost = 0.5;
             }
         }
     }
@@ -126,6 +127,7 @@ impl Auto {
         }
         if microphone.progress.verdict.proven {
             microphone.progress.age = WORTH_KEEPING_SECONDS;
+            microphone.progress.reopening = 0.0;
         }
     }
 

@@ -9,10 +9,12 @@ use super::kernel::{Cell, Pass, Sums, Update};
 use super::layout::Layout;
 use super::path::{Path, Workbench};
 use super::reference::Reference;
+use super::trend::Trend;
 use super::verdict::{Agreement, PathChange, Verdict};
 use crate::dsp::level::{TINY, follow};
 use crate::dsp::simd::{LANES, Lanes, larger, smaller, sum, vectorized};
 use crate::dsp::transform::{Spectrum, zeros};
+use crate::engine::filter::Channel;
 
 /// The memory of the error's power. Short, so that the step falls as soon as a talker starts.
 const ERROR_POWER_SECONDS: f32 = 0.008;
@@ -20,19 +22,30 @@ const ERROR_POWER_SECONDS: f32 = 0.008;
 /// long and the error one, which makes it 2 in theory.
 const ERROR_WEIGHT: f32 = 2.0;
 /// The share of an update that counts as learnt; a half in theory, for the same reason.
-const LEARNING: f32 = 0.5;
+const LEARNING: f32 = 0.35;
 /// The share of each weight's energy that is expected to change in a second.
-const WANDER_PER_SECOND: f32 = 0.002;
+const WANDER_PER_SECOND: f32 = 0.005;
 /// The share of the whole path's energy that is expected to change in a second, anywhere in it.
 const DOUBT_PER_SECOND: f32 = 0.0001;
 /// Until an echo is proven, the uncertainty regains the coupling's bound at this rate a second.
-const SEARCH_PER_SECOND: f32 = 3.0;
+const SEARCH_PER_SECOND: f32 = 1.0;
 /// The uncertainty never exceeds this multiple of the coupling's bound.
-const CEILING: f32 = 1.0;
+const CEILING: f32 = 10.0;
 /// The uncertainty at the start, and the most after a change, over the coupling's bound.
-const OPENING: f32 = 1.0;
+const OPENING: f32 = 2.0;
 /// How long the uncertainty is held open at the start, while the echo builds up.
-const OPENING_SECONDS: f32 = 0.1;
+pub(super) const OPENING_SECONDS: f32 = 0.25;
+/// A new path is taken to differ from the old by at most this multiple of the old one's energy.
+const MOST_LOST: f32 = 2.0;
+const LOST_WEIGHT: f32 = 2.0;
+/// Weights with this many times the energy that the coupling allows were learnt from noise, and
+/// shrink by the next factor in each block.
+const MOST_ENERGY: f32 = 30.0;
+const SHRINK: f32 = 0.9;
+/// A young filter's uncertainty gathers where weights appear, since real paths are seldom as
+/// diffuse as the assumed room.
+const YOUNG_WANDER_PER_SECOND: f32 = 5.0;
+const YOUTH_SECONDS: f32 = 0.5;
 /// The time constant of the offset that is kept out of the error.
 const OFFSET_SECONDS: f32 = 0.2;
 
@@ -56,16 +69,32 @@ impl Scratch {
 }
 
 /// The running values of a [`Microphone`] that are plain numbers.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub(super) struct Progress {
     pub verdict: Verdict,
     /// Seconds of active reference since the filter was last empty.
     pub age: f32,
-    /// Uncertainty to add in the next pass, over the coupling's bound.
+    /// Seconds of active reference left in which the uncertainty is opened to the coupling's bound.
     pub reopening: f32,
+    /// Uncertainty to add in the next pass, over the path's energy.
+    pub lost: f32,
     pub last_microphone: f32,
     pub last_echo: f32,
     offset: f32,
+}
+
+impl Default for Progress {
+    fn default() -> Self {
+        Self {
+            verdict: Verdict::default(),
+            age: 0.0,
+            reopening: OPENING_SECONDS,
+            lost: 0.0,
+            last_microphone: 0.0,
+            last_echo: 0.0,
+            offset: 0.0,
+        }
+    }
 }
 
 pub(super) struct Microphone {
@@ -73,6 +102,7 @@ pub(super) struct Microphone {
     /// Each path's first partition as taps, for Live mode.
     pub heads: Box<[Box<[f32]>]>,
     pub coupling: Coupling,
+    pub trend: Trend,
     pub progress: Progress,
     /// The change that the last block revealed.
     pub change: Option<PathChange>,
@@ -103,6 +133,8 @@ impl Microphone {
                 .collect(),
             heads: references.map(|_| zeros(layout.block)).collect(),
             coupling: Coupling::new(layout),
+            trend: Trend::new(layout),
+
             progress: Progress::default(),
             change: None,
             estimate: zeros(layout.block),
@@ -120,7 +152,9 @@ impl Microphone {
     pub fn reset(&mut self) {
         self.paths.iter_mut().for_each(Path::clear);
         self.coupling.discount(0.0);
+        self.trend.restart();
         self.error_power.fill(0.0);
+
         self.progress = Progress::default();
         (self.prepared, self.pending) = (false, false);
     }
@@ -137,6 +171,8 @@ impl Microphone {
             return;
         }
         let rest = Update {
+            gain: Lanes([1.0; LANES]),
+            growth: Lanes([1.0; LANES]),
             ceiling: Lanes([f32::MAX; LANES]),
             ..Update::default()
         };
@@ -201,10 +237,14 @@ impl Microphone {
     }
 
     /// Analyses a whole block's error.
-    pub fn observe(&mut self, microphone: &[f32], layout: &Layout, scratch: &mut Scratch) {
+    pub fn observe(&mut self, channel: &Channel, layout: &Layout, scratch: &mut Scratch) {
         let Scratch {
-            bench, estimate, ..
+            bench,
+            estimate,
+            samples,
+            ..
         } = scratch;
+        let microphone = channel.unclipped(samples);
         let (padding, error) = bench.transform.time.split_at_mut(layout.block);
         (layout.emphasis).apply(self.progress.last_microphone, microphone, error);
         self.progress.last_microphone = microphone[layout.block - 1];
@@ -263,34 +303,43 @@ impl Microphone {
     pub fn judge(&mut self, reference: &Reference, layout: &Layout, scratch: &Scratch) {
         self.coupling
             .update(&scratch.microphone_power, reference, layout);
-        let agreement = Agreement::of(&self.error, &scratch.estimate, layout);
+        let agreement = Agreement::of(&self.error, &scratch.estimate, &self.residual, layout);
         self.change = (self.progress.verdict).update(agreement, reference.activity, layout);
         self.progress.age += reference.activity * layout.format.block_seconds();
     }
 
     /// Follows a change of path: keeps what still fits, and doubts the rest.
-    pub fn accept(&mut self, change: PathChange, layout: &Layout) {
+    pub fn accept(&mut self, change: PathChange) {
         for path in &mut self.paths {
             path.scale(change.gain);
         }
-        self.coupling.discount(0.05);
-        self.progress.reopening = change.unexplained.min(OPENING);
-        self.progress.age = self.progress.age.min(layout.format.block_seconds());
-        self.error.clear();
+        self.progress.lost = change.surprise * change.unexplained.min(MOST_LOST);
+        if change.surprise > 0.5 {
+            self.coupling.discount(0.05);
+            self.progress.age = 0.0;
+        }
+
+        self.trend.restart();
     }
 
     /// Works out the Kalman update, which the next `prepare` applies.
     pub fn plan_update(&mut self, step_scale: f32, reference: &Reference, layout: &Layout) {
         let seconds = reference.activity * layout.format.block_seconds();
+        (self.trend).update(
+            &self.paths,
+            &self.error,
+            &self.error_power,
+            reference,
+            layout,
+        );
+        self.trend.measure_slip(&self.coupling.bound, layout);
         let progress = &mut self.progress;
-        let mut opening = progress.reopening;
-        if progress.age > OPENING_SECONDS {
-            progress.reopening = 0.0;
-        } else if !progress.verdict.proven {
-            opening = OPENING;
-        } else {
-            opening *= seconds / OPENING_SECONDS;
-        }
+        let wander = seconds
+            * (WANDER_PER_SECOND + YOUNG_WANDER_PER_SECOND * (-progress.age / YOUTH_SECONDS).exp());
+        let opened = progress.reopening.min(seconds);
+        progress.reopening -= opened;
+        let mut opening = OPENING * opened / OPENING_SECONDS;
+        let doubt = DOUBT_PER_SECOND * seconds + LOST_WEIGHT * std::mem::take(&mut progress.lost);
         if !progress.verdict.proven {
             opening += SEARCH_PER_SECOND * seconds;
         }
@@ -302,15 +351,19 @@ impl Microphone {
                 );
                 let power = Lanes::of(&self.error_power, chunk);
                 let bound = Lanes::of(&self.coupling.bound, chunk);
+
+                update.growth = Lanes::of(&self.trend.growth, chunk);
                 for i in 0..LANES {
                     let expected = sums.ahead.power.0[i] + ERROR_WEIGHT * power.0[i] + TINY;
                     let step = step_scale / expected;
-                    let energy = smaller(sums.energy.0[i], bound.0[i]);
+                    let energy = smaller(sums.energy.0[i], CEILING * bound.0[i]);
+                    let excess = sums.energy.0[i] > MOST_ENERGY * bound.0[i];
+                    update.gain.0[i] = if excess { SHRINK } else { 1.0 };
                     update.error_re.0[i] = step * e_re.0[i];
                     update.error_im.0[i] = step * e_im.0[i];
                     update.learning.0[i] = LEARNING * step;
-                    update.wander.0[i] = WANDER_PER_SECOND * seconds;
-                    update.doubt.0[i] = DOUBT_PER_SECOND * seconds * energy + opening * bound.0[i];
+                    update.wander.0[i] = wander;
+                    update.doubt.0[i] = doubt * energy + opening * bound.0[i];
                     update.ceiling.0[i] = larger(CEILING * bound.0[i], TINY);
                 }
             }

@@ -13,6 +13,7 @@ mod probe;
 mod reference;
 mod schedule;
 mod spectra;
+mod trend;
 mod verdict;
 
 use std::ops::Range;
@@ -123,7 +124,7 @@ impl Auto {
                 microphone.synthesize(&mut scratch.bench);
                 microphone.write_echo(0..layout.block, layout, &mut channel.echo);
             }
-            microphone.observe(&channel.microphone, layout, scratch);
+            microphone.observe(channel, layout, scratch);
             microphone.prepared = false;
             if channel.step_scale == 0.0 {
                 continue;
@@ -132,10 +133,16 @@ impl Auto {
             microphone.change = microphone.change.filter(|_| self.follows_changes);
             saved.age(reference.activity * layout.format.block_seconds());
             if let Some(change) = microphone.change {
-                saved.keep(microphone);
-                microphone.accept(change, layout);
+                saved.keep(microphone, change);
+                microphone.accept(change);
             }
-            microphone.plan_update(channel.step_scale, reference, layout);
+            // The error of a filter that has just been rescaled no longer applies to it.
+            let step_scale = if microphone.change.is_some() {
+                0.0
+            } else {
+                channel.step_scale
+            };
+            microphone.plan_update(step_scale, reference, layout);
         }
     }
 
@@ -144,6 +151,7 @@ impl Auto {
         self.prepare(usize::MAX);
         for microphone in &mut self.microphones {
             microphone.prepared = false;
+            microphone.trend.restart();
         }
     }
 }

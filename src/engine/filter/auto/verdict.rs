@@ -16,6 +16,14 @@ const CHANGE_SIGNIFICANCE: f32 = 9.0;
 const CHANGE_GAIN: f32 = 0.25;
 /// How long the new path is measured before the filter is told.
 const MEASURE_SECONDS: f32 = 0.03;
+/// Bins in which the filter knows that its estimate is poor count for less.
+const UNCERTAIN_WEIGHT: f32 = 4.0;
+/// The mean benefit of an estimate whose failure is a full surprise.
+const GOOD_BENEFIT: f32 = 0.2;
+/// A path that leaves less than this of the old estimate's power is gone, as when muted.
+const GONE: f32 = 0.01;
+/// The same, once an echo is known to be there.
+const CONFIRMED_SIGNIFICANCE: f32 = 3.0;
 const PROOF_SECONDS: f32 = 1.0;
 /// The standard deviations of benefit that prove an echo.
 const PROOF_SIGNIFICANCE: f32 = 8.0;
@@ -32,15 +40,19 @@ pub(crate) struct PathChange {
     pub gain: f32,
     /// The error that then remains, over the old estimate's power.
     pub unexplained: f32,
+    /// From 0 to 1: how good the old estimate was. One that was poor anyway tells of no change in
+    /// the room, only of a step that is too large.
+    pub surprise: f32,
 }
 
 /// One block's sums over the judged bins of error E and estimate Y, each over |E|² + |Y|².
 #[derive(Clone, Copy, Default)]
 pub(super) struct Agreement {
-    /// Re(E·Y*), its square, and |Y|².
+    /// Re(E·Y*), its square, |Y|² and |E|².
     cross: f32,
     cross_squared: f32,
     estimate: f32,
+    error: f32,
     bins: f32,
     /// How far E is below the microphone, from -1 to 1, and its square.
     benefit: f32,
@@ -48,26 +60,35 @@ pub(super) struct Agreement {
 }
 
 impl Agreement {
-    pub fn of(error: &Spectrum, estimate: &Spectrum, layout: &Layout) -> Self {
-        let [cross, cross_squared, estimate, benefit, benefit_squared] = vectorized!({
-            let mut sums = [Lanes::default(); 5];
+    pub fn of(error: &Spectrum, estimate: &Spectrum, uncertain: &[f32], layout: &Layout) -> Self {
+        let [
+            cross,
+            cross_squared,
+            estimate,
+            benefit,
+            benefit_squared,
+            error,
+        ] = vectorized!({
+            let mut sums = [Lanes::default(); 6];
             for chunk in 0..layout.judged.end / LANES {
                 let (e_re, e_im) = (Lanes::of(&error.re, chunk), Lanes::of(&error.im, chunk));
                 let (y_re, y_im) = (
                     Lanes::of(&estimate.re, chunk),
                     Lanes::of(&estimate.im, chunk),
                 );
+                let uncertain = Lanes::of(uncertain, chunk);
                 for i in 0..LANES {
                     let e = e_re.0[i] * e_re.0[i] + e_im.0[i] * e_im.0[i] + TINY;
                     let y = y_re.0[i] * y_re.0[i] + y_im.0[i] * y_im.0[i];
                     let cross = e_re.0[i] * y_re.0[i] + e_im.0[i] * y_im.0[i];
                     let benefit = (y + 2.0 * cross) / (2.0 * (e + cross) + y);
-                    let weight = 1.0 / (e + y);
+                    let weight = 1.0 / (e + y + UNCERTAIN_WEIGHT * uncertain.0[i]);
                     sums[0].0[i] += cross * weight;
                     sums[1].0[i] += cross * weight * cross * weight;
                     sums[2].0[i] += y * weight;
                     sums[3].0[i] += benefit;
                     sums[4].0[i] += benefit * benefit;
+                    sums[5].0[i] += e * weight;
                 }
             }
             sums.map(|lanes| sum(&lanes.0))
@@ -76,6 +97,7 @@ impl Agreement {
             cross,
             cross_squared,
             estimate,
+            error,
             bins: layout.judged.len() as f32,
             benefit,
             benefit_squared,
@@ -87,6 +109,7 @@ impl Agreement {
         self.cross = keep * self.cross + block.cross;
         self.cross_squared = keep * keep * self.cross_squared + block.cross_squared + TINY;
         self.estimate = keep * self.estimate + block.estimate + TINY;
+        self.error = keep * self.error + block.error + TINY;
         self.bins = keep * self.bins + block.bins;
         self.benefit = keep * self.benefit + block.benefit;
         self.benefit_squared = keep * keep * self.benefit_squared + block.benefit_squared + TINY;
@@ -102,6 +125,8 @@ impl Agreement {
 pub(super) struct Verdict {
     /// Whether the estimate has shown that there is an echo.
     pub proven: bool,
+    /// Seconds of active reference for which the echo's presence is known by other means.
+    confirmed_seconds: f32,
     recent: Agreement,
     lasting: Agreement,
     /// Blocks left of measuring a change.
@@ -133,6 +158,15 @@ impl Verdict {
         None
     }
 
+    /// The delay search has found an echo at this microphone.
+    pub fn confirm(&mut self) {
+        self.confirmed_seconds = LAPSE_SECONDS;
+    }
+
+    pub fn has_echo(&self) -> bool {
+        self.proven || self.confirmed_seconds > 0.0
+    }
+
     pub fn is_measuring(&self) -> bool {
         self.measuring > 0
     }
@@ -148,12 +182,14 @@ impl Verdict {
         block.bins *= activity;
         let lasting = &mut self.lasting;
         lasting.accumulate(&block, 1.0 - format.smoothing(PROOF_SECONDS) * activity);
-        if lasting.benefit > PROOF_SIGNIFICANCE * lasting.benefit_squared.sqrt()
-            && lasting.benefit > PROOF_BENEFIT * lasting.bins
-        {
-            self.proven = true;
-        }
-        if lasting.benefit > 0.1 * PROOF_BENEFIT * lasting.bins {
+        let significance = lasting.benefit / lasting.benefit_squared.sqrt();
+        let confirmed = self.confirmed_seconds > 0.0;
+        self.confirmed_seconds =
+            (self.confirmed_seconds - activity * format.block_seconds()).max(0.0);
+        self.proven |= (confirmed && significance > CONFIRMED_SIGNIFICANCE)
+            || (significance > PROOF_SIGNIFICANCE
+                && lasting.benefit > PROOF_BENEFIT * lasting.bins);
+        if confirmed || lasting.benefit > 0.1 * PROOF_BENEFIT * lasting.bins {
             self.unhelpful_seconds = 0.0;
         } else {
             self.unhelpful_seconds += activity * format.block_seconds();
@@ -164,10 +200,21 @@ impl Verdict {
     fn take_change(&mut self) -> Option<PathChange> {
         let measured = std::mem::take(&mut self.recent);
         let excess = measured.excess_gain();
-        let error = (measured.bins - measured.estimate) / measured.estimate;
-        (excess.abs() > CHANGE_GAIN).then(|| PathChange {
+        if excess.abs() < CHANGE_GAIN {
+            return None;
+        }
+        let benefit = self.lasting.benefit / (GOOD_BENEFIT * self.lasting.bins + TINY);
+        let change = PathChange {
             gain: (1.0 + excess).clamp(0.0, 8.0),
-            unexplained: (error - excess * excess).max(0.0),
-        })
+            unexplained: (measured.error / measured.estimate - excess * excess).max(0.0),
+            surprise: if self.proven {
+                benefit.clamp(0.0, 1.0).powi(2)
+            } else {
+                0.0
+            },
+        };
+        self.lasting.benefit *= change.gain.min(1.0);
+        self.proven &= change.gain * change.gain + change.unexplained > GONE;
+        Some(change)
     }
 }

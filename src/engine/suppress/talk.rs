@@ -1,0 +1,126 @@
+//! Tells the near-end talker from echo, on two time scales.
+//!
+//! Moment by moment, talk is whatever exceeds the predicted echo. But that prediction is learnt,
+//! and would learn a talker who never pauses. So there is also a slow measure of whether anyone is
+//! there at all, from sound that no echo could account for, whatever has been learnt.
+
+use std::ops::Range;
+
+use super::frames;
+use crate::dsp::level::TINY;
+use crate::dsp::simd::{larger, smaller, sum, vectorized};
+use crate::dsp::transform::zeros;
+use crate::engine::Format;
+
+/// The band in which a talker is looked for.
+const FROM_HZ: f32 = 100.0;
+const TO_HZ: f32 = 4000.0;
+/// A bin is evidence as far as it exceeds echo and noise by more than this, up to the next factor.
+const EXCESS: f32 = 4.0;
+const MOST_EXCESS: f32 = 64.0;
+/// Real rooms' noise is not steady, so it gets a wider berth.
+const NOISE_BERTH: f32 = 1.5;
+const EVIDENCE_SECONDS: f32 = 0.01;
+/// The mean evidence, in octaves of excess, at which talk is half certain: with someone there,
+/// and with no one.
+const EVIDENCE_IN_COMPANY: f32 = 0.1;
+const EVIDENCE_ALONE: f32 = 0.5;
+/// How long talk is still expected after its last evidence, for the soft ends of words.
+const RELEASE_SECONDS: f32 = 0.2;
+const PRESENCE_EVIDENCE_SECONDS: f32 = 0.08;
+const PRESENCE_EVIDENCE: f32 = 0.25;
+/// How long someone is taken to be there after they were last heard.
+const PRESENCE_SECONDS: f32 = 2.0;
+
+/// Each from 0 to 1.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Talk {
+    /// The near end talks now.
+    pub now: f32,
+    /// It has surely talked in the last seconds.
+    pub lately: f32,
+}
+
+pub(super) struct TalkDetector {
+    format: Format,
+    band: Range<usize>,
+    excess: Box<[f32]>,
+    evidence: Talk,
+    talk: Talk,
+}
+
+/// A logarithm within 0.09, from the float's own bits.
+#[inline(always)]
+fn rough_log2(value: f32) -> f32 {
+    (value.to_bits() as i32 - 1.0_f32.to_bits() as i32) as f32 / (1 << 23) as f32
+}
+
+/// Rises smoothly from 0 to 1 around `evidence == threshold`.
+fn certainty(evidence: f32, threshold: f32) -> f32 {
+    let odds = (evidence / threshold + 1e-3).powi(6);
+    odds / (1.0 + odds)
+}
+
+impl TalkDetector {
+    pub fn new(format: Format) -> Self {
+        let band = frames::bin_at(format, FROM_HZ)..frames::bin_at(format, TO_HZ);
+        Self {
+            format,
+            excess: zeros(band.len()),
+            band,
+            evidence: Talk::default(),
+            talk: Talk::default(),
+        }
+    }
+
+    /// Takes a frame's powers. `echo` is as predicted and `loudest` the most it could be; a
+    /// `reluctance` above 1 asks for more evidence.
+    pub fn update(
+        &mut self,
+        signal: &[f32],
+        echo: &[f32],
+        loudest: &[f32],
+        noise: &[f32],
+        reluctance: f32,
+    ) -> Talk {
+        let format = self.format;
+        let (now, lately) = (
+            self.mean_excess(signal, echo, noise),
+            self.mean_excess(signal, loudest, noise),
+        );
+        let Self { evidence, talk, .. } = self;
+        evidence.now += format.smoothing(EVIDENCE_SECONDS) * (now - evidence.now);
+        evidence.lately += format.smoothing(PRESENCE_EVIDENCE_SECONDS) * (lately - evidence.lately);
+        let faded = |value: f32, seconds| value * (1.0 - format.smoothing(seconds));
+        talk.lately =
+            faded(talk.lately, PRESENCE_SECONDS).max(certainty(evidence.lately, PRESENCE_EVIDENCE));
+        let threshold =
+            EVIDENCE_ALONE * (EVIDENCE_IN_COMPANY / EVIDENCE_ALONE).powf(talk.lately.sqrt());
+        talk.now =
+            faded(talk.now, RELEASE_SECONDS).max(certainty(evidence.now, reluctance * threshold));
+        *talk
+    }
+
+    pub fn latest(&self) -> Talk {
+        self.talk
+    }
+
+    fn mean_excess(&mut self, signal: &[f32], echo: &[f32], noise: &[f32]) -> f32 {
+        let [signal, echo, noise] = [signal, echo, noise].map(|bins| &bins[self.band.clone()]);
+        vectorized!({
+            for (excess, ((signal, echo), noise)) in self
+                .excess
+                .iter_mut()
+                .zip(signal.iter().zip(echo).zip(noise))
+            {
+                let ratio = signal / (EXCESS * (echo + NOISE_BERTH * noise) + TINY);
+                *excess = rough_log2(smaller(larger(ratio, 1.0), MOST_EXCESS));
+            }
+            sum(&self.excess) / self.excess.len() as f32 + TINY
+        })
+    }
+
+    pub fn reset(&mut self) {
+        (self.evidence, self.talk) = Default::default();
+    }
+}
