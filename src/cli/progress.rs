@@ -1,31 +1,27 @@
 //! A long job's progress bar, and its clean end at Ctrl-C.
 
-use std::sync::Once;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, LazyLock};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::flag;
 
 /// What a shell reports for a program that Ctrl-C ended.
 pub(super) const INTERRUPTED_STATUS: u8 = 130;
 
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
 /// The job stops by this error, so that its unfinished files are removed on the way out.
 #[derive(Debug, thiserror::Error)]
 #[error("interrupted: no unfinished file was kept")]
 pub(super) struct Interrupted;
 
-/// From now on Ctrl-C ends the job at its next [`Progress::advance`], and a second one at once.
+/// From now on Ctrl-C or `kill` ends the job at its next [`Progress::advance`], and only there.
 pub(super) fn catch_interrupts() {
-    static CATCH: Once = Once::new();
-    CATCH.call_once(|| {
-        // This fails only where the signal is ignored, as under `nohup`, or cannot be caught.
-        let _ = ctrlc::try_set_handler(|| {
-            if INTERRUPTED.swap(true, Ordering::Relaxed) {
-                std::process::exit(INTERRUPTED_STATUS.into());
-            }
-        });
-    });
+    for signal in [SIGINT, SIGTERM] {
+        flag::register(signal, INTERRUPTED.clone()).expect("every system can catch these two");
+    }
 }
 
 /// A bar on standard error, if that is a terminal.

@@ -9,6 +9,8 @@ use crate::engine::{Format, SILENCE_DB, Snapshot, State};
 
 /// A trouble that passed is reported if it lasted for this share of the run.
 const LASTING_SHARE: f64 = 0.25;
+/// +36 dBFS, at which the engine limits its inputs.
+const LOUDEST: f32 = 64.0;
 /// A shorter run says little about speed.
 const LEAST_TIMED_SECONDS: f64 = 1.0;
 
@@ -76,6 +78,7 @@ pub(super) struct Tally {
     input_energy: Vec<f64>,
     output_energy: Vec<f64>,
     not_finite: u64,
+    too_loud: bool,
     meters: Snapshot,
     reference_heard: bool,
     clipped: Vec<bool>,
@@ -93,6 +96,7 @@ impl Tally {
             input_energy: vec![0.0; format.microphones()],
             output_energy: vec![0.0; format.microphones()],
             not_finite: 0,
+            too_loud: false,
             meters: Snapshot::default(),
             reference_heard: false,
             clipped: vec![false; format.microphones()],
@@ -107,6 +111,8 @@ impl Tally {
         for (index, channel) in microphones.iter().chain(reference).enumerate() {
             let (energy, not_finite) = energy(channel);
             self.not_finite += not_finite;
+            self.too_loud |= energy > f64::from(LOUDEST * LOUDEST)
+                && channel.iter().any(|x| x.is_finite() && x.abs() > LOUDEST);
             if let Some(sum) = self.input_energy.get_mut(index) {
                 *sum += energy;
             }
@@ -217,6 +223,11 @@ impl Tally {
                 self.not_finite > 0,
                 "not_finite",
                 format!("{} input samples are NaN or infinite", self.not_finite),
+            ),
+            (
+                self.too_loud,
+                "too_loud",
+                "input samples above +36 dBFS were clipped: scale the file to full scale".into(),
             ),
             (
                 speed.is_some_and(|speed| speed < 1.0),

@@ -1,4 +1,4 @@
-//! Every format but WAV, through Symphonia.
+//! AIFF and the compressed formats, through Symphonia.
 //!
 //! A player skips a damaged packet. Here that would shift one signal against the other, so it is
 //! an error.
@@ -14,6 +14,8 @@ use symphonia::core::io::MediaSourceStream;
 use super::error::Cause;
 use super::mp4::Edit;
 use super::{Description, Encoding};
+
+const ALAC_PACKET_FRAMES: u64 = 4096;
 
 /// The samples of a file, a packet at a time.
 pub(super) struct Decoded {
@@ -84,11 +86,15 @@ impl Decoded {
         let mut description = Description::new(sample_rate, channels, encoding(parameters));
         description.frames = decoded.promised;
         description.check()?;
-        if [codec::CODEC_ID_MP3, codec::CODEC_ID_AAC].contains(&parameters.codec) && edit.is_none()
-        {
+        decoded.promised = match parameters.codec {
             // The length of a bare stream is only an estimate.
-            decoded.promised = None;
-        }
+            codec::CODEC_ID_MP3 | codec::CODEC_ID_AAC if edit.is_none() => None,
+            // FFmpeg counts the last packet as a full one.
+            codec::CODEC_ID_ALAC => decoded
+                .promised
+                .map(|n| n.saturating_sub(ALAC_PACKET_FRAMES)),
+            _ => decoded.promised,
+        };
         Ok((description, decoded))
     }
 

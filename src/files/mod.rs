@@ -5,10 +5,12 @@
 // The editor reads and writes whole files; only the command line streams them.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
+mod caf;
 mod decoded;
 mod encoding;
 mod error;
 mod mp4;
+mod pcm;
 mod pending;
 mod reader;
 pub(crate) mod responses;

@@ -50,7 +50,7 @@ fn parse(movie: &[u8]) -> Option<Edit> {
     let track = boxes(movie, b"trak").find(|track| {
         descend(track, &[b"mdia", b"hdlr"]).and_then(|handler| handler.get(8..12)) == Some(b"soun")
     })?;
-    let rate = time_scale(descend(track, &[b"mdia", b"mdhd"])?)?;
+    let (rate, track_ticks) = clock(descend(track, &[b"mdia", b"mdhd"])?)?;
     if let Some((start, frames)) = descend(movie, &[b"udta"]).and_then(itunes_gapless) {
         return Some(Edit {
             start_seconds: start as f64 / rate,
@@ -63,9 +63,18 @@ fn parse(movie: &[u8]) -> Option<Edit> {
     // An entry that starts at -1 is a wait before the sound, as in a video.
     let mut played = entries.filter(|entry| entry[width] < 0x80);
     let first = played.next()?;
-    let seconds = number(first, 0, width)? as f64 / time_scale(descend(movie, &[b"mvhd"])?)?;
+    let (movie_rate, _) = clock(descend(movie, &[b"mvhd"])?)?;
+    let start = number(first, width, width)?;
+    let stated = number(first, 0, width)? as f64 / movie_rate;
+    // The movie's clock may count whole milliseconds, where the track's counts samples.
+    let rest = track_ticks.saturating_sub(start) as f64 / rate;
+    let seconds = if (rest - stated).abs() * movie_rate < 1.0 {
+        rest
+    } else {
+        stated
+    };
     Some(Edit {
-        start_seconds: number(first, width, width)? as f64 / rate,
+        start_seconds: start as f64 / rate,
         seconds: (seconds > 0.0 && played.next().is_none()).then_some(seconds),
     })
 }
@@ -80,16 +89,15 @@ fn itunes_gapless(user_data: &[u8]) -> Option<(u64, u64)> {
     Some((skip_one()?, skip_one()?))
 }
 
-/// Ticks a second, from a movie's or a track's header.
-fn time_scale(header: &[u8]) -> Option<f64> {
-    let offset = if number(header, 0, 1)? == 0 { 12 } else { 20 };
-    let ticks = number(header, offset, 4)?;
-    (ticks > 0).then_some(ticks as f64)
+/// Ticks a second and the length in ticks, from a movie's or a track's header.
+fn clock(header: &[u8]) -> Option<(f64, u64)> {
+    let width = 4 << number(header, 0, 1)?.min(1);
+    let rate = number(header, 4 + 2 * width, 4).filter(|&rate| rate > 0)?;
+    Some((rate as f64, number(header, 8 + 2 * width, width)?))
 }
 
 fn number(bytes: &[u8], offset: usize, width: usize) -> Option<u64> {
-    let field = bytes.get(offset..offset + width)?;
-    Some(field.iter().fold(0, |n, &byte| n << 8 | u64::from(byte)))
+    Some(super::pcm::number(bytes.get(offset..offset + width)?, true))
 }
 
 fn boxes<'a>(mut bytes: &'a [u8], kind: &[u8; 4]) -> impl Iterator<Item = &'a [u8]> {

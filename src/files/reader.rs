@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 
 use super::decoded::Decoded;
 use super::error::{Cause, FileError};
-use super::{Encoding, mp4, wav};
+use super::pcm::Samples;
+use super::{Encoding, caf, mp4, wav};
 
 /// Wider than the engine's limits, which are checked with their own message. Past these a header
 /// is more likely damaged than true, and would ask for absurd buffers.
@@ -63,7 +64,7 @@ impl Description {
 }
 
 enum Source {
-    Wav(wav::Samples),
+    Pcm(Samples),
     Decoded(Box<Decoded>),
 }
 
@@ -100,7 +101,7 @@ impl Reader {
         channels: &mut [Vec<f32>],
     ) -> Result<usize, FileError> {
         match &mut self.source {
-            Source::Wav(samples) => samples.read(frames, channels),
+            Source::Pcm(samples) => samples.read(frames, channels),
             Source::Decoded(decoded) => decoded.read(frames, channels),
         }
         .map_err(|cause| cause.at(&self.path))
@@ -109,7 +110,7 @@ impl Reader {
     /// Why what was read, though right, may not be the whole recording. Ask at the end.
     pub(crate) fn fault(&self) -> Option<String> {
         match &self.source {
-            Source::Wav(samples) => samples.fault.clone(),
+            Source::Pcm(samples) => samples.layout.fault.clone(),
             Source::Decoded(decoded) => decoded.fault(),
         }
     }
@@ -129,21 +130,25 @@ fn open_source(path: &Path) -> Result<(Description, Source), Cause> {
     file.by_ref().take(12).read_to_end(&mut start)?;
     file.rewind()?;
     let unsupported = |name: &str| Err(Cause::Unsupported(name.into()));
-    let mut edit = None;
+    let (mut uncompressed, mut edit) = (None, None);
     // The decoder would search any file for something like an MP3 frame, and might find one.
     match (start.get(..4), start.get(4..8), start.get(8..)) {
         (None, ..) if start.is_empty() => return Err(Cause::Empty),
         (Some(b"RIFF" | b"RIFX" | b"RF64" | b"BW64"), _, Some(b"WAVE")) => {
-            let (description, samples) = wav::open(file)?;
-            return Ok((description, Source::Wav(samples)));
+            uncompressed = Some(wav::header(&mut file)?);
         }
+        (Some(b"caff"), ..) => uncompressed = caf::header(&mut file)?,
         (Some(b"riff"), ..) => return unsupported("Wave64"),
         (Some(b"wvpk"), ..) => return unsupported("WavPack"),
         (Some(b"\x1a\x45\xdf\xa3"), ..) => return unsupported("Matroska or WebM"),
         (_, Some(b"ftyp"), _) => edit = mp4::edit(&mut file)?,
-        (Some(b"fLaC" | b"FORM" | b"caff" | b"OggS"), ..) => {}
+        (Some(b"fLaC" | b"FORM" | b"OggS"), ..) => {}
         (Some([b'I', b'D', b'3', _] | [0xff, 0xe0..=0xfd, ..]), ..) => {}
         _ => return Err(Cause::NotAudio),
+    }
+    if let Some((mut description, layout)) = uncompressed {
+        let samples = Samples::new(file, &mut description, layout)?;
+        return Ok((description, Source::Pcm(samples)));
     }
     let (description, decoded) = Decoded::open(file, edit)?;
     Ok((description, Source::Decoded(Box::new(decoded))))

@@ -83,6 +83,10 @@ impl Yardstick {
         }
     }
 
+    pub(super) fn seconds(&self) -> f64 {
+        self.echo.len() as f64 * FRAME_SECONDS
+    }
+
     pub(super) fn measure(&self, output: &Energies) -> Figures {
         let curve = |frames: usize| -> Vec<[f64; 2]> {
             let point = |window: &[(usize, f64)]| {

@@ -112,6 +112,7 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
         files: arguments.inputs.file_names(),
         sample_rate: format.sample_rate(),
         seconds: frames as f64 / f64::from(format.sample_rate()),
+        echo_seconds: yardstick.seconds(),
         microphone: listen,
         microphones: last,
         tail_ms: contenders[0].1.a.tail_ms,

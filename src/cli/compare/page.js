@@ -61,7 +61,7 @@ function toggle() {
 }
 
 function clock(seconds, decimals) {
-  const whole = Math.floor(seconds * 10 ** decimals) / 10 ** decimals;
+  const whole = Math.round(seconds * 10 ** decimals) / 10 ** decimals;
   const rest = (whole % 60).toFixed(decimals).padStart(decimals ? 3 + decimals : 2, "0");
   return `${Math.floor(whole / 60)}:${rest}`;
 }
@@ -112,6 +112,7 @@ function showFacts() {
     ["Microphone", microphones],
     ["Reference", reference],
     ["Shown", `${page.seconds.toFixed(1)} s at ${page.sample_rate} Hz${which}, tail ${page.tail_ms} ms`],
+    ["Measured on", `${page.echo_seconds.toFixed(1)} s in which only the loudspeaker was found`],
   ]) {
     add(byId("facts"), "dt", {}, term);
     add(byId("facts"), "dd", {}, text);
@@ -143,7 +144,7 @@ function addAxes(plot, levels) {
   const step = steps.find((step) => page.seconds / step <= 8) ?? page.seconds / 4;
   for (let seconds = 0; seconds < page.seconds; seconds += step) {
     const style = `left: ${(100 * seconds) / page.seconds}%`;
-    add(plot, "span", { class: "tick across", style }, clock(seconds + 1e-6, step < 1 ? 1 : 0));
+    add(plot, "span", { class: "tick across", style }, clock(seconds, step < 1 ? 1 : 0));
   }
   for (const [height, label] of levels) {
     add(plot, "span", { class: "tick up", style: `bottom: ${100 * height}%` }, label);
@@ -169,7 +170,8 @@ function showErle() {
   const gap = Math.max(1.5, page.seconds / 50);
   curves.forEach((curve, index) => {
     const joined = (i) => i > 0 && curve[i][0] - curve[i - 1][0] < gap;
-    const d = curve.map(([seconds, db], i) => `${joined(i) ? "L" : "M"}${seconds} ${-db}`).join("");
+    // The stroke of no length shows a point that has no neighbours.
+    const d = curve.map(([time, db], i) => `${joined(i) ? "L" : "M"}${time} ${-db}h0`).join("");
     add(svg, "path", { d, "data-version": index, ...stroke(index) });
   });
   addAxes(byId("erle"), levels);

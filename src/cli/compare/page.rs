@@ -15,6 +15,8 @@ pub(super) struct Page {
     pub(super) files: [Vec<String>; 2],
     pub(super) sample_rate: u32,
     pub(super) seconds: f64,
+    /// How much of the recording the figures rest on.
+    pub(super) echo_seconds: f64,
     pub(super) microphone: usize,
     pub(super) microphones: usize,
     pub(super) tail_ms: f32,

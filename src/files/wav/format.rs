@@ -1,6 +1,7 @@
 //! The `fmt ` chunk.
 
 use crate::files::error::Cause;
+use crate::files::pcm::number;
 use crate::files::{Description, Encoding};
 
 const PCM: u16 = 1;
@@ -10,16 +11,6 @@ const MU_LAW: u16 = 7;
 const EXTENSIBLE: u16 = 0xfffe;
 /// An extensible format's GUID is the plain format's tag, then this.
 const GUID_END: [u8; 12] = *b"\x00\x00\x10\x00\x80\x00\x00\xaa\x00\x38\x9b\x71";
-
-/// A little-endian number, or in RIFX a big-endian one.
-pub(super) fn number(bytes: &[u8], big_endian: bool) -> u64 {
-    let push = |number: u64, byte: &u8| number << 8 | u64::from(*byte);
-    if big_endian {
-        bytes.iter().fold(0, push)
-    } else {
-        bytes.iter().rfold(0, push)
-    }
-}
 
 pub(super) fn parse(chunk: &[u8], big_endian: bool) -> Result<Description, Cause> {
     let field = |offset: usize, width: usize| match chunk.get(offset..offset + width) {

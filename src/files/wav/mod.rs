@@ -8,7 +8,7 @@ mod read;
 mod tests;
 mod write;
 
-pub(super) use read::{Samples, open};
+pub(super) use read::header;
 pub(crate) use write::Writer;
 
 /// In a 32-bit size field: the size is in RF64's `ds64` chunk, or was not known.

@@ -4,9 +4,10 @@ use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 
 use super::SIZE_ELSEWHERE;
-use super::format::{self, number};
+use super::format;
+use crate::files::Description;
 use crate::files::error::Cause;
-use crate::files::{Description, Encoding};
+use crate::files::pcm::{Layout, cut_short, number};
 
 /// No `fmt `, `ds64` or `bext` chunk that a recorder writes comes near this.
 const MAX_HEADER_CHUNK_BYTES: u64 = 1 << 20;
@@ -15,35 +16,6 @@ const STRAY_BYTES: u64 = 4096;
 /// Programs that write to a pipe state a size of about 2 GB, or 4 GB.
 const STREAMING_SIZES: std::ops::RangeInclusive<u64> = 0x7fff_0000..=0x8000_0000;
 
-/// The body of the `data` chunk.
-pub(in crate::files) struct Samples {
-    file: File,
-    encoding: Encoding,
-    big_endian: bool,
-    frames_left: u64,
-    bytes: Vec<u8>,
-    pub(in crate::files) fault: Option<String>,
-}
-
-impl Samples {
-    pub(in crate::files) fn read(
-        &mut self,
-        frames: usize,
-        channels: &mut [Vec<f32>],
-    ) -> Result<usize, Cause> {
-        let frames = self.frames_left.min(frames as u64) as usize;
-        let width = self.encoding.bytes();
-        self.bytes.resize(frames * channels.len() * width, 0);
-        self.file.read_exact(&mut self.bytes)?;
-        if self.big_endian {
-            self.bytes.chunks_exact_mut(width).for_each(<[u8]>::reverse);
-        }
-        self.encoding.decode(&self.bytes, channels);
-        self.frames_left -= frames as u64;
-        Ok(frames)
-    }
-}
-
 #[derive(Clone, Copy)]
 struct Chunk {
     name: [u8; 4],
@@ -51,13 +23,13 @@ struct Chunk {
     size: u64,
 }
 
-struct Chunks {
-    file: File,
+struct Chunks<'a> {
+    file: &'a mut File,
     length: u64,
     big_endian: bool,
 }
 
-impl Chunks {
+impl Chunks<'_> {
     fn bytes(&mut self, start: u64, count: u64) -> Result<Vec<u8>, Cause> {
         let mut bytes = vec![0; count.min(MAX_HEADER_CHUNK_BYTES) as usize];
         self.file.seek(SeekFrom::Start(start))?;
@@ -92,9 +64,7 @@ impl Chunks {
         if data.size > present {
             let streamed =
                 data.size == u64::from(SIZE_ELSEWHERE) || STREAMING_SIZES.contains(&data.size);
-            let share = 100.0 * present as f64 / data.size as f64;
-            let fault = format!("it is cut short, at {:.0}% of its length", share.floor());
-            return (present, (!streamed).then_some(fault));
+            return (present, (!streamed).then(|| cut_short(present, data.size)));
         }
         let stray = present - data.size;
         if self.after(data).is_some() {
@@ -114,7 +84,7 @@ impl Chunks {
     }
 }
 
-pub(in crate::files) fn open(file: File) -> Result<(Description, Samples), Cause> {
+pub(in crate::files) fn header(file: &mut File) -> Result<(Description, Layout), Cause> {
     let mut chunks = Chunks {
         length: file.metadata()?.len(),
         file,
@@ -149,20 +119,13 @@ pub(in crate::files) fn open(file: File) -> Result<(Description, Samples), Cause
     let missing = |what: &str| Cause::Damaged(format!("it has no {what} chunk"));
     let mut description = description.ok_or_else(|| missing("format"))?;
     let data = data.ok_or_else(|| missing("data"))?;
-    let frames = data.size / (description.channels * description.encoding.bytes()) as u64;
-    if frames == 0 {
-        return Err(Cause::Empty);
-    }
-    description.frames = Some(frames);
     description.broadcast = broadcast;
-    chunks.file.seek(SeekFrom::Start(data.start))?;
-    let samples = Samples {
-        file: chunks.file,
-        encoding: description.encoding,
+    let layout = Layout {
+        start: data.start,
+        bytes: data.size,
         big_endian: chunks.big_endian,
-        frames_left: frames,
-        bytes: Vec::new(),
+        signed_bytes: false,
         fault,
     };
-    Ok((description, samples))
+    Ok((description, layout))
 }

@@ -1,0 +1,94 @@
+//! The ways in which microphones and reference can be spread over files.
+
+use anecho_scenes::{gain, resample, speech};
+
+use crate::support::{Folder, PROCESS, RATE, causes, echo, settled_db};
+
+#[test]
+fn every_arrangement_of_the_channels_gives_the_same_output() {
+    let folder = Folder::new();
+    let left = speech(2, RATE, 2.0);
+    let right = gain(&speech(3, RATE, 2.0), -20.0);
+    let [one, two] = [0, 1].map(|microphone| echo(&left, microphone));
+    folder.write("mic.wav", RATE, &[&one, &two]);
+    folder.write("ref.wav", RATE, &[&left, &right]);
+    folder.write("all.wav", RATE, &[&right, &one, &left, &two]);
+    for (name, channel) in [("1", &one), ("2", &two), ("l", &left), ("r", &right)] {
+        folder.write(name, RATE, &[channel]);
+    }
+    folder.run(PROCESS);
+    let expected = folder.read("out.wav");
+    assert_eq!(expected.len(), 2);
+    for inputs in [
+        "--mic 1 --mic 2 --ref l --ref r",
+        "--mic 1 2 --ref ref.wav",
+        "--mic all.wav --ref-channel 3,1",
+        "--mic all.wav --ref ./all.wav --ref-channel 3 --ref-channel 1",
+        "--mic mic.wav --ref all.wav --ref-channel 3,1",
+        "--mic l mic.wav r --ref-channel 1,4",
+    ] {
+        folder.run(&format!("process {inputs} --out other.wav"));
+        assert!(folder.read("other.wav") == expected, "{inputs}");
+    }
+}
+
+#[test]
+fn the_reference_may_have_another_rate_and_length() {
+    let (folder, microphone, reference) = Folder::with_scene();
+    folder.write(
+        "ref.wav",
+        44_100,
+        &[&resample(&reference, RATE, 44_100).repeat(2)],
+    );
+    folder.run(&format!("{PROCESS} --suppression off"));
+    let output = &folder.read("out.wav")[0];
+    assert_eq!(output.len(), microphone.len());
+    assert!(settled_db(&microphone, output) > 20.0);
+
+    folder.write("ref.wav", RATE, &[&reference[..RATE as usize]]);
+    let summary = folder.json(PROCESS);
+    assert_eq!(folder.read("out.wav")[0].len(), microphone.len());
+    let message = summary["troubles"][0]["message"].as_str().unwrap();
+    assert!(
+        message.starts_with("ref.wav: it ends 7.0 s early"),
+        "{message}"
+    );
+}
+
+#[test]
+fn an_array_is_as_long_as_its_longest_file() {
+    let folder = Folder::new();
+    folder.write("short.wav", RATE, &[&[0.5]]);
+    folder.write("long.wav", RATE, &[&[0.1, 0.2, 0.3]]);
+    folder.write("ref.wav", RATE, &[&[0.0]]);
+    folder.run("process --mic short.wav long.wav --ref ref.wav --out out.wav");
+    assert_eq!(folder.read("out.wav"), [[0.5, 0.0, 0.0], [0.1, 0.2, 0.3]]);
+}
+
+#[test]
+fn a_file_cut_short_is_cleaned_with_a_warning() {
+    let (folder, microphone, _) = Folder::with_scene();
+    let bytes = std::fs::read(folder.path("mic.wav")).unwrap();
+    std::fs::write(folder.path("mic.wav"), &bytes[..bytes.len() - 4001]).unwrap();
+    assert_eq!(causes(&folder.json(PROCESS)), ["file"]);
+    assert_eq!(folder.read("out.wav")[0].len(), microphone.len() - 1001);
+}
+
+#[test]
+fn names_may_have_spaces_accents_and_capitals() {
+    let folder = Folder::new();
+    let [microphone, reference, output] = ["Prise 1 é.WAV", "ré f.Wav", "出力 (net).WAV"];
+    folder.write(microphone, RATE, &[&[0.25]]);
+    folder.write(reference, RATE, &[&[0.0]]);
+    let arguments = ["--mic", microphone, "--ref", reference, "--out", output];
+    assert!(
+        folder
+            .command("process")
+            .args(arguments)
+            .output()
+            .unwrap()
+            .status
+            .success()
+    );
+    assert_eq!(folder.read(output), [[0.25]]);
+}

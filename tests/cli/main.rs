@@ -1,0 +1,9 @@
+//! The `anecho` program, run as users run it.
+
+#![cfg(feature = "cli")]
+
+mod compare;
+mod inputs;
+mod process;
+mod refusals;
+mod support;
