@@ -1,5 +1,7 @@
 //! The papers' algorithms, the common poles and the room profile, through the public interface.
 
+mod algorithms;
 mod poles;
 mod profile;
+mod selection;
 mod support;

@@ -1,6 +1,6 @@
 //! What the tests share.
 
-use anecho::engine::{Format, Responses};
+use anecho::engine::{Algorithm, Engine, Format, Prior, Responses, Settings};
 use anecho_scenes::Random;
 
 /// One reference channel's response at each microphone.
@@ -19,4 +19,27 @@ pub fn decaying_noise(seed: u64, rate: u32, taps: usize, reverb_seconds: f32) ->
     (0..taps)
         .map(|tap| (2.0 * fall).sqrt() * (-fall * tap as f32).exp() * random.normal())
         .collect()
+}
+
+/// A bare filter, with a step of 1.
+pub fn plain(algorithm: Algorithm, tail_ms: f32) -> Settings {
+    let mut settings = Settings::default();
+    settings.a.algorithm = algorithm;
+    settings.a.tail_ms = tail_ms;
+    settings.a.plain = true;
+    settings.a.papers.step = 1.0;
+    settings
+}
+
+pub fn engine(rate: u32, microphones: usize, settings: &Settings, prior: &Prior) -> Engine {
+    Engine::new(Format::new(rate, microphones, 1).unwrap(), settings, prior)
+}
+
+/// The outputs, aligned with the microphones.
+pub fn cancel(engine: &mut Engine, microphones: &[Vec<f32>], reference: &[f32]) -> Vec<Vec<f32>> {
+    let latency = engine.latency();
+    let mut outputs = microphones.to_vec();
+    (outputs.iter_mut()).for_each(|output| output.resize(reference.len() + latency, 0.0));
+    engine.process(&mut outputs, &[reference]);
+    (outputs.iter().map(|output| output[latency..].to_vec())).collect()
 }
