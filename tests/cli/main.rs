@@ -4,6 +4,7 @@
 
 mod compare;
 mod inputs;
+mod papers;
 mod process;
 mod refusals;
 mod support;
