@@ -37,7 +37,9 @@ pub enum ProfileError {
     #[error("the profile is not UTF-8 or UTF-16 text")]
     Encoding,
     /// The text is empty, or something other than a profile.
-    #[error("this is not an Anecho room profile")]
+    #[error(
+        "this is not an Anecho room profile, which is a JSON object whose format is {FORMAT:?}"
+    )]
     NotAProfile,
     /// The profile has this format version, which is newer than [`Profile::VERSION`].
     #[error("the profile has format version {0}, but this release reads up to version {max}: update Anecho", max = Profile::VERSION)]

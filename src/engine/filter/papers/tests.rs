@@ -66,9 +66,9 @@ impl Rig {
         for start in (0..self.references[0].len()).step_by(block) {
             let mut channels = self.microphones.each_ref().map(|samples| Channel {
                 microphone: samples[start..][..block].into(),
-                echo: vec![0.0; block].into(),
                 step_scale: 1.0,
                 active: true,
+                ..Channel::new(block)
             });
             for from in (0..block).step_by(piece) {
                 let span = from..block.min(from + piece);

@@ -250,7 +250,14 @@ impl<R: StepRule, E: Extension> WithSimd for Adaptation<'_, R, E> {
                 channel.echo[n] = echo;
                 let inverse_energy = self.extension.normalise(self.inverse_energies[n]);
                 let step = self.step * channel.step_scale * inverse_energy;
-                filter.gain = step * (channel.microphone[n] - echo);
+                let heard = channel.microphone[n];
+                // A clipped sample says only that the sound was at least that loud.
+                let agrees = |rail| heard.abs() >= rail && echo * heard > heard * heard;
+                filter.gain = if channel.rail.is_some_and(agrees) {
+                    0.0
+                } else {
+                    step * (heard - echo)
+                };
             }
         }
         // Leaves nothing pending, so that the weights can be read and the history rewritten.
