@@ -36,6 +36,12 @@ impl Ramp {
         let (from, slope) = (self.from, (self.to - self.from) / block as f32);
         let first = span.start as i32 + 1;
         vectorized!({
+            if slope == 0.0 {
+                for (sum, sample) in sum.iter_mut().zip(source) {
+                    *sum += sample * from;
+                }
+                return;
+            }
             for (i, (sum, sample)) in sum.iter_mut().zip(source).enumerate() {
                 *sum += sample * (from + slope * first.wrapping_add(i as i32) as f32);
             }

@@ -20,6 +20,7 @@ pub struct Format {
     sample_rate: u32,
     microphones: usize,
     references: usize,
+    block: usize,
 }
 
 /// A [`Format`] outside the engine's limits.
@@ -55,6 +56,7 @@ impl Format {
                 sample_rate,
                 microphones,
                 references,
+                block: block_at(sample_rate),
             })
         }
     }
@@ -76,12 +78,7 @@ impl Format {
 
     /// Samples in one of the engine's own blocks, whatever the host's block size is.
     pub(crate) fn block(&self) -> usize {
-        let ideal = BLOCK_SECONDS * self.sample_rate as f32;
-        let distance = |size: &usize| (*size as f32 / ideal).ln().abs();
-        BLOCK_SIZES
-            .into_iter()
-            .min_by(|a, b| distance(a).total_cmp(&distance(b)))
-            .unwrap_or(BLOCK_SIZES[0])
+        self.block
     }
 
     pub(crate) fn block_seconds(&self) -> f32 {
@@ -99,11 +96,23 @@ impl Format {
 
     /// The share of a new value in an average, updated once a block, with this time constant.
     pub(crate) fn smoothing(&self, seconds: f32) -> f32 {
-        1.0 - (-self.block_seconds() / seconds).exp()
+        // Close enough to 1 - exp(-x), and cheap enough to work out in every block.
+        let x = self.block_seconds() / seconds;
+        let grown = x + 0.5 * x * x;
+        grown / (1.0 + grown)
     }
 
     /// The nearest whole number of blocks, and at least one.
     pub(crate) fn blocks(&self, seconds: f32) -> usize {
         ((seconds / self.block_seconds()).round() as usize).max(1)
     }
+}
+
+fn block_at(sample_rate: u32) -> usize {
+    let ideal = BLOCK_SECONDS * sample_rate as f32;
+    let distance = |size: &usize| (*size as f32 / ideal).ln().abs();
+    let nearest = BLOCK_SIZES
+        .into_iter()
+        .min_by(|a, b| distance(a).total_cmp(&distance(b)));
+    nearest.unwrap_or(BLOCK_SIZES[0])
 }

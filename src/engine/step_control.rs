@@ -36,6 +36,8 @@ impl StepControl {
 
     pub fn step_scale(&self) -> f32 {
         let echo = self.missed + self.uncertain;
-        echo / (echo + NEAR_WEIGHT * self.near + TINY)
+        // A filter that adapts on a talker misses more, which would hold its own step open.
+        // Squared, that loop has no gain near zero.
+        (echo / (echo + NEAR_WEIGHT * self.near + TINY)).powi(2)
     }
 }

@@ -9,7 +9,7 @@ use crate::dsp::transform::zeros;
 use crate::engine::Format;
 
 /// The memory of the voice's power, which keeps single bins from twinkling.
-const VOICE_SECONDS: f32 = 0.015;
+const VOICE_SECONDS: f32 = 0.004;
 /// How many times the predicted echo is taken, with and without talk, at medium strength.
 const MARGIN_IN_TALK: f32 = 1.0;
 const MARGIN_ALONE: f32 = 30.0;

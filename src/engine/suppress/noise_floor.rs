@@ -17,11 +17,13 @@ const RISE_SECONDS: f32 = 0.4;
 /// A signal up to this many times the floor is taken for noise.
 const NOISE_SPREAD: f32 = 2.5;
 /// A level that the signal has not gone below for one to two such periods is noise as well.
-const MINIMUM_SECONDS: f32 = 1.2;
+const MINIMUM_SECONDS: f32 = 3.0;
+/// The first period. Each is as long as all before it, so that a floor is soon found.
+const FIRST_MINIMUM_SECONDS: f32 = 0.25;
 /// How many times the predicted echo must be outweighed for the floor to rise.
-const ECHO_WEIGHT: f32 = 2.0;
-/// The share of its rise that goes on during talk, which may be a new noise.
-const RISE_IN_TALK: f32 = 0.1;
+const ECHO_WEIGHT: f32 = 4.0;
+/// And this many times more during talk, or a held note would be replaced by noise.
+const ECHO_WEIGHT_IN_TALK: f32 = 10.0;
 /// Falling faster than it rises, the tracker settles this far below the mean.
 const BIAS: f32 = 1.15;
 /// A stream may start in mid-speech, so the floor starts this far below the first signal.
@@ -36,6 +38,7 @@ pub(super) struct NoiseFloor {
     power: Box<[f32]>,
     fill: Box<[f32]>,
     blocks: usize,
+    period_end: usize,
 }
 
 impl NoiseFloor {
@@ -49,6 +52,7 @@ impl NoiseFloor {
             power: bins(),
             fill: bins(),
             blocks: 0,
+            period_end: 0,
         }
     }
 
@@ -77,6 +81,7 @@ impl NoiseFloor {
         });
         let [minimum, earlier] = &mut self.minima;
         if self.blocks <= format.blocks(STARTING_SECONDS) {
+            self.period_end = format.blocks(FIRST_MINIMUM_SECONDS);
             minimum.copy_from_slice(&self.smoothed);
             for ((tracked, earlier), smoothed) in self
                 .tracked
@@ -86,7 +91,8 @@ impl NoiseFloor {
             {
                 (*tracked, *earlier) = (START * smoothed, 0.0);
             }
-        } else if self.blocks.is_multiple_of(format.blocks(MINIMUM_SECONDS)) {
+        } else if self.blocks >= self.period_end {
+            self.period_end += self.blocks.min(format.blocks(MINIMUM_SECONDS));
             earlier.copy_from_slice(minimum);
             minimum.copy_from_slice(&self.smoothed);
         }
@@ -94,7 +100,7 @@ impl NoiseFloor {
             format.smoothing(FALL_SECONDS),
             format.smoothing(RISE_SECONDS),
         );
-        let rise = rise * (1.0 - talk * (1.0 - RISE_IN_TALK));
+        let echo_weight = ECHO_WEIGHT * (1.0 + ECHO_WEIGHT_IN_TALK * talk);
         let (smoothed, residual) = (&self.smoothed[..bins], &residual[..bins]);
         let (minimum, earlier) = (&mut minimum[..bins], &earlier[..bins]);
         let (tracked, power) = (&mut self.tracked[..bins], &mut self.power[..bins]);
@@ -109,7 +115,7 @@ impl NoiseFloor {
                 } else {
                     least
                 };
-                let clear = target / (target + ECHO_WEIGHT * residual[bin] + TINY);
+                let clear = target / (target + echo_weight * residual[bin] + TINY);
                 let share = if target < floor {
                     fall
                 } else {

@@ -23,7 +23,6 @@ const SPREAD: usize = 3;
 const UNMODELLED: usize = 4;
 const CAUSES: usize = 5;
 
-const EARLY_SECONDS: f32 = 0.015;
 const LATE_SECONDS: f32 = 0.15;
 /// The band that drives a loudspeaker into distortion.
 const DRIVING_HZ: f32 = 4000.0;
@@ -31,16 +30,17 @@ const DRIVING_HZ: f32 = 4000.0;
 const UNCERTAIN_START: f32 = 0.5;
 const UNCERTAIN_LEAST: f32 = 0.05;
 const EARLY_START: f32 = 0.05;
-const LATE_START: f32 = 0.02;
+const LATE_START: f32 = 0.003;
 const SPREAD_START: f32 = 0.002;
-const UNMODELLED_START: f32 = 0.03;
+const UNMODELLED_START: f32 = 0.002;
 const UNCERTAIN_LOUDEST: f32 = 0.5;
 const EARLY_LOUDEST: f32 = 0.2;
 const LATE_LOUDEST: f32 = 0.1;
 const SPREAD_LOUDEST: f32 = 0.005;
-const UNMODELLED_LOUDEST: f32 = 0.3;
+const UNMODELLED_LOUDEST: f32 = 0.6;
 /// A filter that leaves little makes a soft talker plain to hear.
-const LOUDEST_OVER_PREDICTED: f32 = 30.0;
+const LOUDEST_OVER_PREDICTED: f32 = 10.0;
+const UNRELIABLE: f32 = 5.0;
 /// The weight of the geometric mean of prediction and loudest echo, when no one is there.
 const CAUTION_ALONE: f32 = 1.0;
 /// The least weight of the other causes. From further down they would take too
@@ -117,7 +117,6 @@ impl Residual {
     }
 
     pub fn predict(&mut self, workshop: &Workshop, insight: Insight, talk: Talk) {
-        let early = self.format.smoothing(EARLY_SECONDS);
         let late = self.format.smoothing(LATE_SECONDS);
         let driving = frames::bin_at(self.format, DRIVING_HZ);
         vectorized!({
@@ -129,10 +128,7 @@ impl Residual {
             for (bins, density) in pairs.iter_mut().zip(insight.loudest_density()) {
                 *bins = [density; OVERSAMPLING];
             }
-            for (shape, &echo) in self.shapes[EARLY].iter_mut().zip(&workshop.echo_power) {
-                follow(shape, echo, early);
-                *shape = larger(*shape, echo);
-            }
+            self.shapes[EARLY].copy_from_slice(&workshop.echo_power);
             for (shape, &echo) in self.shapes[LATE].iter_mut().zip(&workshop.echo_power) {
                 follow(shape, echo, late);
             }
@@ -149,6 +145,7 @@ impl Residual {
                     *loudest += shape * most;
                 }
             }
+            let unreliable = UNRELIABLE * insight.usual_share();
             let caution = CAUTION_ALONE * (1.0 - talk.lately.sqrt()) * (1.0 - talk.now);
             for ((feared, power), loudest) in self
                 .feared
@@ -156,7 +153,10 @@ impl Residual {
                 .zip(&self.power)
                 .zip(&mut self.loudest)
             {
-                *loudest = smaller(*loudest, LOUDEST_OVER_PREDICTED * power);
+                *loudest = smaller(
+                    *loudest,
+                    LOUDEST_OVER_PREDICTED * power + unreliable * *loudest,
+                );
                 *feared = power + caution * power.sqrt() * loudest.sqrt();
             }
         });

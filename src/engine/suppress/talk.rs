@@ -16,11 +16,11 @@ use crate::engine::Format;
 const FROM_HZ: f32 = 100.0;
 const TO_HZ: f32 = 4000.0;
 /// A bin is evidence as far as it exceeds echo and noise by more than this, up to the next factor.
-const EXCESS: f32 = 4.0;
+const EXCESS: f32 = 3.0;
 const MOST_EXCESS: f32 = 64.0;
 /// Real rooms' noise is not steady, so it gets a wider berth.
 const NOISE_BERTH: f32 = 1.5;
-const EVIDENCE_SECONDS: f32 = 0.01;
+const EVIDENCE_SECONDS: f32 = 0.004;
 /// The mean evidence, in octaves of excess, at which talk is half certain: with someone there,
 /// and with no one.
 const EVIDENCE_IN_COMPANY: f32 = 0.1;

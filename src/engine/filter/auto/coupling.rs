@@ -51,6 +51,11 @@ impl Coupling {
         (sum(&self.heard[judged()]) / (sum(&self.played[judged()]) + TINY)).min(1e8)
     }
 
+    /// The power of the microphone, by bin, over the last seconds of activity.
+    pub fn heard(&self) -> &[f32] {
+        &self.heard
+    }
+
     /// The power of the reference, by bin, over the last seconds of activity.
     pub fn played(&self) -> &[f32] {
         &self.played

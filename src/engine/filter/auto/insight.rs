@@ -57,6 +57,11 @@ impl Insight<'_> {
         self.microphone.progress.verdict.is_measuring()
     }
 
+    /// The error's power over the estimate's, in the quieter moments.
+    pub fn usual_share(&self) -> f32 {
+        self.microphone.progress.caution.usual_share
+    }
+
     /// Seconds of active reference since the start or the last change.
     pub fn age(&self) -> f32 {
         self.microphone.progress.age

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use pulp::Arch;
 
+use super::caution::Caution;
 use super::coupling::Coupling;
 use super::kernel::{Cell, Pass, Sums, Update};
 use super::layout::Layout;
@@ -12,7 +13,7 @@ use super::reference::Reference;
 use super::trend::Trend;
 use super::verdict::{Agreement, PathChange, Verdict};
 use crate::dsp::level::{TINY, follow};
-use crate::dsp::simd::{LANES, Lanes, larger, smaller, sum, vectorized};
+use crate::dsp::simd::{LANES, Lanes, energy, larger, smaller, sum, vectorized};
 use crate::dsp::transform::{Spectrum, zeros};
 use crate::engine::filter::Channel;
 
@@ -46,6 +47,8 @@ const SHRINK: f32 = 0.9;
 /// diffuse as the assumed room.
 const YOUNG_WANDER_PER_SECOND: f32 = 5.0;
 const YOUTH_SECONDS: f32 = 0.5;
+const NEAR: f32 = 0.22;
+const FAR: f32 = 0.1;
 /// The time constant of the offset that is kept out of the error.
 const OFFSET_SECONDS: f32 = 0.2;
 
@@ -72,6 +75,7 @@ impl Scratch {
 #[derive(Clone, Copy)]
 pub(super) struct Progress {
     pub verdict: Verdict,
+    pub caution: Caution,
     /// Seconds of active reference since the filter was last empty.
     pub age: f32,
     /// Seconds of active reference left in which the uncertainty is opened to the coupling's bound.
@@ -87,6 +91,7 @@ impl Default for Progress {
     fn default() -> Self {
         Self {
             verdict: Verdict::default(),
+            caution: Caution::default(),
             age: 0.0,
             reopening: OPENING_SECONDS,
             lost: 0.0,
@@ -103,6 +108,7 @@ pub(super) struct Microphone {
     pub heads: Box<[Box<[f32]>]>,
     pub coupling: Coupling,
     pub trend: Trend,
+    expected: Box<[f32]>,
     pub progress: Progress,
     /// The change that the last block revealed.
     pub change: Option<PathChange>,
@@ -134,6 +140,7 @@ impl Microphone {
             heads: references.map(|_| zeros(layout.block)).collect(),
             coupling: Coupling::new(layout),
             trend: Trend::new(layout),
+            expected: zeros(layout.bins + 4),
 
             progress: Progress::default(),
             change: None,
@@ -303,7 +310,23 @@ impl Microphone {
     pub fn judge(&mut self, reference: &Reference, layout: &Layout, scratch: &Scratch) {
         self.coupling
             .update(&scratch.microphone_power, reference, layout);
-        let agreement = Agreement::of(&self.error, &scratch.estimate, &self.residual, layout);
+        let agreement = Agreement::of(
+            &self.error,
+            &scratch.estimate,
+            &self.residual,
+            self.coupling.heard(),
+            layout,
+        );
+        let power = |spectrum: &Spectrum| {
+            energy(&spectrum.re[layout.judged.clone()])
+                + energy(&spectrum.im[layout.judged.clone()])
+        };
+        (self.progress.caution).update(
+            power(&self.error),
+            power(&scratch.estimate),
+            reference.activity,
+            layout.format,
+        );
         self.change = (self.progress.verdict).update(agreement, reference.activity, layout);
         self.progress.age += reference.activity * layout.format.block_seconds();
     }
@@ -316,6 +339,7 @@ impl Microphone {
         self.progress.lost = change.surprise * change.unexplained.min(MOST_LOST);
         if change.surprise > 0.5 {
             self.coupling.discount(0.05);
+            self.progress.caution = Caution::default();
             self.progress.age = 0.0;
         }
 
@@ -336,6 +360,7 @@ impl Microphone {
         let progress = &mut self.progress;
         let wander = seconds
             * (WANDER_PER_SECOND + YOUNG_WANDER_PER_SECOND * (-progress.age / YOUTH_SECONDS).exp());
+        let caution = progress.caution.factor();
         let opened = progress.reopening.min(seconds);
         progress.reopening -= opened;
         let mut opening = OPENING * opened / OPENING_SECONDS;
@@ -344,18 +369,28 @@ impl Microphone {
             opening += SEARCH_PER_SECOND * seconds;
         }
         vectorized!({
+            for (chunk, sums) in self.sums.iter().enumerate() {
+                let expected = sums.ahead.power
+                    + Lanes([ERROR_WEIGHT; LANES]) * Lanes::of(&self.error_power, chunk);
+                expected.store(&mut self.expected[2..], chunk);
+            }
             for (chunk, (update, sums)) in self.updates.iter_mut().zip(&self.sums).enumerate() {
                 let (e_re, e_im) = (
                     Lanes::of(&self.error.re, chunk),
                     Lanes::of(&self.error.im, chunk),
                 );
-                let power = Lanes::of(&self.error_power, chunk);
+                let [a, b, c, d, e] =
+                    [0, 1, 2, 3, 4].map(|offset| Lanes::of(&self.expected[offset..], chunk));
+                let expected = Lanes([1.0 - 2.0 * (NEAR + FAR); LANES]) * c
+                    + Lanes([NEAR; LANES]) * (b + d)
+                    + Lanes([FAR; LANES]) * (a + e)
+                    + Lanes([TINY; LANES]);
                 let bound = Lanes::of(&self.coupling.bound, chunk);
 
-                update.growth = Lanes::of(&self.trend.growth, chunk);
+                let growth = Lanes::of(&self.trend.growth, chunk);
                 for i in 0..LANES {
-                    let expected = sums.ahead.power.0[i] + ERROR_WEIGHT * power.0[i] + TINY;
-                    let step = step_scale / expected;
+                    let expected = expected.0[i];
+                    let step = caution * step_scale / expected;
                     let energy = smaller(sums.energy.0[i], CEILING * bound.0[i]);
                     let excess = sums.energy.0[i] > MOST_ENERGY * bound.0[i];
                     update.gain.0[i] = if excess { SHRINK } else { 1.0 };
@@ -363,6 +398,7 @@ impl Microphone {
                     update.error_im.0[i] = step * e_im.0[i];
                     update.learning.0[i] = LEARNING * step;
                     update.wander.0[i] = wander;
+                    update.growth.0[i] = 1.0 + (growth.0[i] - 1.0) * caution;
                     update.doubt.0[i] = doubt * energy + opening * bound.0[i];
                     update.ceiling.0[i] = larger(CEILING * bound.0[i], TINY);
                 }

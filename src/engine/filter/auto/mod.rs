@@ -1,6 +1,7 @@
 //! The default filter: NLMS, partitioned in the frequency domain, whose step for each bin and
 //! partition is a Kalman gain. docs/algorithm.md gives the equations.
 
+mod caution;
 mod coupling;
 mod emphasis;
 mod insight;

@@ -4,6 +4,9 @@ use super::kernel::Cell;
 use crate::dsp::simd::{LANES, Lanes, vectorized};
 use crate::dsp::transform::{Spectrum, Transform, padded_bins};
 
+/// The share of a bin's uncertainty that goes to each neighbour whenever it is constrained.
+const DIFFUSION: f32 = 0.05;
+
 /// A transform of two blocks, with a spectrum to work in.
 pub(super) struct Workbench {
     pub transform: Transform,
@@ -91,6 +94,24 @@ impl Path {
         bench.transform.time[block..].fill(0.0);
         bench.transform.forward(&mut bench.spectrum);
         self.set_weights(partition, &bench.spectrum);
+        self.smooth_uncertainty(partition, bench);
+    }
+
+    /// A step that jumps from bin to bin rings in time, past the constraint, and then the filter
+    /// can diverge slowly on a voice with strong harmonics.
+    fn smooth_uncertainty(&mut self, partition: usize, bench: &mut Workbench) {
+        let (nyquist, bins) = (bench.block(), &mut bench.transform.time);
+        vectorized!({
+            for (chunk, cells) in self.chunks_mut().enumerate() {
+                cells[partition].power.store(&mut bins[1..], chunk);
+            }
+            (bins[0], bins[nyquist + 2]) = (bins[1], bins[nyquist + 1]);
+            for (chunk, cells) in self.chunks_mut().enumerate() {
+                let [below, own, above] = [0, 1, 2].map(|offset| Lanes::of(&bins[offset..], chunk));
+                cells[partition].power = Lanes([1.0 - 2.0 * DIFFUSION; LANES]) * own
+                    + Lanes([DIFFUSION; LANES]) * (below + above);
+            }
+        });
     }
 
     pub fn read(&self, response: &mut [f32], bench: &mut Workbench) {

@@ -18,6 +18,11 @@ const CHANGE_GAIN: f32 = 0.25;
 const MEASURE_SECONDS: f32 = 0.03;
 /// Bins in which the filter knows that its estimate is poor count for less.
 const UNCERTAIN_WEIGHT: f32 = 4.0;
+/// So do bins below this share of their usual power. At the very start and end of a sound the
+/// estimate is all artefacts, however good the filter.
+const FAINT: f32 = 0.01;
+/// The least share of the bins that a change must be measured on.
+const LEAST_COVERAGE: f32 = 0.1;
 /// The mean benefit of an estimate whose failure is a full surprise.
 const GOOD_BENEFIT: f32 = 0.2;
 /// A path that leaves less than this of the old estimate's power is gone, as when muted.
@@ -60,7 +65,13 @@ pub(super) struct Agreement {
 }
 
 impl Agreement {
-    pub fn of(error: &Spectrum, estimate: &Spectrum, uncertain: &[f32], layout: &Layout) -> Self {
+    pub fn of(
+        error: &Spectrum,
+        estimate: &Spectrum,
+        uncertain: &[f32],
+        usual: &[f32],
+        layout: &Layout,
+    ) -> Self {
         let [
             cross,
             cross_squared,
@@ -76,13 +87,14 @@ impl Agreement {
                     Lanes::of(&estimate.re, chunk),
                     Lanes::of(&estimate.im, chunk),
                 );
-                let uncertain = Lanes::of(uncertain, chunk);
+                let (uncertain, usual) = (Lanes::of(uncertain, chunk), Lanes::of(usual, chunk));
                 for i in 0..LANES {
                     let e = e_re.0[i] * e_re.0[i] + e_im.0[i] * e_im.0[i] + TINY;
                     let y = y_re.0[i] * y_re.0[i] + y_im.0[i] * y_im.0[i];
                     let cross = e_re.0[i] * y_re.0[i] + e_im.0[i] * y_im.0[i];
                     let benefit = (y + 2.0 * cross) / (2.0 * (e + cross) + y);
-                    let weight = 1.0 / (e + y + UNCERTAIN_WEIGHT * uncertain.0[i]);
+                    let weight =
+                        1.0 / (e + y + UNCERTAIN_WEIGHT * uncertain.0[i] + FAINT * usual.0[i]);
                     sums[0].0[i] += cross * weight;
                     sums[1].0[i] += cross * weight * cross * weight;
                     sums[2].0[i] += y * weight;
@@ -145,7 +157,8 @@ impl Verdict {
         let format = layout.format;
         if self.measuring > 0 {
             self.recent.accumulate(&block, 1.0);
-            self.measuring -= 1;
+            let enough = LEAST_COVERAGE * block.bins * format.blocks(MEASURE_SECONDS) as f32;
+            self.measuring = (self.measuring - 1).max(usize::from(self.recent.estimate < enough));
             return (self.measuring == 0).then(|| self.take_change()).flatten();
         }
         self.recent
