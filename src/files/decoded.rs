@@ -73,6 +73,12 @@ impl Decoded {
         };
         decoded.decode_packet()?;
         let (sample_rate, channels) = decoded.shape.ok_or(Cause::Empty)?;
+        // Symphonia 0.6 decodes 5.1 Vorbis to loud nonsense, and reorders other layouts.
+        if parameters.codec == codec::CODEC_ID_VORBIS && channels > 2 {
+            return Err(Cause::Unsupported(
+                "Vorbis with more than two channels".into(),
+            ));
+        }
         let frames = |seconds: f64| (seconds * f64::from(sample_rate)).round() as u64;
         if let Some(edit) = edit {
             decoded.skip = frames(edit.start_seconds);

@@ -146,6 +146,7 @@ def test_a_file_cut_short_is_reported(program: Path, tmp_path: Path, name: str) 
         ("take.ogg", "-c:a libopus", "Opus"),
         ("take.wav", "-c:a adpcm_ima_wav", "IMA ADPCM"),
         ("take.w64", "", "Wave64"),
+        ("take.ogg", "-c:a libvorbis -ac 6", "Vorbis with more than two channels"),
     ],
 )
 def test_other_codecs_are_refused_by_name(
