@@ -4,6 +4,7 @@ mod bundle;
 mod demo;
 mod dist;
 mod install;
+mod measure;
 mod notices;
 mod reproduce;
 
@@ -24,6 +25,10 @@ enum Task {
     Dist(dist::Args),
     /// Build the JACK application
     Standalone(bundle::Args),
+    /// Measure quality, processor time and memory beside SpeexDSP and AEC3
+    Bench(measure::Args),
+    /// Play an hour of audio, and check that cancellation and memory end as they began
+    Soak(measure::Args),
     /// Repeat the papers' experiments, and rewrite their tables and plots in docs/
     Reproduce(reproduce::Args),
 }
@@ -35,6 +40,8 @@ fn main() -> Result<()> {
         Task::Demo(args) => demo::run(&args),
         Task::Dist(args) => dist::run(&args),
         Task::Standalone(args) => bundle::run_standalone(&args),
+        Task::Bench(args) => measure::run("bench", &args),
+        Task::Soak(args) => measure::run("soak", &args),
         Task::Reproduce(args) => reproduce::run(&args),
     }
 }

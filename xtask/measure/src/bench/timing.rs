@@ -1,0 +1,120 @@
+//! Plays a scene through a canceller, timing every call.
+
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+
+use super::canceller::{Contender, Setup};
+use super::scene::Scene;
+use crate::heap;
+
+pub const METHOD: &str = "Speed is in times real time, and load in percent of a block's period. \
+Each scene is played three times and each block keeps its shortest time, which leaves out what \
+other programs take. Memory is the heap. \"Linear\" has no suppression, like SpeexDSP here. AEC3 \
+is the `sonora` port, with suppression and its fixed 52 ms filter. Both peers work in blocks of \
+10 ms. Unless a table says otherwise: one microphone, one reference, a 300 ms tail, 48 kHz and \
+blocks of 256 samples.";
+
+const RUNS: usize = 3;
+/// A slow canceller is timed on what it has played by then, but on two seconds at least.
+const PATIENCE: Duration = Duration::from_secs(3);
+const LEAST_SECONDS: usize = 2;
+
+/// What a canceller costs.
+pub struct Cost {
+    /// Each block's time as a share of its period.
+    loads: Vec<f64>,
+    pub megabytes: Option<f64>,
+    /// From nothing to the end of the first block.
+    pub activation_ms: f64,
+}
+
+impl Cost {
+    pub fn speed(&self) -> f64 {
+        self.loads.len() as f64 / self.loads.iter().sum::<f64>()
+    }
+
+    /// The load, in percent, that this share of the blocks stay within.
+    pub fn load(&self, share: f64) -> f64 {
+        let mut loads = self.loads.clone();
+        loads.sort_by(f64::total_cmp);
+        100.0 * loads[(share * loads.len() as f64).ceil() as usize - 1]
+    }
+
+    /// The mean, the 99.9th percentile and the worst, in percent.
+    pub fn load_summary(&self) -> [f64; 3] {
+        [100.0 / self.speed(), self.load(0.999), self.load(1.0)]
+    }
+}
+
+/// By [`METHOD`].
+pub fn cost(contender: &Contender, scene: &Scene, setup: Setup) -> Result<Cost> {
+    let mut best = play(contender, scene, setup, PATIENCE)?.1;
+    for _ in 1..RUNS {
+        let again = play(contender, scene, setup, PATIENCE)?.1;
+        best.loads = best
+            .loads
+            .iter()
+            .zip(again.loads)
+            .map(|(a, b)| a.min(b))
+            .collect();
+        best.activation_ms = best.activation_ms.min(again.activation_ms);
+    }
+    Ok(best)
+}
+
+/// The cleaned microphones, aligned with the scene's, and the cost of that one run.
+pub fn clean(contender: &Contender, scene: &Scene, setup: Setup) -> Result<(Vec<Vec<f32>>, Cost)> {
+    play(contender, scene, setup, Duration::MAX)
+}
+
+fn play(
+    contender: &Contender,
+    scene: &Scene,
+    setup: Setup,
+    patience: Duration,
+) -> Result<(Vec<Vec<f32>>, Cost)> {
+    let format = scene.format()?;
+    let (block, rate) = (contender.block(format, setup), scene.rate as usize);
+    // Room for any latency.
+    let length = (scene.frames() + rate / 20).next_multiple_of(block);
+    let padded = |channel: &Vec<f32>| [channel, &vec![0.0; length - channel.len()][..]].concat();
+    let mut output: Vec<_> = scene.microphones.iter().map(padded).collect();
+    let reference: Vec<_> = scene.reference.iter().map(padded).collect();
+    let mut loads = Vec::with_capacity(length / block);
+
+    let (heap_before, began) = (contender.heap(), Instant::now());
+    let mut canceller = contender.build(format, setup)?;
+    let mut activation = None;
+    for start in (0..length).step_by(block) {
+        let mut heard: Vec<_> = output
+            .iter_mut()
+            .map(|c| &mut c[start..][..block])
+            .collect();
+        let played: Vec<_> = reference.iter().map(|c| &c[start..][..block]).collect();
+        let called = Instant::now();
+        canceller.process(&mut heard, &played)?;
+        if start < scene.frames() {
+            loads.push(called.elapsed().as_secs_f64() * rate as f64 / block as f64);
+        }
+        activation.get_or_insert_with(|| began.elapsed());
+        if began.elapsed() > patience && start >= LEAST_SECONDS * rate {
+            break;
+        }
+    }
+    let bytes = contender
+        .heap()
+        .zip(heap_before)
+        .map(|(now, before)| now - before);
+
+    for channel in &mut output {
+        channel.drain(..canceller.latency());
+        channel.truncate(scene.frames());
+    }
+    let cost = Cost {
+        loads,
+        megabytes: bytes.map(heap::megabytes),
+        activation_ms: 1000.0 * activation.unwrap_or_default().as_secs_f64(),
+    };
+    Ok((output, cost))
+}
