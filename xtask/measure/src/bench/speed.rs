@@ -119,7 +119,7 @@ pub fn limits(seconds: f32) -> Result<()> {
     limits.check("99.9th-percentile block, %", cost.load(0.999), 50.0);
     let (_, once) = timing::clean(&auto, &eight, small_blocks)?;
     table::row(&[
-        "The same in one run, interruptions included",
+        "The same in a single run",
         &figure(once.load(0.999)),
         "",
         "",

@@ -1,19 +1,24 @@
 //! Plays a scene through a canceller, timing every call.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
+// Windows counts a thread's time in steps longer than a block.
+#[cfg(windows)]
+use std::time::Instant as Clock;
 
 use anyhow::Result;
+#[cfg(not(windows))]
+use cpu_time::ThreadTime as Clock;
 
 use super::canceller::{Contender, Setup};
 use super::scene::Scene;
 use crate::heap;
 
 pub const METHOD: &str = "Speed is in times real time, and load in percent of a block's period. \
-Each scene is played three times and each block keeps its shortest time, which leaves out what \
-other programs take. Memory is the heap. \"Linear\" has no suppression, like SpeexDSP here. AEC3 \
-is the `sonora` port, with suppression and its fixed 52 ms filter. Both peers work in blocks of \
-10 ms. Unless a table says otherwise: one microphone, one reference, a 300 ms tail, 48 kHz and \
-blocks of 256 samples.";
+Both count the thread's processor time. Each scene is played three times and each block keeps its \
+shortest time, which leaves out interrupts. Memory is the heap. \"Linear\" has no suppression, like \
+SpeexDSP here. AEC3 is the `sonora` port, with suppression and its fixed 52 ms filter. Both peers \
+work in blocks of 10 ms. Unless a table says otherwise: one microphone, one reference, a 300 ms \
+tail, 48 kHz and blocks of 256 samples.";
 
 const RUNS: usize = 3;
 /// A slow canceller is timed on what it has played by then, but on two seconds at least.
@@ -83,7 +88,7 @@ fn play(
     let reference: Vec<_> = scene.reference.iter().map(padded).collect();
     let mut loads = Vec::with_capacity(length / block);
 
-    let (heap_before, began) = (contender.heap(), Instant::now());
+    let (heap_before, began) = (contender.heap(), Clock::now());
     let mut canceller = contender.build(format, setup)?;
     let mut activation = None;
     for start in (0..length).step_by(block) {
@@ -92,13 +97,13 @@ fn play(
             .map(|c| &mut c[start..][..block])
             .collect();
         let played: Vec<_> = reference.iter().map(|c| &c[start..][..block]).collect();
-        let called = Instant::now();
+        let called = Clock::now();
         canceller.process(&mut heard, &played)?;
         if start < scene.frames() {
             loads.push(called.elapsed().as_secs_f64() * rate as f64 / block as f64);
         }
         activation.get_or_insert_with(|| began.elapsed());
-        if began.elapsed() > patience && start >= LEAST_SECONDS * rate {
+        if start >= LEAST_SECONDS * rate && began.elapsed() > patience {
             break;
         }
     }
