@@ -12,6 +12,11 @@ pub(crate) const LANES: usize = 16;
 pub(crate) struct Lanes(pub [f32; LANES]);
 
 impl Lanes {
+    #[inline(always)]
+    pub fn splat(value: f32) -> Self {
+        Self([value; LANES])
+    }
+
     /// The floats at `LANES * chunk` in `values`.
     #[inline(always)]
     pub fn of(values: &[f32], chunk: usize) -> Self {
@@ -55,18 +60,26 @@ macro_rules! lane_by_lane {
 lane_by_lane!(Add, add);
 lane_by_lane!(Sub, sub);
 lane_by_lane!(Mul, mul);
+lane_by_lane!(Div, div);
 
 /// Compiles a block once for each instruction set, and runs the best one that this processor has.
 /// Only code inlined into the block gains.
 macro_rules! vectorized {
     ($body:block) => {
-        pulp::Arch::new().dispatch(
+        $crate::dsp::simd::dispatch(
             #[inline(always)]
             || $body,
         )
     };
 }
 pub(crate) use vectorized;
+
+/// The bound makes the closure itself a `FnOnce`. Otherwise it is called through a shim that is
+/// not inlined, and is compiled for the oldest instruction set only.
+#[inline(always)]
+pub(crate) fn dispatch<T>(work: impl FnOnce() -> T) -> T {
+    Arch::new().dispatch(work)
+}
 
 /// Sums in an order that lets the compiler use vectors.
 #[inline(always)]
@@ -78,7 +91,14 @@ pub(crate) fn sum(values: &[f32]) -> f32 {
             *sum += value;
         }
     }
-    sums.iter().chain(rest).sum()
+    let mut width = LANES;
+    while width > 1 {
+        width /= 2;
+        for i in 0..width {
+            sums[i] += sums[i + width];
+        }
+    }
+    rest.iter().fold(sums[0], |sum, value| sum + value)
 }
 
 /// The larger of two numbers in one instruction; `f32::max` spends three on NaN.
@@ -91,6 +111,12 @@ pub(crate) fn larger(a: f32, b: f32) -> f32 {
 #[inline(always)]
 pub(crate) fn smaller(a: f32, b: f32) -> f32 {
     if a < b { a } else { b }
+}
+
+/// A logarithm within 0.09, from the float's own bits.
+#[inline(always)]
+pub(crate) fn rough_log2(value: f32) -> f32 {
+    (value.to_bits() as i32 - 1.0_f32.to_bits() as i32) as f32 / (1 << 23) as f32
 }
 
 pub(crate) fn dot(a: &[f32], b: &[f32]) -> f32 {

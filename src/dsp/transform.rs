@@ -1,9 +1,10 @@
 //! The real Fourier transform, with real and imaginary parts apart as vector code wants them.
 
+use std::f64::consts::TAU;
 use std::sync::Arc;
 
-use realfft::num_complex::Complex32;
-use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
+use num_complex::Complex32;
+use rustfft::{Fft, FftPlanner};
 
 use super::simd::{LANES, vectorized};
 
@@ -45,25 +46,39 @@ impl Spectrum {
 }
 
 /// Transforms between its own `time` buffer and a [`Spectrum`], without allocating.
+///
+/// It runs a complex transform of half the size on the even and odd samples, as `realfft` does,
+/// but untangles the result with vectors: in `realfft` that takes longer than the transform.
 pub(crate) struct Transform {
     /// The input of `forward`, which overwrites it, and the output of `inverse`.
     pub time: Box<[f32]>,
-    forward: Arc<dyn RealToComplex<f32>>,
-    inverse: Arc<dyn ComplexToReal<f32>>,
-    bins: Box<[Complex32]>,
+    forward: Arc<dyn Fft<f32>>,
+    inverse: Arc<dyn Fft<f32>>,
+    /// The half-size transform's bins, and the first one again.
+    tangled: Spectrum,
+    /// exp(-2πi·bin/size).
+    twiddles: Spectrum,
     scratch: Box<[Complex32]>,
 }
 
 impl Transform {
     /// `size` is even.
     pub fn new(size: usize) -> Self {
-        let mut planner = RealFftPlanner::new();
-        let forward = planner.plan_fft_forward(size);
-        let inverse = planner.plan_fft_inverse(size);
-        let scratch = forward.get_scratch_len().max(inverse.get_scratch_len());
+        let mut planner = FftPlanner::new();
+        let forward = planner.plan_fft_forward(size / 2);
+        let inverse = planner.plan_fft_inverse(size / 2);
+        let scratch = forward
+            .get_inplace_scratch_len()
+            .max(inverse.get_inplace_scratch_len());
+        let mut twiddles = Spectrum::new(size);
+        for (bin, (re, im)) in twiddles.re.iter_mut().zip(&mut twiddles.im).enumerate() {
+            let (sine, cosine) = (-TAU * bin as f64 / size as f64).sin_cos();
+            (*re, *im) = (cosine as f32, sine as f32);
+        }
         Self {
             time: zeros(size),
-            bins: forward.make_output_vec().into(),
+            tangled: Spectrum::new(size),
+            twiddles,
             scratch: vec![Complex32::ZERO; scratch].into(),
             forward,
             inverse,
@@ -75,14 +90,18 @@ impl Transform {
     }
 
     pub fn forward(&mut self, spectrum: &mut Spectrum) {
-        let outcome =
-            (self.forward).process_with_scratch(&mut self.time, &mut self.bins, &mut self.scratch);
-        debug_assert!(outcome.is_ok());
+        let half = self.size() / 2;
+        let pairs: &mut [Complex32] = bytemuck::cast_slice_mut(&mut self.time);
+        self.forward.process_with_scratch(pairs, &mut self.scratch);
+        let tangled = &mut self.tangled;
         vectorized!({
-            for ((bin, re), im) in self.bins.iter().zip(&mut spectrum.re).zip(&mut spectrum.im) {
-                (*re, *im) = (bin.re, bin.im);
+            for ((pair, re), im) in pairs.iter().zip(&mut tangled.re).zip(&mut tangled.im) {
+                (*re, *im) = (pair.re, pair.im);
             }
+            (tangled.re[half], tangled.im[half]) = (pairs[0].re, pairs[0].im);
+            mix_mirrored(tangled, &self.twiddles, half, 1.0, 0.5, spectrum);
         });
+        (spectrum.re[half], spectrum.im[half]) = (pairs[0].re - pairs[0].im, 0.0);
     }
 
     /// Transforms `samples`, placed at `start` among zeros.
@@ -107,19 +126,47 @@ impl Transform {
 
     /// Undoes `forward`, scale included.
     pub fn inverse(&mut self, spectrum: &Spectrum) -> &mut [f32] {
-        let scale = 1.0 / self.size() as f32;
+        let (half, scale) = (self.size() / 2, 1.0 / self.size() as f32);
+        let pairs: &mut [Complex32] = bytemuck::cast_slice_mut(&mut self.time);
+        let tangled = &mut self.tangled;
         vectorized!({
-            for ((bin, re), im) in self.bins.iter_mut().zip(&spectrum.re).zip(&spectrum.im) {
-                *bin = Complex32::new(re * scale, im * scale);
+            mix_mirrored(spectrum, &self.twiddles, half, -1.0, scale, tangled);
+            for ((pair, re), im) in pairs.iter_mut().zip(&tangled.re).zip(&tangled.im) {
+                *pair = Complex32::new(*re, *im);
             }
         });
-        let nyquist = self.bins.len() - 1;
-        self.bins[0].im = 0.0;
-        self.bins[nyquist].im = 0.0;
-        let outcome =
-            (self.inverse).process_with_scratch(&mut self.bins, &mut self.time, &mut self.scratch);
-        debug_assert!(outcome.is_ok());
+        // The first and the last bin of a real signal have no imaginary part.
+        let (first, last) = (spectrum.re[0], spectrum.re[half]);
+        pairs[0] = Complex32::new(first + last, first - last) * scale;
+        self.inverse.process_with_scratch(pairs, &mut self.scratch);
         &mut self.time
+    }
+}
+
+/// With a = `from[k]`, b = `from[half - k]`* and the twiddle w, sets `to[k]` to `scale` times
+/// (a + b) - i·w·(a - b) below `half`. A `direction` of -1 puts +i·w* for -i·w, which inverts it.
+#[inline(always)]
+fn mix_mirrored(
+    from: &Spectrum,
+    twiddles: &Spectrum,
+    half: usize,
+    direction: f32,
+    scale: f32,
+    to: &mut Spectrum,
+) {
+    let own = from.re[..half].iter().zip(&from.im[..half]);
+    let mirrored = from.re[1..=half]
+        .iter()
+        .rev()
+        .zip(from.im[1..=half].iter().rev());
+    let twiddles = twiddles.re[..half].iter().zip(&twiddles.im[..half]);
+    let results = to.re[..half].iter_mut().zip(&mut to.im[..half]);
+    for ((re, im), (((a_re, a_im), (b_re, b_im)), (w_re, w_im))) in
+        results.zip(own.zip(mirrored).zip(twiddles))
+    {
+        let (odd_re, odd_im, w_re) = (a_re - b_re, a_im + b_im, direction * w_re);
+        *re = scale * (a_re + b_re + w_re * odd_im + w_im * odd_re);
+        *im = scale * (a_im - b_im - w_re * odd_re + w_im * odd_im);
     }
 }
 
@@ -127,6 +174,20 @@ impl Transform {
 mod tests {
     use super::*;
     use crate::dsp::noise::Noise;
+
+    #[test]
+    fn forward_matches_the_definition() {
+        let samples = Noise::new(2).samples(70);
+        let (mut transform, mut spectrum) = (Transform::new(70), Spectrum::new(70));
+        transform.forward_padded(&samples, 0, &mut spectrum);
+        for bin in 0..=35 {
+            let term = |(n, &sample): (usize, &f32)| {
+                Complex32::from_polar(sample, -TAU as f32 * (bin * n % 70) as f32 / 70.0)
+            };
+            let expected: Complex32 = samples.iter().enumerate().map(term).sum();
+            assert!((Complex32::new(spectrum.re[bin], spectrum.im[bin]) - expected).norm() < 1e-4);
+        }
+    }
 
     #[test]
     fn inverse_undoes_forward() {

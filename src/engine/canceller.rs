@@ -17,6 +17,8 @@ use crate::dsp::transform::zeros;
 /// How often each microphone's tail is checked against its room.
 const TAIL_CHECK_BLOCKS: usize = 2 * MAX_MICROPHONES;
 
+const SETTLED_SECONDS: f32 = 2.0;
+
 /// What holds for one block of one slot.
 pub(super) struct Context<'a> {
     pub input: &'a Input,
@@ -338,7 +340,14 @@ impl Canceller {
         };
         let checked = self.blocks % TAIL_CHECK_BLOCKS;
         if let Some(lane) = self.lanes.get_mut(checked) {
-            lane.meters.share_beyond_tail = pilot.insight(checked).share_beyond(taps);
+            let insight = pilot.insight(checked);
+            // The end of a young filter holds more noise than room.
+            let settled = insight.is_proven() && insight.age() > SETTLED_SECONDS;
+            lane.meters.share_beyond_tail = if settled {
+                insight.share_beyond(taps).min(1.0)
+            } else {
+                0.0
+            };
         }
         let active = (0..self.lanes.len()).filter(|&index| bank.pilot_channels[index].active);
         let echo = |index: &usize| self.lanes[*index].meters.echo_power();

@@ -10,9 +10,15 @@ use crate::dsp::simd::{dot, energy, larger, peak, smaller, vectorized};
 /// The estimate does harm if it adds this much over a short time, or the second much over a long
 /// one. A talker can cancel the echo by chance, more deeply the shorter the time.
 const QUICK_HARM: f32 = 1.8;
-const QUICK_SECONDS: f32 = 0.04;
+const QUICK_SECONDS: f32 = 0.03;
 const SLOW_HARM: f32 = 1.15;
 const SLOW_SECONDS: f32 = 0.2;
+/// What one block must add to count by itself, and to be cut off with no fade.
+const GROSS_HARM: f32 = 4.0;
+const BURST_HARM: f32 = 30.0;
+/// In standard deviations.
+const SURE_MISFIT: f32 = 6.0;
+const LIKELY_MISFIT: f32 = 4.0;
 /// How long the estimate takes to fade back in.
 const RETURN_SECONDS: f32 = 0.02;
 /// No output sample exceeds the microphone's recent peak by more than this.
@@ -55,6 +61,8 @@ pub(super) struct Guard {
     quick: Powers,
     slow: Powers,
     harmful: bool,
+    /// Whether the last block was so much worse that a fade would take too long.
+    bursting: bool,
     peak: f32,
 }
 
@@ -63,14 +71,22 @@ impl Guard {
         self.gain.to == 0.0
     }
 
-    /// Weighs a finished block.
-    pub fn observe(&mut self, powers: Powers, microphone: &[f32], format: Format) {
+    /// Weighs a finished block. `misfit` is how surely the pilot's estimate is wrong across the band.
+    pub fn observe(&mut self, powers: Powers, misfit: f32, microphone: &[f32], format: Format) {
         self.quick.follow(powers, format.smoothing(QUICK_SECONDS));
         self.slow.follow(powers, format.smoothing(SLOW_SECONDS));
         let (quick, slow) = (&self.quick, &self.slow);
         let quickly = quick.error > QUICK_HARM * quick.microphone;
         let slowly = slow.error > SLOW_HARM * slow.microphone;
         self.harmful = (self.harmful || quickly || slowly) && quick.error > quick.microphone;
+        let adds = |factor: f32| powers.error > factor * powers.microphone;
+        self.bursting = adds(BURST_HARM) && powers.error > self.peak * self.peak;
+        if (misfit > SURE_MISFIT && adds(QUICK_HARM))
+            || (misfit > LIKELY_MISFIT && adds(GROSS_HARM))
+        {
+            // The averages still remember the louder echo from before, and would hide the harm.
+            (self.quick, self.harmful) = (powers, true);
+        }
 
         self.peak = peak(microphone)
             .max(self.peak * (1.0 - format.smoothing(PEAK_SECONDS)))
@@ -79,6 +95,10 @@ impl Guard {
 
     /// Starts a block. A plain filter is `trusted` whatever it does.
     pub fn begin_block(&mut self, wanted: bool, trusted: bool, format: Format) {
+        if self.bursting && !trusted {
+            self.gain = Ramp::steady(0.0);
+            return;
+        }
         let step = format.block_seconds() / RETURN_SECONDS;
         self.gain.advance(if !wanted || (self.harmful && !trusted) {
             0.0

@@ -89,6 +89,7 @@ impl Lane {
             microphone,
             echo,
             has_echo: insight.has_echo() && turn.wanted,
+            share_beyond_tail: self.meters.share_beyond_tail,
             strength: turn.suppression,
         });
         if turn.live {
@@ -119,7 +120,8 @@ impl Lane {
             microphone, echo, ..
         } = turn.channel;
         let powers = Powers::of(microphone, echo);
-        self.guard.observe(powers, microphone, self.format);
+        let misfit = turn.pilot.map_or(0.0, |(insight, _)| insight.misfit());
+        self.guard.observe(powers, misfit, microphone, self.format);
         self.proven = match turn.pilot {
             Some((insight, _)) => insight.is_proven(),
             None => self.proven || powers.estimate > 0.0,

@@ -137,7 +137,7 @@ impl Meters {
 
     pub fn tail_is_too_short(&self) -> bool {
         let left = self.alone.error / (self.alone.microphone + TINY);
-        self.is_converged() && self.share_beyond_tail > LONG_ROOM.max(0.25 * left)
+        self.proven && self.share_beyond_tail > LONG_ROOM.max(0.25 * left)
     }
 
     fn is_converged(&self) -> bool {

@@ -105,9 +105,9 @@ impl Output {
         !self.sources[if slot == Slot::A { SLOT_A } else { SLOT_B }].is(0.0)
     }
 
-    /// Whether all that is still to be played is silent. Unless `live`, that is the last block.
-    pub fn is_muted(&self, live: bool) -> bool {
-        self.gain.to == 0.0 && (live || self.gain.from == 0.0)
+    /// Whether the last block was silent. In normal mode it has yet to be played.
+    pub fn is_muted(&self) -> bool {
+        self.gain.is(0.0)
     }
 
     /// Mixes `span` of the block. The input is `delay` samples ahead of the slots' outputs.

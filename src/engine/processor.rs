@@ -162,7 +162,7 @@ impl Engine {
     /// Changes the timing, if that is due and cannot be heard.
     fn retime(&mut self) {
         let wanted = Timing::of(&self.wanted, self.format);
-        let silent = self.at_rest || self.output.is_muted(self.timing.live);
+        let silent = self.at_rest || self.output.is_muted();
         if wanted == self.timing || !silent {
             return;
         }
@@ -172,6 +172,7 @@ impl Engine {
             canceller.clear_history();
         }
         self.timing = wanted;
+        self.output.clear();
         (self.retiming, self.warming_up) = (!self.at_rest, WARM_UP_BLOCKS);
     }
 

@@ -139,6 +139,9 @@ impl Bank {
         }
         if let (true, Some(guest), Some(old_guest)) = (same_guest, &mut self.guest, &mut old.guest)
         {
+            if let Some(microphone) = old_guest.selected_microphone() {
+                guest.start_on(microphone);
+            }
             copy_paths(
                 format,
                 old_guest.as_mut(),

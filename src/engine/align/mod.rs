@@ -11,7 +11,7 @@ use self::drift::{Drift, MOST_PPM};
 use self::reader::Reader;
 use self::recall::{Fit, Recall};
 use self::search::{Arrival, Search};
-use super::filter::{Auto, Channel};
+use super::filter::{Auto, Channel, Insight};
 use super::input::Input;
 use super::{DELAY_MS, Format, LOOKAHEAD_MS, MAX_MICROPHONES};
 use crate::dsp::ring::Ring;
@@ -20,6 +20,8 @@ use crate::dsp::ring::Ring;
 const MARGIN_MS: f32 = 3.0;
 /// The echo may start this many margins into the filter before the filter is moved to it.
 const MARGINS_ALLOWED: std::ops::RangeInclusive<f32> = 0.4..=4.0;
+/// A filter that usually leaves less than this of the echo is in the right place.
+const WORKING_SHARE: f32 = 0.1;
 /// How often a saved path is tried.
 const RECALL_SECONDS: f32 = 0.06;
 /// A saved path is back if it leaves less than this share of the microphone, twice in a row.
@@ -153,6 +155,7 @@ impl Aligner {
             arrival: onset.map(|onset| Arrival {
                 peak: onset as f32,
                 onset: onset as f32,
+                certain: true,
             }),
             ..Knowledge::new(self.format)
         };
@@ -238,16 +241,9 @@ impl Aligner {
             .search
             .update(rings, scene.lookahead, &scene.input.references, settled);
         if let Some(found) = found {
-            self.follow_arrival(found, scene.left, taps);
-            // The search hears the microphones' sum, so it can vouch only for a lone one.
-            let alone = scene
-                .channels
-                .iter()
-                .filter(|channel| channel.active)
-                .count()
-                == 1;
-            if alone && (0.0..taps as f32).contains(&(found.peak - self.delay() as f32)) {
-                pilot.confirm_echo(scene.lead);
+            self.follow_arrival(found, lead, taps);
+            if found.certain && (0.0..taps as f32).contains(&(found.peak - self.delay() as f32)) {
+                pilot.confirm_echo(scene.channels);
             }
         }
         if self.known.manual.is_none() {
@@ -288,17 +284,23 @@ impl Aligner {
         }
     }
 
-    fn follow_arrival(&mut self, found: Arrival, left: f32, taps: usize) {
+    fn follow_arrival(&mut self, found: Arrival, filter: Insight, taps: usize) {
         let (delay, margin) = (self.delay() as f32, margin(self.format, taps) as f32);
         let onset = found.onset - delay;
         // A filter that works has the echo inside it, whatever a repeat in the music suggests.
-        if left < 0.25 && onset.abs() > taps as f32 / 2.0 && self.known.arrival.is_some() {
+        let works = filter.is_proven() && filter.usual_share() < WORKING_SHARE;
+        let elsewhere = || {
+            onset < -(taps as f32) / 2.0
+                || filter.share_before((onset - margin).max(0.0) as usize) > 0.3
+        };
+        if works && self.known.arrival.is_some() && elsewhere() {
             return;
         }
         self.known.peak = Some(found.peak);
         self.known.arrival = Some(Arrival {
             peak: found.peak - delay,
             onset,
+            ..found
         });
         // Drift can only be followed downwards with some delay in hand.
         let has_no_room = delay < 0.25 * margin && onset > 2.0 * margin;

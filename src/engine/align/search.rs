@@ -25,12 +25,20 @@ const MEMORY_SECONDS: f32 = 1.5;
 const USUAL_LEVEL_SECONDS: f32 = 3.0;
 /// Cells of the reference below this share of their usual power are not whitened up.
 const FAINT: f32 = 0.01;
+/// A held note correlates at every lag, so a cell is whitened against this many times its own
+/// recent power too, which leaves the onsets standing.
+const HELD: f32 = 3.0;
 /// Hops of lags that are examined in a block, while searching and once settled.
 const HOPS_PER_BLOCK: (usize, usize) = (4, 1);
 /// A peak must stand this many times above the RMS of its neighbourhood.
 const PROMINENCE: f32 = 6.0;
 /// And this many times above any peak two hops away, such as the next beat of a loop.
 const LEAD: f32 = 1.25;
+/// The same for a peak that proves an echo.
+const CERTAIN_PROMINENCE: f32 = 6.5;
+const CERTAIN_LEAD: f32 = 2.6;
+/// Before this, too few other lags have been seen for a lead to mean anything.
+const CERTAIN_AFTER_SECONDS: f32 = 0.5;
 /// An earlier peak of this relative height is the direct sound, and the highest one a reflection.
 const ONSET_HEIGHT: f32 = 0.5;
 
@@ -39,6 +47,8 @@ const ONSET_HEIGHT: f32 = 0.5;
 pub(super) struct Arrival {
     pub peak: f32,
     pub onset: f32,
+    /// Whether it is clear enough to prove an echo by itself.
+    pub certain: bool,
 }
 
 pub(super) struct Search {
@@ -51,11 +61,14 @@ pub(super) struct Search {
     microphone: Box<[Spectrum]>,
     reference: Box<[Spectrum]>,
     usual_power: Box<[f32]>,
+    /// Of the reference and of the microphones.
+    recent_power: [Box<[f32]>; 2],
     /// Cross-spectra, from the latest reference to the earliest.
     cross: Box<[Spectrum]>,
     /// The correlation by lag, and each hop's peak and RMS.
     correlation: Box<[f32]>,
     hops: Box<[(f32, f32)]>,
+    blocks_heard: usize,
     blocks_in_hop: usize,
     next_hop: usize,
     candidate: Option<Arrival>,
@@ -80,9 +93,11 @@ impl Search {
             microphone: spectra(late),
             reference: spectra(early),
             usual_power: zeros(COARSE_SIZE / 2),
+            recent_power: [zeros(COARSE_SIZE / 2), zeros(COARSE_SIZE / 2)],
             cross: spectra(lags),
             correlation: zeros(lags * LAGS_PER_HOP),
             hops: vec![(0.0, 0.0); lags].into(),
+            blocks_heard: 0,
             blocks_in_hop: 0,
             next_hop: 0,
             candidate: None,
@@ -98,7 +113,12 @@ impl Search {
         settled: bool,
     ) -> Option<Arrival> {
         self.blocks_in_hop = (self.blocks_in_hop + 1) % HOP_BLOCKS;
+        self.blocks_heard = self.blocks_heard.saturating_add(1);
         if self.blocks_in_hop == 0 {
+            // Both signals start abruptly at the same sample, and those edges would correlate.
+            if self.blocks_heard <= 2 * HOP_BLOCKS {
+                return None;
+            }
             self.analyse(references.iter(), 0);
             let activity = self.push_reference();
             self.analyse(microphones, lookahead);
@@ -123,8 +143,12 @@ impl Search {
         self.candidate = self.find();
         let tolerance = self.format.samples(3.0) as f32;
         let earlier = before?;
-        self.candidate
-            .filter(|now| (now.peak - earlier.peak).abs() < tolerance)
+        let now = self
+            .candidate
+            .as_mut()
+            .filter(|now| (now.peak - earlier.peak).abs() < tolerance)?;
+        now.certain |= earlier.certain;
+        Some(*now)
     }
 
     /// Drops the evidence, because the path has changed.
@@ -135,8 +159,11 @@ impl Search {
 
     pub fn clear_history(&mut self) {
         (self.microphone.iter_mut().chain(&mut self.reference)).for_each(Spectrum::clear);
-        self.usual_power.fill(0.0);
-        self.blocks_in_hop = 0;
+        self.recent_power
+            .iter_mut()
+            .chain([&mut self.usual_power])
+            .for_each(|bins| bins.fill(0.0));
+        (self.blocks_heard, self.blocks_in_hop) = (0, 0);
         self.restart();
     }
 
@@ -178,16 +205,25 @@ impl Search {
             whiten(
                 spectrum,
                 self.usual_power.iter().map(|usual| FAINT * usual + floor),
+                &mut self.recent_power[0],
                 white,
             );
         });
-        (energy(&white.re) + energy(&white.im)) / self.usual_power.len() as f32
+        ((1.0 + HELD) * (energy(&white.re) + energy(&white.im)) / self.usual_power.len() as f32)
+            .min(1.0)
     }
 
     fn push_microphone(&mut self) {
         self.microphone.rotate_right(1);
         let floors = std::iter::repeat_n(0.0, COARSE_SIZE / 2);
-        vectorized!({ whiten(&self.analysis.1, floors, &mut self.microphone[0]) });
+        vectorized!({
+            whiten(
+                &self.analysis.1,
+                floors,
+                &mut self.recent_power[1],
+                &mut self.microphone[0],
+            )
+        });
     }
 
     fn correlate(&mut self, activity: f32) {
@@ -247,17 +283,27 @@ impl Search {
         Some(Arrival {
             peak: samples(peak),
             onset: samples(onset),
+            certain: height > CERTAIN_PROMINENCE * rms
+                && height > CERTAIN_LEAD * rival
+                && self.blocks_heard > self.format.blocks(CERTAIN_AFTER_SECONDS),
         })
     }
 }
 
 #[inline(always)]
-fn whiten(spectrum: &Spectrum, floors: impl Iterator<Item = f32>, white: &mut Spectrum) {
-    let bins = spectrum.re.iter().zip(&spectrum.im).zip(floors);
-    for ((white_re, white_im), ((re, im), floor)) in
+fn whiten(
+    spectrum: &Spectrum,
+    floors: impl Iterator<Item = f32>,
+    recent: &mut [f32],
+    white: &mut Spectrum,
+) {
+    let bins = spectrum.re.iter().zip(&spectrum.im).zip(floors.zip(recent));
+    for ((white_re, white_im), ((re, im), (floor, recent))) in
         white.re.iter_mut().zip(&mut white.im).zip(bins)
     {
-        let scale = 1.0 / (re * re + im * im + floor + TINY).sqrt();
+        let power = re * re + im * im;
+        let scale = 1.0 / (power + HELD * *recent + floor + TINY).sqrt();
+        follow(recent, power, 0.5);
         (*white_re, *white_im) = (re * scale, im * scale);
     }
 }

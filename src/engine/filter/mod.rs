@@ -109,6 +109,9 @@ pub(crate) trait AdaptiveFilter: Send {
     /// Forgets everything, as if new.
     fn reset(&mut self);
 
+    /// Starts with the shared part on this microphone, unless the user has chosen one.
+    fn start_on(&mut self, _microphone: usize) {}
+
     /// The microphone that a filter with one shared part gives it to.
     fn selected_microphone(&self) -> Option<usize> {
         None

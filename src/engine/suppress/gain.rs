@@ -11,8 +11,8 @@ use crate::engine::Format;
 /// The memory of the voice's power, which keeps single bins from twinkling.
 const VOICE_SECONDS: f32 = 0.004;
 /// How many times the predicted echo is taken, with and without talk, at medium strength.
-const MARGIN_IN_TALK: f32 = 1.0;
-const MARGIN_ALONE: f32 = 30.0;
+const MARGIN_IN_TALK: f32 = 2.0;
+const MARGIN_ALONE: f32 = 60.0;
 /// With no talk, only this share of what exceeds the echo is still taken for a voice.
 const VOICE_ALONE: f32 = 0.01;
 /// A gain this close to 1 is not worth touching the signal for.

@@ -7,6 +7,7 @@
 mod causal;
 mod frames;
 mod gain;
+mod kinship;
 mod noise_floor;
 mod residual;
 mod talk;
@@ -35,6 +36,8 @@ pub(super) struct Evidence<'a> {
     /// The pilot's estimate, which need not be the one that was subtracted.
     pub echo: &'a [f32],
     pub has_echo: bool,
+    /// The share of the echo that the pilot's tail is too short for.
+    pub share_beyond_tail: f32,
     pub strength: Suppression,
 }
 
@@ -138,29 +141,36 @@ impl Suppressor {
         self.missed.push(missed);
         self.echo.push(evidence.echo);
         if !workshop.analyse_signal(&self.linear) {
+            self.floor.hear_silence();
             return false;
         }
         if !evidence.has_echo {
             self.residual.silence();
             self.floor
-                .update(&workshop.signal_power, self.residual.power(), 0.0);
+                .update(&workshop.signal_power, &self.residual.power, 0.0);
             return false;
         }
         workshop.analyse_echo(&self.echo, &self.missed);
+        self.talk
+            .discount(evidence.insight.lag() * self.residual.kinship.value());
         let before = self.talk.latest();
-        self.residual.predict(workshop, evidence.insight, before);
+        self.residual.predict(workshop, &evidence, before);
         self.floor
-            .update(&workshop.signal_power, self.residual.power(), before.now);
+            .update(&workshop.signal_power, &self.residual.power, before.now);
         let (signal, noise) = (&workshop.signal_power, self.floor.power());
         let strength: f32 = match evidence.strength {
             Suppression::Off | Suppression::Low => 0.35,
             Suppression::Medium => 1.0,
             Suppression::High => 4.0,
         };
-        let (echo, loudest) = (self.residual.feared(), self.residual.loudest());
-        let talk = self
-            .talk
-            .update(signal, echo, loudest, noise, strength.sqrt());
+        let (echo, loudest) = (&self.residual.feared, &self.residual.loudest);
+        let talk = self.talk.update(
+            signal,
+            echo,
+            loudest,
+            noise,
+            strength.sqrt() * self.residual.reluctance,
+        );
         let suppresses = self.gains.update(signal, echo, noise, talk, strength);
         self.residual.learn(signal, noise, talk);
         suppresses

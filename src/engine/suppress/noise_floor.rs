@@ -21,9 +21,13 @@ const MINIMUM_SECONDS: f32 = 3.0;
 /// The first period. Each is as long as all before it, so that a floor is soon found.
 const FIRST_MINIMUM_SECONDS: f32 = 0.25;
 /// How many times the predicted echo must be outweighed for the floor to rise.
-const ECHO_WEIGHT: f32 = 4.0;
-/// And this many times more during talk, or a held note would be replaced by noise.
-const ECHO_WEIGHT_IN_TALK: f32 = 10.0;
+const ECHO_WEIGHT: f32 = 25.0;
+/// The same for a signal that is close to the floor already.
+const NEAR_ECHO_WEIGHT: f32 = 6.0;
+/// The minimum of the smoothed signal lies well under the mean of the noise.
+const MINIMUM_BIAS: f32 = 1.5;
+/// At the start the floor rises in this fraction of the time that has passed.
+const EARLY_HASTE: f32 = 5.0;
 /// Falling faster than it rises, the tracker settles this far below the mean.
 const BIAS: f32 = 1.15;
 /// A stream may start in mid-speech, so the floor starts this far below the first signal.
@@ -100,7 +104,8 @@ impl NoiseFloor {
             format.smoothing(FALL_SECONDS),
             format.smoothing(RISE_SECONDS),
         );
-        let echo_weight = ECHO_WEIGHT * (1.0 + ECHO_WEIGHT_IN_TALK * talk);
+
+        let rise = rise.max(EARLY_HASTE / self.blocks as f32).min(1.0);
         let (smoothed, residual) = (&self.smoothed[..bins], &residual[..bins]);
         let (minimum, earlier) = (&mut minimum[..bins], &earlier[..bins]);
         let (tracked, power) = (&mut self.tracked[..bins], &mut self.power[..bins]);
@@ -109,13 +114,26 @@ impl NoiseFloor {
             for bin in 0..bins {
                 let (signal, floor) = (smoothed[bin], tracked[bin]);
                 minimum[bin] = smaller(minimum[bin], signal);
-                let least = larger(smaller(minimum[bin], earlier[bin]), floor);
+                let least = larger(MINIMUM_BIAS * smaller(minimum[bin], earlier[bin]), floor);
                 let target = if signal < NOISE_SPREAD * floor {
                     signal
                 } else {
                     least
                 };
-                let clear = target / (target + echo_weight * residual[bin] + TINY);
+                // In one stride, a held note would become the floor and be replaced by noise.
+                let target = if talk > 0.5 {
+                    smaller(target, NOISE_SPREAD * floor)
+                } else {
+                    target
+                };
+                let clear = target
+                    / (target
+                        + if signal < NOISE_SPREAD * floor {
+                            NEAR_ECHO_WEIGHT
+                        } else {
+                            ECHO_WEIGHT
+                        } * residual[bin]
+                        + TINY);
                 let share = if target < floor {
                     fall
                 } else {
@@ -127,6 +145,14 @@ impl NoiseFloor {
                 fill[bin] = smaller(power[bin], 1.5 * signal);
             }
         });
+    }
+
+    /// A microphone behind a gate has no floor, and comfort noise would add one.
+    pub fn hear_silence(&mut self) {
+        let keep = 1.0 - self.format.smoothing(FALL_SECONDS);
+        for floor in &mut self.tracked {
+            *floor = larger(keep * *floor, TINY);
+        }
     }
 
     pub fn reset(&mut self) {

@@ -3,13 +3,21 @@
 //! It is a sum of causes, each with a shape that is known block by block and a weight in each bin
 //! that is learnt while the near end is silent.
 
+use super::Evidence;
 use super::frames::{self, OVERSAMPLING, Workshop};
+use super::kinship::Kinship;
 use super::talk::Talk;
 use crate::dsp::level::{TINY, follow};
 use crate::dsp::simd::{larger, smaller, sum, vectorized};
 use crate::dsp::transform::zeros;
 use crate::engine::Format;
-use crate::engine::filter::Insight;
+
+/// A cause's weight at the start, at the least, and in the loudest echo that is believable.
+struct Weights {
+    start: f32,
+    least: f32,
+    loudest: f32,
+}
 
 /// The filter's own uncertainty: what is not yet converged.
 const UNCERTAIN: usize = 0;
@@ -19,36 +27,41 @@ const EARLY: usize = 1;
 const LATE: usize = 2;
 /// The estimate's power over all bins: distortion, which lands on other frequencies.
 const SPREAD: usize = 3;
-/// The reference itself, through the loudest possible path: echo that no filter can model.
+/// The reference through the loudest path that the levels allow: echo that no filter can model.
 const UNMODELLED: usize = 4;
-const CAUSES: usize = 5;
 
+/// Low at the start, because a talker who never pauses leaves no chance to lower them.
+#[rustfmt::skip]
+const WEIGHTS: [Weights; 5] = [
+    Weights { start: 1.0, least: 0.05, loudest: 0.5 },
+    Weights { start: 0.02, least: 1e-5, loudest: 1.0 },
+    Weights { start: 0.003, least: 1e-5, loudest: 0.1 },
+    Weights { start: 0.002, least: 1e-5, loudest: 0.015 },
+    Weights { start: 0.002, least: 1e-5, loudest: 0.6 },
+];
+const MOST_WEIGHT: f32 = 4.0;
+
+/// The decay of a room with a reverberation time of two seconds.
 const LATE_SECONDS: f32 = 0.15;
 /// The band that drives a loudspeaker into distortion.
 const DRIVING_HZ: f32 = 4000.0;
 
-const UNCERTAIN_START: f32 = 0.5;
-const UNCERTAIN_LEAST: f32 = 0.05;
-const EARLY_START: f32 = 0.05;
-const LATE_START: f32 = 0.003;
-const SPREAD_START: f32 = 0.002;
-const UNMODELLED_START: f32 = 0.002;
-const UNCERTAIN_LOUDEST: f32 = 0.5;
-const EARLY_LOUDEST: f32 = 0.2;
-const LATE_LOUDEST: f32 = 0.1;
-const SPREAD_LOUDEST: f32 = 0.005;
-const UNMODELLED_LOUDEST: f32 = 0.6;
-/// A filter that leaves little makes a soft talker plain to hear.
+/// Behind a filter that leaves little, the loudest echo is only this many times the predicted one,
+/// so that a soft talker is plain to hear.
 const LOUDEST_OVER_PREDICTED: f32 = 10.0;
+/// A filter that usually leaves the inverse of this share of the echo is not relied on at all.
 const UNRELIABLE: f32 = 5.0;
-/// The weight of the geometric mean of prediction and loudest echo, when no one is there.
-const CAUTION_ALONE: f32 = 1.0;
-/// The least weight of the other causes. From further down they would take too
-/// long to come back.
-const LEAST: f32 = 0.00003;
-const MOST: f32 = 4.0;
+/// The weight of the geometric mean of predicted and loudest echo, while no one is there.
+const CAUTION_ALONE: f32 = 0.5;
+/// While the signal plainly follows the reference, the unmodelled echo may be this many times
+/// louder, and talk needs the next multiple of its usual evidence.
+const KIN_LOUDEST: f32 = 100.0;
+const KIN_RELUCTANCE: f32 = 30.0;
+/// That reluctance is in full force behind a filter that leaves the inverse of this share.
+const KIN_UNRELIABLE: f32 = 200.0;
+
 /// How fast a weight that is far too large falls, in nepers a second.
-const LEARNING_PER_SECOND: f32 = 4.0;
+const LEARNING_PER_SECOND: f32 = 8.0;
 /// A bin counts as at most this many times too loud, so that a missed talker does little harm.
 const LARGEST_SURPRISE: f32 = 4.0;
 /// The share of the learning that goes on downwards during talk, and upwards between a talker's
@@ -58,32 +71,18 @@ const RISE_IN_COMPANY: f32 = 0.3;
 
 pub(super) struct Residual {
     format: Format,
-    shapes: [Box<[f32]>; CAUSES],
-    weights: [Box<[f32]>; CAUSES],
-    power: Box<[f32]>,
-    loudest: Box<[f32]>,
-    feared: Box<[f32]>,
+    shapes: [Box<[f32]>; WEIGHTS.len()],
+    weights: [Box<[f32]>; WEIGHTS.len()],
     pulls: Box<[f32]>,
-}
-
-fn start_weights() -> [f32; CAUSES] {
-    [
-        UNCERTAIN_START,
-        EARLY_START,
-        LATE_START,
-        SPREAD_START,
-        UNMODELLED_START,
-    ]
-}
-
-fn loudest_weights() -> [f32; CAUSES] {
-    [
-        UNCERTAIN_LOUDEST,
-        EARLY_LOUDEST,
-        LATE_LOUDEST,
-        SPREAD_LOUDEST,
-        UNMODELLED_LOUDEST,
-    ]
+    pub kinship: Kinship,
+    /// The echo as predicted.
+    pub power: Box<[f32]>,
+    /// The most that it could be, whatever has been learnt.
+    pub loudest: Box<[f32]>,
+    /// The prediction, raised towards the loudest while no one is there who could be harmed.
+    pub feared: Box<[f32]>,
+    /// How many times the usual evidence it should take to believe in a talker.
+    pub reluctance: f32,
 }
 
 impl Residual {
@@ -93,51 +92,38 @@ impl Residual {
             format,
             shapes: std::array::from_fn(|_| bins()),
             weights: std::array::from_fn(|_| bins()),
+            pulls: bins(),
+            kinship: Kinship::new(format),
             power: bins(),
             loudest: bins(),
             feared: bins(),
-            pulls: bins(),
+            reluctance: 1.0,
         };
         residual.reset();
         residual
     }
 
-    pub fn power(&self) -> &[f32] {
-        &self.power
-    }
-
-    /// The most that the echo could be, whatever has been learnt.
-    pub fn loudest(&self) -> &[f32] {
-        &self.loudest
-    }
-
-    /// The prediction, raised towards the loudest while no one is there who could be harmed.
-    pub fn feared(&self) -> &[f32] {
-        &self.feared
-    }
-
-    pub fn predict(&mut self, workshop: &Workshop, insight: Insight, talk: Talk) {
-        let late = self.format.smoothing(LATE_SECONDS);
-        let driving = frames::bin_at(self.format, DRIVING_HZ);
+    pub fn predict(&mut self, workshop: &Workshop, evidence: &Evidence, talk: Talk) {
+        self.update_shapes(workshop, evidence);
+        (self.kinship).update(&workshop.signal_power, &self.shapes[UNMODELLED]);
+        let (kinship, left) = (self.kinship.value(), evidence.insight.usual_share());
+        let mut loudest_weights = WEIGHTS.map(|weights| weights.loudest);
+        loudest_weights[UNMODELLED] *= KIN_LOUDEST.powf(kinship);
+        let unreliable = (UNRELIABLE * left).min(1.0);
+        self.reluctance =
+            KIN_RELUCTANCE.powf(kinship * (KIN_UNRELIABLE * left).min(1.0) * talk.absence());
+        let (alone, beyond_tail) = (
+            talk.absence() * (1.0 - talk.now),
+            evidence.share_beyond_tail,
+        );
         vectorized!({
-            let (pairs, _) = self.shapes[UNCERTAIN].as_chunks_mut::<OVERSAMPLING>();
-            for (bins, density) in pairs.iter_mut().zip(insight.residual_density()) {
-                *bins = [density; OVERSAMPLING];
+            let known = workshop.missed_power.iter().zip(&self.shapes[LATE]);
+            for (power, (missed, late)) in self.power.iter_mut().zip(known) {
+                *power = missed + beyond_tail * late;
             }
-            let (pairs, _) = self.shapes[UNMODELLED].as_chunks_mut::<OVERSAMPLING>();
-            for (bins, density) in pairs.iter_mut().zip(insight.loudest_density()) {
-                *bins = [density; OVERSAMPLING];
-            }
-            self.shapes[EARLY].copy_from_slice(&workshop.echo_power);
-            for (shape, &echo) in self.shapes[LATE].iter_mut().zip(&workshop.echo_power) {
-                follow(shape, echo, late);
-            }
-            let drive = sum(&self.shapes[EARLY][..driving]) / driving as f32;
-            self.shapes[SPREAD].fill(drive);
-            self.power.copy_from_slice(&workshop.missed_power);
-            self.loudest.copy_from_slice(&workshop.missed_power);
+            self.loudest.copy_from_slice(&self.power);
             for ((shape, weights), most) in
-                self.shapes.iter().zip(&self.weights).zip(loudest_weights())
+                self.shapes.iter().zip(&self.weights).zip(loudest_weights)
             {
                 let sums = self.power.iter_mut().zip(&mut self.loudest);
                 for (((power, loudest), shape), weight) in sums.zip(shape).zip(weights) {
@@ -145,8 +131,6 @@ impl Residual {
                     *loudest += shape * most;
                 }
             }
-            let unreliable = UNRELIABLE * insight.usual_share();
-            let caution = CAUTION_ALONE * (1.0 - talk.lately.sqrt()) * (1.0 - talk.now);
             for ((feared, power), loudest) in self
                 .feared
                 .iter_mut()
@@ -157,8 +141,29 @@ impl Residual {
                     *loudest,
                     LOUDEST_OVER_PREDICTED * power + unreliable * *loudest,
                 );
-                *feared = power + caution * power.sqrt() * loudest.sqrt();
+                let between = power.sqrt() * loudest.sqrt();
+                *feared = power + alone * (CAUTION_ALONE * between + unreliable * *loudest);
             }
+        });
+    }
+
+    fn update_shapes(&mut self, workshop: &Workshop, evidence: &Evidence) {
+        let late = self.format.smoothing(LATE_SECONDS);
+        let driving = &workshop.echo_power[..frames::bin_at(self.format, DRIVING_HZ)];
+        vectorized!({
+            repeat(
+                evidence.insight.residual_density(),
+                &mut self.shapes[UNCERTAIN],
+            );
+            repeat(
+                evidence.insight.loudest_density(),
+                &mut self.shapes[UNMODELLED],
+            );
+            self.shapes[EARLY].copy_from_slice(&workshop.echo_power);
+            for (shape, &echo) in self.shapes[LATE].iter_mut().zip(&workshop.echo_power) {
+                follow(shape, echo, late);
+            }
+            self.shapes[SPREAD].fill(sum(driving) / driving.len() as f32);
         });
     }
 
@@ -166,44 +171,49 @@ impl Residual {
     /// logarithm of each weight.
     pub fn learn(&mut self, signal: &[f32], noise: &[f32], talk: Talk) {
         let rate = LEARNING_PER_SECOND * self.format.block_seconds();
-        let downwards = 1.0 - talk.now * (1.0 - FALL_IN_TALK);
-        let upwards = (1.0 - talk.lately.sqrt() * (1.0 - RISE_IN_COMPANY))
-            * (1.0 - talk.now * talk.lately.sqrt());
+        let company = 1.0 - talk.absence();
+        let downwards = rate * (1.0 - talk.now * (1.0 - FALL_IN_TALK));
+        let upwards = rate * (1.0 - company * (1.0 - RISE_IN_COMPANY)) * (1.0 - company * talk.now);
         vectorized!({
             let bins = signal.iter().zip(noise).zip(&self.power);
             for (pull, ((signal, noise), residual)) in self.pulls.iter_mut().zip(bins) {
                 let inverse = 1.0 / (residual + noise + TINY);
                 let surprise = smaller(signal * inverse, LARGEST_SURPRISE) - 1.0;
-                *pull =
-                    rate * inverse * surprise * if surprise > 0.0 { upwards } else { downwards };
+                *pull = inverse * surprise * if surprise > 0.0 { upwards } else { downwards };
             }
-            for (cause, (weights, shapes)) in self.weights.iter_mut().zip(&self.shapes).enumerate()
+            for ((weights, shapes), limits) in
+                self.weights.iter_mut().zip(&self.shapes).zip(WEIGHTS)
             {
-                let least = if cause == UNCERTAIN {
-                    UNCERTAIN_LEAST
-                } else {
-                    LEAST
-                };
                 for ((weight, shape), pull) in weights.iter_mut().zip(shapes).zip(&self.pulls) {
-                    *weight = larger(
-                        smaller(*weight * (1.0 + *weight * shape * pull), MOST),
-                        least,
-                    );
+                    let moved = *weight * (1.0 + *weight * shape * pull);
+                    *weight = larger(smaller(moved, MOST_WEIGHT), limits.least);
                 }
             }
         });
     }
 
     pub fn silence(&mut self) {
-        self.shapes
-            .iter_mut()
-            .chain([&mut self.power])
-            .for_each(|bins| bins.fill(0.0));
+        self.kinship.reset();
+        self.shapes[LATE].fill(0.0);
+        self.power.fill(0.0);
     }
 
     pub fn reset(&mut self) {
-        for (weights, start) in self.weights.iter_mut().zip(start_weights()) {
-            weights.fill(start);
+        for (weights, limits) in self.weights.iter_mut().zip(WEIGHTS) {
+            weights.fill(limits.start);
         }
+    }
+}
+
+/// Spreads the filter's bins over the suppressor's finer ones.
+#[inline(always)]
+fn repeat(densities: impl Iterator<Item = f32>, bins: &mut [f32]) {
+    for (bins, density) in bins
+        .as_chunks_mut::<OVERSAMPLING>()
+        .0
+        .iter_mut()
+        .zip(densities)
+    {
+        *bins = [density; OVERSAMPLING];
     }
 }

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::frames;
 use crate::dsp::level::TINY;
-use crate::dsp::simd::{larger, smaller, sum, vectorized};
+use crate::dsp::simd::{larger, rough_log2, smaller, sum, vectorized};
 use crate::dsp::transform::zeros;
 use crate::engine::Format;
 
@@ -24,13 +24,17 @@ const EVIDENCE_SECONDS: f32 = 0.004;
 /// The mean evidence, in octaves of excess, at which talk is half certain: with someone there,
 /// and with no one.
 const EVIDENCE_IN_COMPANY: f32 = 0.1;
-const EVIDENCE_ALONE: f32 = 0.5;
+const EVIDENCE_ALONE: f32 = 0.12;
 /// How long talk is still expected after its last evidence, for the soft ends of words.
 const RELEASE_SECONDS: f32 = 0.2;
+/// Presence takes longer evidence, so that a click does not count.
 const PRESENCE_EVIDENCE_SECONDS: f32 = 0.08;
 const PRESENCE_EVIDENCE: f32 = 0.25;
 /// How long someone is taken to be there after they were last heard.
-const PRESENCE_SECONDS: f32 = 2.0;
+const PRESENCE_SECONDS: f32 = 3.5;
+
+/// How fast presence is withdrawn when it turns out to have been echo.
+const DISCOUNT_SECONDS: f32 = 0.05;
 
 /// Each from 0 to 1.
 #[derive(Clone, Copy, Default)]
@@ -41,18 +45,27 @@ pub(super) struct Talk {
     pub lately: f32,
 }
 
+impl Talk {
+    /// From 0 to 1: how safe it is to assume that no one is there.
+    pub fn absence(self) -> f32 {
+        1.0 - self.lately.sqrt()
+    }
+
+    /// Until the signal shows otherwise, someone is there.
+    fn at_the_start() -> Self {
+        Self {
+            now: 0.0,
+            lately: 1.0,
+        }
+    }
+}
+
 pub(super) struct TalkDetector {
     format: Format,
     band: Range<usize>,
     excess: Box<[f32]>,
     evidence: Talk,
     talk: Talk,
-}
-
-/// A logarithm within 0.09, from the float's own bits.
-#[inline(always)]
-fn rough_log2(value: f32) -> f32 {
-    (value.to_bits() as i32 - 1.0_f32.to_bits() as i32) as f32 / (1 << 23) as f32
 }
 
 /// Rises smoothly from 0 to 1 around `evidence == threshold`.
@@ -69,7 +82,7 @@ impl TalkDetector {
             excess: zeros(band.len()),
             band,
             evidence: Talk::default(),
-            talk: Talk::default(),
+            talk: Talk::at_the_start(),
         }
     }
 
@@ -95,10 +108,15 @@ impl TalkDetector {
         talk.lately =
             faded(talk.lately, PRESENCE_SECONDS).max(certainty(evidence.lately, PRESENCE_EVIDENCE));
         let threshold =
-            EVIDENCE_ALONE * (EVIDENCE_IN_COMPANY / EVIDENCE_ALONE).powf(talk.lately.sqrt());
+            EVIDENCE_ALONE * (EVIDENCE_IN_COMPANY / EVIDENCE_ALONE).powf(1.0 - talk.absence());
         talk.now =
             faded(talk.now, RELEASE_SECONDS).max(certainty(evidence.now, reluctance * threshold));
         *talk
+    }
+
+    /// The filter lags behind its path, from 0 to 1, so what seemed a talker is echo.
+    pub fn discount(&mut self, lag: f32) {
+        self.talk.lately *= 1.0 - lag * self.format.smoothing(DISCOUNT_SECONDS);
     }
 
     pub fn latest(&self) -> Talk {
@@ -121,6 +139,6 @@ impl TalkDetector {
     }
 
     pub fn reset(&mut self) {
-        (self.evidence, self.talk) = Default::default();
+        (self.evidence, self.talk) = (Talk::default(), Talk::at_the_start());
     }
 }

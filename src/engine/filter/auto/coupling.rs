@@ -11,6 +11,9 @@ const MEMORY_SECONDS: f32 = 2.0;
 /// reference is empty, the ratio of the powers would say so.
 const STRONGEST_BIN: f32 = 30.0;
 
+/// A block counts as at most this many times the average.
+const BURST: f32 = 10.0;
+
 /// The microphone's power over the reference's, by bin. Whatever else the microphone hears is
 /// counted in, so it is an upper bound.
 pub(super) struct Coupling {
@@ -28,8 +31,22 @@ impl Coupling {
         }
     }
 
-    pub fn update(&mut self, microphone_power: &[f32], reference: &Reference, layout: &Layout) {
-        let share = layout.format.smoothing(MEMORY_SECONDS) * reference.activity;
+    /// Once the levels are `established`, a burst on either side counts for little.
+    pub fn update(
+        &mut self,
+        microphone_power: &[f32],
+        reference: &Reference,
+        established: bool,
+        layout: &Layout,
+    ) {
+        let mut share = layout.format.smoothing(MEMORY_SECONDS) * reference.activity;
+        if established {
+            let total = |bins: &[f32]| sum(&bins[layout.judged.clone()]) + TINY;
+            let usual = |now: &[f32], average: &[f32]| BURST * total(average) / total(now);
+            share *= usual(microphone_power, &self.heard)
+                .min(usual(&reference.envelope, &self.played))
+                .min(1.0);
+        }
         vectorized!({
             let averages = self.heard.iter_mut().zip(&mut self.played);
             let powers = microphone_power.iter().zip(&reference.envelope);

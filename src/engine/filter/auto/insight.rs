@@ -1,12 +1,13 @@
 //! What the filter knows of its own state, for the stages around it.
 
-use super::Auto;
-use super::kernel::Cell;
+use std::ops::Range;
+
 use super::layout::Layout;
 use super::microphone::Microphone;
 use super::reference::Reference;
+use super::{Auto, Channel};
 use crate::dsp::level::TINY;
-use crate::dsp::simd::{LANES, dot, sum};
+use crate::dsp::simd::{LANES, Lanes, dot, sum, vectorized};
 
 /// A view of one microphone's filter after a block.
 #[derive(Clone, Copy)]
@@ -25,9 +26,15 @@ impl Auto {
         }
     }
 
-    /// The delay search has found an echo at this microphone, within the filter's reach.
-    pub fn confirm_echo(&mut self, microphone: usize) {
-        self.microphones[microphone].progress.verdict.confirm();
+    /// The delay search has found an echo within the filter's reach, in the sum of the active
+    /// microphones.
+    pub fn confirm_echo(&mut self, channels: &[Channel]) {
+        let alone = channels.iter().filter(|channel| channel.active).count() == 1;
+        for (microphone, channel) in self.microphones.iter_mut().zip(channels) {
+            if channel.active {
+                microphone.progress.verdict.confirm(alone);
+            }
+        }
     }
 
     /// From 0 in the reference's pauses to 1 at its usual level.
@@ -52,14 +59,24 @@ impl Insight<'_> {
         self.microphone.change.is_some()
     }
 
+    /// In standard deviations, how surely the estimate has made the last blocks worse.
+    pub fn misfit(&self) -> f32 {
+        self.microphone.progress.verdict.misfit()
+    }
+
+    /// From 0 to 1: how plainly the filter lags behind a path that has changed.
+    pub fn lag(&self) -> f32 {
+        self.microphone.trend.lag()
+    }
+
     /// Whether a change is suspected, and being measured.
     pub fn is_in_doubt(&self) -> bool {
         self.microphone.progress.verdict.is_measuring()
     }
 
-    /// The error's power over the estimate's, in the quieter moments.
+    /// The share of the microphone's power that the filter leaves in the quieter moments.
     pub fn usual_share(&self) -> f32 {
-        self.microphone.progress.caution.usual_share
+        self.microphone.progress.caution.usual_share()
     }
 
     /// Seconds of active reference since the start or the last change.
@@ -103,42 +120,44 @@ impl Insight<'_> {
         dot(&self.microphone.residual, &self.layout.to_plain_power) / self.layout.block as f32
     }
 
+    /// The share of the echo's power in the whole partitions before `taps`.
+    pub fn share_before(&self, taps: usize) -> f32 {
+        let count = taps / self.layout.block;
+        self.echo_energy(0..count.min(self.layout.partitions))
+            / self.echo_energy(0..self.layout.partitions)
+    }
+
     /// The share of the echo's power that comes later than `taps`. Beyond the filter's own end,
     /// the room is taken to ring for another 50 ms as it does in the last partitions.
     pub fn share_beyond(&self, taps: usize) -> f32 {
+        let Layout {
+            partitions,
+            block,
+            format,
+            ..
+        } = *self.layout;
+        let last = (partitions / 8).max(1);
+        let ending = self.echo_energy(partitions - last..partitions) / last as f32;
+        let outside = self.echo_energy(taps.div_ceil(block).min(partitions)..partitions);
+        (outside + ending * format.blocks(0.05) as f32) / self.echo_energy(0..partitions)
+    }
+
+    /// What some partitions return of the reference's usual spectrum. Bins that the reference
+    /// leaves empty hold only noise, and so count for nothing.
+    fn echo_energy(&self, partitions: Range<usize>) -> f32 {
         let (microphone, layout) = (self.microphone, self.layout);
-        let last = (layout.partitions / 8).max(1);
-        let outside = layout
-            .partitions
-            .saturating_sub(taps.div_ceil(layout.block));
-        let (mut ending, mut late, mut all) = (0.0, 0.0, TINY);
-        for chunk in 0..layout.judged.end / LANES {
-            let bins = chunk * LANES..(chunk + 1) * LANES;
-            let played = microphone.coupling.played()[bins.clone()].iter();
-            let mut weights = [0.0; LANES];
-            for ((weight, played), scale) in weights
-                .iter_mut()
-                .zip(played)
-                .zip(&layout.to_plain_power[bins])
-            {
-                *weight = played * scale;
+        let mut total = Lanes::default();
+        vectorized!({
+            for chunk in 0..layout.judged.end / LANES {
+                let played = Lanes::of(microphone.coupling.played(), chunk)
+                    * Lanes::of(&layout.to_plain_power, chunk);
+                for path in &microphone.paths {
+                    for cell in &path.chunk(chunk)[partitions.clone()] {
+                        total = total + played * (cell.re * cell.re + cell.im * cell.im);
+                    }
+                }
             }
-            let energy = |count: usize| -> f32 {
-                let cells = microphone
-                    .paths
-                    .iter()
-                    .flat_map(|path| path.chunk(chunk).iter().rev().take(count));
-                let bin = |cell: &Cell, i: usize| {
-                    weights[i] * (cell.re.0[i].powi(2) + cell.im.0[i].powi(2))
-                };
-                cells
-                    .map(|cell| sum(&std::array::from_fn::<_, LANES, _>(|i| bin(cell, i))))
-                    .sum()
-            };
-            ending += energy(last);
-            late += energy(outside);
-            all += dot(&microphone.sums[chunk].energy.0, &weights);
-        }
-        (late + ending * layout.format.blocks(0.05) as f32 / last as f32) / all
+        });
+        sum(&total.0) + TINY
     }
 }

@@ -153,7 +153,7 @@ mod tests {
             learning: positive(signed()),
             wander: positive(signed()),
             doubt: positive(signed()),
-            ceiling: Lanes([1.0; LANES]),
+            ceiling: Lanes::splat(1.0),
         };
         let complex = |cell: &Cell, i: usize| Complex32::new(cell.re.0[i], cell.im.0[i]);
         for set in instruction_sets() {

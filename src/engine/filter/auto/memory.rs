@@ -2,15 +2,14 @@
 
 use super::Auto;
 use super::layout::Layout;
-use super::microphone::{Microphone, OPENING_SECONDS};
+use super::microphone::Microphone;
 use super::path::Path;
+use super::step::MATURE_SECONDS;
 use super::verdict::PathChange;
 use crate::dsp::simd::energy;
 
 /// A path that has not come back within this much active reference is taken to be gone.
 const KEPT_SECONDS: f32 = 20.0;
-/// A filter younger than this has learnt too little to replace the one that is kept.
-const WORTH_KEEPING_SECONDS: f32 = 1.5;
 /// The error that responses from outside are assumed to have, over their energy.
 const LOADED_MISALIGNMENT: f32 = 0.003;
 
@@ -32,7 +31,7 @@ impl Saved {
     }
 
     pub fn keep(&mut self, microphone: &Microphone, change: PathChange) {
-        if change.surprise > 0.5 && microphone.progress.age > WORTH_KEEPING_SECONDS {
+        if change.is_real() && microphone.progress.age > MATURE_SECONDS {
             for (saved, path) in self.paths.iter_mut().zip(&microphone.paths) {
                 saved.copy_from(path);
             }
@@ -78,12 +77,8 @@ impl Auto {
             path.copy_from(saved);
         }
         saved.discard();
-        microphone.coupling.discount(0.05);
-        microphone.progress.verdict.restart();
-        microphone.progress.verdict.proven = true;
-        microphone.progress.reopening = 0.0;
+        microphone.progress.take_as_mature();
         microphone.progress.lost = doubt;
-        microphone.progress.age = WORTH_KEEPING_SECONDS;
     }
 
     /// The responses were moved `samples` towards their start; moves the uncertainty with them.
@@ -99,8 +94,7 @@ impl Auto {
             // So far from the echo, the filter was far too sure of the partitions that held it.
             if partitions.abs() > 2 {
                 microphone.coupling.discount(0.05);
-                microphone.progress.reopening = OPENING_SECONDS;
-                microphone.progress.age = 0.0;
+                microphone.progress.reopen();
             }
         }
     }
@@ -123,11 +117,9 @@ impl Auto {
             path.read(scratch, &mut self.scratch.bench);
             let variance = LOADED_MISALIGNMENT * energy(scratch);
             path.set_uncertainty(|partition| variance * layout.shares[partition]);
-            microphone.progress.verdict.proven |= variance > 0.0;
-        }
-        if microphone.progress.verdict.proven {
-            microphone.progress.age = WORTH_KEEPING_SECONDS;
-            microphone.progress.reopening = 0.0;
+            if variance > 0.0 {
+                microphone.progress.take_as_mature();
+            }
         }
     }
 
@@ -139,7 +131,7 @@ impl Auto {
         for (microphone, other) in self.microphones.iter_mut().zip(&other.microphones) {
             microphone.coupling.copy_from(&other.coupling);
             microphone.error_power.copy_from_slice(&other.error_power);
-            microphone.progress = other.progress;
+            (microphone.progress, microphone.carry) = (other.progress, other.carry);
             (microphone.prepared, microphone.pending) = (false, false);
             for (path, old) in microphone.paths.iter_mut().zip(&other.paths) {
                 path.copy_from(old);

@@ -1,62 +1,32 @@
-//! One microphone's filters, and the block-by-block work of estimating and adapting.
+//! One microphone's filters, and the block-by-block work of filtering and of measuring the error.
 
 use std::ops::Range;
 
 use pulp::Arch;
 
-use super::caution::Caution;
 use super::coupling::Coupling;
 use super::kernel::{Cell, Pass, Sums, Update};
 use super::layout::Layout;
 use super::path::{Path, Workbench};
 use super::reference::Reference;
+use super::step::Progress;
 use super::trend::Trend;
-use super::verdict::{Agreement, PathChange, Verdict};
+use super::verdict::PathChange;
 use crate::dsp::level::{TINY, follow};
-use crate::dsp::simd::{LANES, Lanes, energy, larger, smaller, sum, vectorized};
+use crate::dsp::simd::{LANES, Lanes, sum, vectorized};
 use crate::dsp::transform::{Spectrum, zeros};
 use crate::engine::filter::Channel;
 
 /// The memory of the error's power. Short, so that the step falls as soon as a talker starts.
 const ERROR_POWER_SECONDS: f32 = 0.008;
-/// The weight of the error's power beside ΣP·|X|² in the step's divisor. A frame is two blocks
-/// long and the error one, which makes it 2 in theory.
-const ERROR_WEIGHT: f32 = 2.0;
-/// The share of an update that counts as learnt; a half in theory, for the same reason.
-const LEARNING: f32 = 0.35;
-/// The share of each weight's energy that is expected to change in a second.
-const WANDER_PER_SECOND: f32 = 0.005;
-/// The share of the whole path's energy that is expected to change in a second, anywhere in it.
-const DOUBT_PER_SECOND: f32 = 0.0001;
-/// Until an echo is proven, the uncertainty regains the coupling's bound at this rate a second.
-const SEARCH_PER_SECOND: f32 = 1.0;
-/// The uncertainty never exceeds this multiple of the coupling's bound.
-const CEILING: f32 = 10.0;
-/// The uncertainty at the start, and the most after a change, over the coupling's bound.
-const OPENING: f32 = 2.0;
-/// How long the uncertainty is held open at the start, while the echo builds up.
-pub(super) const OPENING_SECONDS: f32 = 0.25;
-/// A new path is taken to differ from the old by at most this multiple of the old one's energy.
-const MOST_LOST: f32 = 2.0;
-const LOST_WEIGHT: f32 = 2.0;
-/// Weights with this many times the energy that the coupling allows were learnt from noise, and
-/// shrink by the next factor in each block.
-const MOST_ENERGY: f32 = 30.0;
-const SHRINK: f32 = 0.9;
-/// A young filter's uncertainty gathers where weights appear, since real paths are seldom as
-/// diffuse as the assumed room.
-const YOUNG_WANDER_PER_SECOND: f32 = 5.0;
-const YOUTH_SECONDS: f32 = 0.5;
-const NEAR: f32 = 0.22;
-const FAR: f32 = 0.1;
 /// The time constant of the offset that is kept out of the error.
 const OFFSET_SECONDS: f32 = 0.2;
 
 /// Spectra that are needed only while one microphone is being worked on.
 pub(super) struct Scratch {
     pub bench: Workbench,
-    estimate: Spectrum,
-    microphone_power: Box<[f32]>,
+    pub estimate: Spectrum,
+    pub microphone_power: Box<[f32]>,
     pub samples: Box<[f32]>,
 }
 
@@ -71,35 +41,12 @@ impl Scratch {
     }
 }
 
-/// The running values of a [`Microphone`] that are plain numbers.
-#[derive(Clone, Copy)]
-pub(super) struct Progress {
-    pub verdict: Verdict,
-    pub caution: Caution,
-    /// Seconds of active reference since the filter was last empty.
-    pub age: f32,
-    /// Seconds of active reference left in which the uncertainty is opened to the coupling's bound.
-    pub reopening: f32,
-    /// Uncertainty to add in the next pass, over the path's energy.
-    pub lost: f32,
+/// What carries over from one block's signals to the next.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Carry {
     pub last_microphone: f32,
     pub last_echo: f32,
     offset: f32,
-}
-
-impl Default for Progress {
-    fn default() -> Self {
-        Self {
-            verdict: Verdict::default(),
-            caution: Caution::default(),
-            age: 0.0,
-            reopening: OPENING_SECONDS,
-            lost: 0.0,
-            last_microphone: 0.0,
-            last_echo: 0.0,
-            offset: 0.0,
-        }
-    }
 }
 
 pub(super) struct Microphone {
@@ -108,7 +55,7 @@ pub(super) struct Microphone {
     pub heads: Box<[Box<[f32]>]>,
     pub coupling: Coupling,
     pub trend: Trend,
-    expected: Box<[f32]>,
+    pub carry: Carry,
     pub progress: Progress,
     /// The change that the last block revealed.
     pub change: Option<PathChange>,
@@ -140,7 +87,7 @@ impl Microphone {
             heads: references.map(|_| zeros(layout.block)).collect(),
             coupling: Coupling::new(layout),
             trend: Trend::new(layout),
-            expected: zeros(layout.bins + 4),
+            carry: Carry::default(),
 
             progress: Progress::default(),
             change: None,
@@ -162,7 +109,7 @@ impl Microphone {
         self.trend.restart();
         self.error_power.fill(0.0);
 
-        self.progress = Progress::default();
+        (self.progress, self.carry) = Default::default();
         (self.prepared, self.pending) = (false, false);
     }
 
@@ -178,9 +125,9 @@ impl Microphone {
             return;
         }
         let rest = Update {
-            gain: Lanes([1.0; LANES]),
-            growth: Lanes([1.0; LANES]),
-            ceiling: Lanes([f32::MAX; LANES]),
+            gain: Lanes::splat(1.0),
+            growth: Lanes::splat(1.0),
+            ceiling: Lanes::splat(f32::MAX),
             ..Update::default()
         };
         self.sums.fill(Sums::default());
@@ -236,7 +183,7 @@ impl Microphone {
     }
 
     pub fn write_echo(&mut self, span: Range<usize>, layout: &Layout, echo: &mut [f32]) {
-        let state = &mut self.progress.last_echo;
+        let state = &mut self.carry.last_echo;
         if span.start == 0 && state.abs() < TINY {
             *state = 0.0;
         }
@@ -253,15 +200,15 @@ impl Microphone {
         } = scratch;
         let microphone = channel.unclipped(samples);
         let (padding, error) = bench.transform.time.split_at_mut(layout.block);
-        (layout.emphasis).apply(self.progress.last_microphone, microphone, error);
-        self.progress.last_microphone = microphone[layout.block - 1];
+        (layout.emphasis).apply(self.carry.last_microphone, microphone, error);
+        self.carry.last_microphone = microphone[layout.block - 1];
         padding.fill(0.0);
         vectorized!({
             for (error, estimate) in error.iter_mut().zip(&self.estimate) {
-                *error -= estimate + self.progress.offset;
+                *error -= estimate + self.carry.offset;
             }
             let mean = sum(error) / layout.block as f32;
-            self.progress.offset += layout.format.smoothing(OFFSET_SECONDS) * mean;
+            self.carry.offset += layout.format.smoothing(OFFSET_SECONDS) * mean;
         });
         bench.transform.forward(&mut self.error);
         (bench.transform).forward_padded(&self.estimate, layout.block, estimate);
@@ -304,106 +251,5 @@ impl Microphone {
             let weight = sum(&weight.0);
             self.lateness = (sum(&lateness.0) / (weight + TINY), weight);
         });
-    }
-
-    /// Weighs the block that `observe` has just analysed.
-    pub fn judge(&mut self, reference: &Reference, layout: &Layout, scratch: &Scratch) {
-        self.coupling
-            .update(&scratch.microphone_power, reference, layout);
-        let agreement = Agreement::of(
-            &self.error,
-            &scratch.estimate,
-            &self.residual,
-            self.coupling.heard(),
-            layout,
-        );
-        let power = |spectrum: &Spectrum| {
-            energy(&spectrum.re[layout.judged.clone()])
-                + energy(&spectrum.im[layout.judged.clone()])
-        };
-        (self.progress.caution).update(
-            power(&self.error),
-            power(&scratch.estimate),
-            reference.activity,
-            layout.format,
-        );
-        self.change = (self.progress.verdict).update(agreement, reference.activity, layout);
-        self.progress.age += reference.activity * layout.format.block_seconds();
-    }
-
-    /// Follows a change of path: keeps what still fits, and doubts the rest.
-    pub fn accept(&mut self, change: PathChange) {
-        for path in &mut self.paths {
-            path.scale(change.gain);
-        }
-        self.progress.lost = change.surprise * change.unexplained.min(MOST_LOST);
-        if change.surprise > 0.5 {
-            self.coupling.discount(0.05);
-            self.progress.caution = Caution::default();
-            self.progress.age = 0.0;
-        }
-
-        self.trend.restart();
-    }
-
-    /// Works out the Kalman update, which the next `prepare` applies.
-    pub fn plan_update(&mut self, step_scale: f32, reference: &Reference, layout: &Layout) {
-        let seconds = reference.activity * layout.format.block_seconds();
-        (self.trend).update(
-            &self.paths,
-            &self.error,
-            &self.error_power,
-            reference,
-            layout,
-        );
-        self.trend.measure_slip(&self.coupling.bound, layout);
-        let progress = &mut self.progress;
-        let wander = seconds
-            * (WANDER_PER_SECOND + YOUNG_WANDER_PER_SECOND * (-progress.age / YOUTH_SECONDS).exp());
-        let caution = progress.caution.factor();
-        let opened = progress.reopening.min(seconds);
-        progress.reopening -= opened;
-        let mut opening = OPENING * opened / OPENING_SECONDS;
-        let doubt = DOUBT_PER_SECOND * seconds + LOST_WEIGHT * std::mem::take(&mut progress.lost);
-        if !progress.verdict.proven {
-            opening += SEARCH_PER_SECOND * seconds;
-        }
-        vectorized!({
-            for (chunk, sums) in self.sums.iter().enumerate() {
-                let expected = sums.ahead.power
-                    + Lanes([ERROR_WEIGHT; LANES]) * Lanes::of(&self.error_power, chunk);
-                expected.store(&mut self.expected[2..], chunk);
-            }
-            for (chunk, (update, sums)) in self.updates.iter_mut().zip(&self.sums).enumerate() {
-                let (e_re, e_im) = (
-                    Lanes::of(&self.error.re, chunk),
-                    Lanes::of(&self.error.im, chunk),
-                );
-                let [a, b, c, d, e] =
-                    [0, 1, 2, 3, 4].map(|offset| Lanes::of(&self.expected[offset..], chunk));
-                let expected = Lanes([1.0 - 2.0 * (NEAR + FAR); LANES]) * c
-                    + Lanes([NEAR; LANES]) * (b + d)
-                    + Lanes([FAR; LANES]) * (a + e)
-                    + Lanes([TINY; LANES]);
-                let bound = Lanes::of(&self.coupling.bound, chunk);
-
-                let growth = Lanes::of(&self.trend.growth, chunk);
-                for i in 0..LANES {
-                    let expected = expected.0[i];
-                    let step = caution * step_scale / expected;
-                    let energy = smaller(sums.energy.0[i], CEILING * bound.0[i]);
-                    let excess = sums.energy.0[i] > MOST_ENERGY * bound.0[i];
-                    update.gain.0[i] = if excess { SHRINK } else { 1.0 };
-                    update.error_re.0[i] = step * e_re.0[i];
-                    update.error_im.0[i] = step * e_im.0[i];
-                    update.learning.0[i] = LEARNING * step;
-                    update.wander.0[i] = wander;
-                    update.growth.0[i] = 1.0 + (growth.0[i] - 1.0) * caution;
-                    update.doubt.0[i] = doubt * energy + opening * bound.0[i];
-                    update.ceiling.0[i] = larger(CEILING * bound.0[i], TINY);
-                }
-            }
-        });
-        self.pending = true;
     }
 }

@@ -14,6 +14,7 @@ mod probe;
 mod reference;
 mod schedule;
 mod spectra;
+mod step;
 mod trend;
 mod verdict;
 
@@ -24,7 +25,7 @@ pub(crate) use probe::{NormalEquations, PROBES, Probe};
 
 use self::layout::Layout;
 use self::memory::Saved;
-use self::microphone::{Microphone, Scratch};
+use self::microphone::{Carry, Microphone, Scratch};
 use self::reference::Reference;
 use self::schedule::Schedule;
 use super::{AdaptiveFilter, Channel};
@@ -109,14 +110,15 @@ impl Auto {
         let microphones = self.microphones.iter_mut().zip(&mut self.saved);
         for ((microphone, saved), channel) in microphones.zip(channels) {
             microphone.change = None;
+
             if !channel.active || reference.is_silent() {
                 if !self.live {
                     channel.echo.fill(0.0);
                 }
                 microphone.residual.fill(0.0);
                 microphone.lateness = (0.0, 0.0);
-                microphone.progress.last_echo = 0.0;
-                microphone.progress.last_microphone = channel.microphone[layout.block - 1];
+                microphone.carry.last_echo = 0.0;
+                microphone.carry.last_microphone = channel.microphone[layout.block - 1];
                 microphone.prepared &= reference.is_silent();
                 continue;
             }
@@ -127,10 +129,11 @@ impl Auto {
             }
             microphone.observe(channel, layout, scratch);
             microphone.prepared = false;
+            let agreement = microphone.compare(layout, scratch);
             if channel.step_scale == 0.0 {
                 continue;
             }
-            microphone.judge(reference, layout, scratch);
+            microphone.judge(agreement, reference, layout, scratch);
             microphone.change = microphone.change.filter(|_| self.follows_changes);
             saved.age(reference.activity * layout.format.block_seconds());
             if let Some(change) = microphone.change {
@@ -143,7 +146,7 @@ impl Auto {
             } else {
                 channel.step_scale
             };
-            microphone.plan_update(step_scale, reference, layout);
+            microphone.plan_update(step_scale, reference, layout, scratch);
         }
     }
 
@@ -190,6 +193,11 @@ impl AdaptiveFilter for Auto {
     fn history_changed(&mut self, reference: &History) {
         self.interrupt();
         (self.reference).rebuild(reference, &self.layout, &mut self.scratch.bench);
+        if self.reference.is_silent() {
+            for microphone in &mut self.microphones {
+                microphone.carry = Carry::default();
+            }
+        }
     }
 
     fn read_response(&mut self, microphone: usize, reference: usize, response: &mut [f32]) {

@@ -108,8 +108,8 @@ impl Path {
             (bins[0], bins[nyquist + 2]) = (bins[1], bins[nyquist + 1]);
             for (chunk, cells) in self.chunks_mut().enumerate() {
                 let [below, own, above] = [0, 1, 2].map(|offset| Lanes::of(&bins[offset..], chunk));
-                cells[partition].power = Lanes([1.0 - 2.0 * DIFFUSION; LANES]) * own
-                    + Lanes([DIFFUSION; LANES]) * (below + above);
+                cells[partition].power = Lanes::splat(1.0 - 2.0 * DIFFUSION) * own
+                    + Lanes::splat(DIFFUSION) * (below + above);
             }
         });
     }
@@ -141,7 +141,7 @@ impl Path {
             for step in 0..partitions {
                 let to = if by >= 0 { step } else { partitions - 1 - step };
                 let source = to.checked_add_signed(by).and_then(|from| cells.get(from));
-                cells[to].power = source.map_or(Lanes([unknown(to); LANES]), |cell| cell.power);
+                cells[to].power = source.map_or(Lanes::splat(unknown(to)), |cell| cell.power);
             }
         }
     }
@@ -149,7 +149,7 @@ impl Path {
     pub fn set_uncertainty(&mut self, of_partition: impl Fn(usize) -> f32) {
         for cells in self.chunks_mut() {
             for (partition, cell) in cells.iter_mut().enumerate() {
-                cell.power = Lanes([of_partition(partition); LANES]);
+                cell.power = Lanes::splat(of_partition(partition));
             }
         }
     }

@@ -10,6 +10,8 @@ use crate::engine::history::History;
 
 /// How long the reference's usual level is remembered.
 const USUAL_LEVEL_SECONDS: f32 = 4.0;
+/// In nepers. One burst must not make all that follows seem a pause.
+const FASTEST_RISE_PER_SECOND: f32 = 5.0;
 /// At this share of its usual power the reference counts as half active.
 const HALF_ACTIVE: f32 = 0.03;
 
@@ -69,7 +71,12 @@ impl Reference {
         let power = sum(&self.envelope[layout.judged.clone()]);
         self.activity = power / (power + HALF_ACTIVE * self.usual_power + 1e6 * TINY);
         let share = layout.format.smoothing(USUAL_LEVEL_SECONDS) * self.activity.max(0.1);
+        let before = self.usual_power;
         follow(&mut self.usual_power, power, share);
+        if before > 1e6 * TINY {
+            let most = 1.0 + FASTEST_RISE_PER_SECOND * layout.format.block_seconds();
+            self.usual_power = self.usual_power.min(most * before);
+        }
     }
 
     /// Analyses the whole of `history` again.

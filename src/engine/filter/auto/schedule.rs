@@ -20,7 +20,7 @@ impl Schedule {
     pub fn new(layout: &Layout) -> Self {
         let later = &layout.shares[1..];
         let seconds = layout.partitions as f32 * layout.format.block_seconds();
-        let count = ((PER_BLOCK * seconds / 0.3).ceil() as usize).min(later.len());
+        let count = ((PER_BLOCK * seconds / 0.3).round() as usize).clamp(1, later.len());
         let total: f32 = later.iter().map(|share| share.powf(PREFERENCE)).sum();
         Self {
             rates: later

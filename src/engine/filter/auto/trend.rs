@@ -17,7 +17,7 @@ const WATCHED_SECONDS: f32 = 0.085;
 /// The weights are sampled this often, and a movement is tried one period after it was seen.
 const PERIOD_SECONDS: f32 = 0.06;
 /// The memory of the movement.
-const MOVEMENT_SECONDS: f32 = 1.2;
+const MOVEMENT_SECONDS: f32 = 1.5;
 const POWER_SECONDS: f32 = 0.03;
 /// At full correlation, the uncertainty grows by this many nepers a second.
 const GROWTH_PER_SECOND: f32 = 25.0;
@@ -25,6 +25,10 @@ const GROWTH_PER_SECOND: f32 = 25.0;
 const BROADBAND_SHARE: f32 = 0.3;
 /// The bins on each side whose correlations are averaged.
 const NEIGHBOURS: usize = 2;
+
+const LAG_SECONDS: f32 = 0.15;
+/// The correlation over all bins that chance seldom exceeds.
+const CHANCE_LAG: f32 = 0.06;
 
 type Complex = [Lanes; 2];
 
@@ -43,6 +47,8 @@ pub(super) struct Trend {
     correlation: Box<[f32]>,
     /// By bin, the factor for the uncertainty.
     pub growth: Box<[f32]>,
+    /// The correlation over all bins and a while.
+    lag: f32,
     /// By how many samples the weights were seen to move later, in the last block.
     pub slip: f32,
     /// Blocks since the last restart.
@@ -64,6 +70,7 @@ impl Trend {
             power: zeros(layout.bins),
             correlation: zeros(layout.bins + 2 * NEIGHBOURS),
             growth: zeros(layout.bins),
+            lag: 0.0,
             slip: 0.0,
             blocks: 0,
         }
@@ -71,7 +78,13 @@ impl Trend {
 
     /// The weights were changed from outside, which is no trend.
     pub fn restart(&mut self) {
-        self.blocks = 0;
+        (self.blocks, self.lag) = (0, 0.0);
+    }
+
+    /// From 0 to 1: how plainly the filter lags behind a path that has changed. A talker does not
+    /// make it seem so, and a held note only in a few bins.
+    pub fn lag(&self) -> f32 {
+        (self.lag / CHANCE_LAG - 1.0).clamp(0.0, 1.0)
     }
 
     pub fn update(
@@ -124,6 +137,8 @@ impl Trend {
             let broadband =
                 sum(&self.correlation[layout.judged.clone()]) / layout.judged.len() as f32;
             self.growth.fill(1.0 + rate * BROADBAND_SHARE * broadband);
+            self.lag +=
+                layout.format.smoothing(LAG_SECONDS) * reference.activity * (broadband - self.lag);
             let rate = rate * (1.0 - BROADBAND_SHARE) / (2 * NEIGHBOURS + 1) as f32;
             for offset in 0..=2 * NEIGHBOURS {
                 for (growth, correlation) in self.growth.iter_mut().zip(&self.correlation[offset..])
@@ -166,7 +181,7 @@ impl Trend {
     }
 
     fn sample(&mut self, paths: &[Path], layout: &Layout) {
-        let keep = Lanes([(-PERIOD_SECONDS / MOVEMENT_SECONDS).exp(); LANES]);
+        let keep = Lanes::splat((-PERIOD_SECONDS / MOVEMENT_SECONDS).exp());
         let (watched, restarting) = (self.watched, self.blocks == 0);
         if restarting {
             self.power.fill(0.0);

@@ -29,10 +29,17 @@ const GOOD_BENEFIT: f32 = 0.2;
 const GONE: f32 = 0.01;
 /// The same, once an echo is known to be there.
 const CONFIRMED_SIGNIFICANCE: f32 = 3.0;
+/// An estimate adds energy when over half of it is missing from the microphone.
+const MISFIT_GAIN: f32 = 0.6;
+const MISFIT_SECONDS: f32 = 0.008;
+const MISFIT_COVERAGE: f32 = 0.1;
 const PROOF_SECONDS: f32 = 1.0;
 /// The standard deviations of benefit that prove an echo.
 const PROOF_SIGNIFICANCE: f32 = 8.0;
-/// The mean benefit, from -1 to 1, that proves an echo. A filter can follow a held vowel a little.
+/// The mean benefit, from -1 to 1, that proves an echo by itself. A filter can follow a singer's
+/// held note over music in the same key well enough to gain less.
+const UNAIDED_BENEFIT: f32 = 0.2;
+/// The same, once the delay search has found an echo at some microphone.
 const PROOF_BENEFIT: f32 = 0.02;
 /// The proof lapses when the estimate has not helped for this long of active reference.
 const LAPSE_SECONDS: f32 = 3.0;
@@ -48,6 +55,13 @@ pub(crate) struct PathChange {
     /// From 0 to 1: how good the old estimate was. One that was poor anyway tells of no change in
     /// the room, only of a step that is too large.
     pub surprise: f32,
+}
+
+impl PathChange {
+    /// Whether the room changed, and not just the filter's luck.
+    pub fn is_real(&self) -> bool {
+        self.surprise > 0.5
+    }
 }
 
 /// One block's sums over the judged bins of error E and estimate Y, each over |E|² + |Y|².
@@ -139,6 +153,9 @@ pub(super) struct Verdict {
     pub proven: bool,
     /// Seconds of active reference for which the echo's presence is known by other means.
     confirmed_seconds: f32,
+    /// Whether that is known of this very microphone, and not just of one among several.
+    confirmed_alone: bool,
+    latest: Agreement,
     recent: Agreement,
     lasting: Agreement,
     /// Blocks left of measuring a change.
@@ -154,6 +171,7 @@ impl Verdict {
         layout: &Layout,
     ) -> Option<PathChange> {
         self.update_proof(block, activity, layout);
+
         let format = layout.format;
         if self.measuring > 0 {
             self.recent.accumulate(&block, 1.0);
@@ -171,13 +189,33 @@ impl Verdict {
         None
     }
 
-    /// The delay search has found an echo at this microphone.
-    pub fn confirm(&mut self) {
+    /// The delay search has found an echo, at this microphone `alone` or at some.
+    pub fn confirm(&mut self, alone: bool) {
+        self.confirmed_alone = alone;
         self.confirmed_seconds = LAPSE_SECONDS;
     }
 
     pub fn has_echo(&self) -> bool {
-        self.proven || self.confirmed_seconds > 0.0
+        self.proven || (self.confirmed_seconds > 0.0 && self.confirmed_alone)
+    }
+
+    /// Takes every block, also while the filter is frozen.
+    pub fn note_fit(&mut self, block: &Agreement, layout: &Layout) {
+        self.latest
+            .accumulate(block, 1.0 - layout.format.smoothing(MISFIT_SECONDS));
+    }
+
+    /// In standard deviations, how surely the estimate has made the last blocks worse across the
+    /// band. A talker who happens to cancel the echo does so in a few bins only.
+    pub fn misfit(&self) -> f32 {
+        let latest = &self.latest;
+        let is_harmful = latest.cross < -MISFIT_GAIN * latest.estimate;
+        let is_heard = latest.estimate > MISFIT_COVERAGE * latest.bins;
+        if is_harmful && is_heard {
+            -latest.cross / latest.cross_squared.sqrt()
+        } else {
+            0.0
+        }
     }
 
     pub fn is_measuring(&self) -> bool {
@@ -186,8 +224,7 @@ impl Verdict {
 
     /// The filter was replaced, so the sums on the old one say nothing.
     pub fn restart(&mut self) {
-        self.recent = Agreement::default();
-        self.measuring = 0;
+        (self.latest, self.recent, self.measuring) = Default::default();
     }
 
     fn update_proof(&mut self, mut block: Agreement, activity: f32, layout: &Layout) {
@@ -196,12 +233,17 @@ impl Verdict {
         let lasting = &mut self.lasting;
         lasting.accumulate(&block, 1.0 - format.smoothing(PROOF_SECONDS) * activity);
         let significance = lasting.benefit / lasting.benefit_squared.sqrt();
-        let confirmed = self.confirmed_seconds > 0.0;
+        let confirmed = self.confirmed_seconds > 0.0 && self.confirmed_alone;
+        let least_benefit = if self.confirmed_seconds > 0.0 {
+            PROOF_BENEFIT
+        } else {
+            UNAIDED_BENEFIT
+        };
         self.confirmed_seconds =
             (self.confirmed_seconds - activity * format.block_seconds()).max(0.0);
         self.proven |= (confirmed && significance > CONFIRMED_SIGNIFICANCE)
             || (significance > PROOF_SIGNIFICANCE
-                && lasting.benefit > PROOF_BENEFIT * lasting.bins);
+                && lasting.benefit > least_benefit * lasting.bins);
         if confirmed || lasting.benefit > 0.1 * PROOF_BENEFIT * lasting.bins {
             self.unhelpful_seconds = 0.0;
         } else {

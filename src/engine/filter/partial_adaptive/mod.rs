@@ -143,6 +143,10 @@ impl<R: StepRule, T: Tail> AdaptiveFilter for PartialAdaptive<R, T> {
         self.successor = None;
     }
 
+    fn start_on(&mut self, microphone: usize) {
+        self.selected = self.chosen_by_user.unwrap_or(microphone);
+    }
+
     fn selected_microphone(&self) -> Option<usize> {
         Some(self.selected)
     }

@@ -1,0 +1,196 @@
+//! The update rule: the Kalman step, and all that adds to the uncertainty.
+
+use super::caution::Caution;
+use super::layout::Layout;
+use super::microphone::{Microphone, Scratch};
+use super::reference::Reference;
+use super::verdict::{Agreement, PathChange, Verdict};
+use crate::dsp::level::TINY;
+use crate::dsp::simd::{LANES, Lanes, larger, smaller, vectorized};
+
+/// The weight of the error's power beside ΣP·|X|² in the step's divisor: a frame is two blocks
+/// long and the error one.
+const ERROR_WEIGHT: f32 = 2.0;
+/// The divisor is averaged over adjacent bins, since a step that jumps from bin to bin lets the
+/// filter diverge slowly on strong harmonics.
+const DIVISOR_WEIGHTS: [f32; 5] = [0.1, 0.22, 0.36, 0.22, 0.1];
+/// The share of an update that counts as learnt. A half for white noise, but successive blocks of
+/// speech repeat themselves.
+const LEARNING: f32 = 0.35;
+/// The share of each weight's energy that is expected to change in a second.
+const WANDER_PER_SECOND: f32 = 0.005;
+/// The same in a young filter, which gathers its uncertainty where weights appear: real paths are
+/// seldom as diffuse as the assumed room.
+const YOUNG_WANDER_PER_SECOND: f32 = 5.0;
+const YOUTH_SECONDS: f32 = 0.5;
+/// The share of the whole path's energy that is expected to change in a second, anywhere in it.
+const DOUBT_PER_SECOND: f32 = 0.0001;
+/// The uncertainty at the start, over the coupling's bound. It is added bit by bit, because the
+/// bound is too low until the echo has built up.
+const OPENING: f32 = 2.0;
+const OPENING_SECONDS: f32 = 0.25;
+/// Until an echo is proven, the uncertainty regains the coupling's bound at this rate a second.
+const SEARCH_PER_SECOND: f32 = 1.0;
+/// The uncertainty never exceeds this multiple of the bound, which is an average over a bin.
+const CEILING: f32 = 10.0;
+/// What a change leaves unexplained is taken this many times, as it is measured early, and as at
+/// most the next multiple of the old path's energy, as the rest will be a talker.
+const LOST_WEIGHT: f32 = 2.0;
+const MOST_LOST: f32 = 2.0;
+/// Weights with this many times the energy that the bound allows were learnt from noise, and
+/// shrink by the next factor in each block.
+const MOST_ENERGY: f32 = 30.0;
+const SHRINK: f32 = 0.9;
+/// At this age a filter has learnt the levels, and enough of the path to be worth keeping.
+pub(super) const MATURE_SECONDS: f32 = 1.5;
+
+/// What the rule remembers of one microphone.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Progress {
+    pub verdict: Verdict,
+    pub caution: Caution,
+    /// Seconds of active reference since the start or the last change of path.
+    pub age: f32,
+    was_ever_mature: bool,
+    /// Seconds of the opening that have passed.
+    opened: f32,
+    /// Uncertainty to add in the next pass, over the path's energy.
+    pub lost: f32,
+}
+
+impl Progress {
+    /// Nothing is known of where the echo lies.
+    pub fn reopen(&mut self) {
+        (self.opened, self.age) = (0.0, 0.0);
+    }
+
+    /// The weights are known to be good.
+    pub fn take_as_mature(&mut self) {
+        self.verdict.restart();
+        self.verdict.proven = true;
+        (self.opened, self.age) = (OPENING_SECONDS, MATURE_SECONDS);
+    }
+}
+
+impl Microphone {
+    /// Compares the error and the estimate that `observe` has just analysed.
+    pub fn compare(&mut self, layout: &Layout, scratch: &Scratch) -> Agreement {
+        let usual = self.coupling.heard();
+        let agreement = Agreement::of(
+            &self.error,
+            &scratch.estimate,
+            &self.residual,
+            usual,
+            layout,
+        );
+        self.progress.verdict.note_fit(&agreement, layout);
+        agreement
+    }
+
+    /// Learns all but the weights from that block.
+    pub fn judge(
+        &mut self,
+        agreement: Agreement,
+        reference: &Reference,
+        layout: &Layout,
+        scratch: &Scratch,
+    ) {
+        let (progress, heard) = (&mut self.progress, &scratch.microphone_power);
+        progress.was_ever_mature |= progress.verdict.proven && progress.age > MATURE_SECONDS;
+        (self.coupling).update(heard, reference, progress.was_ever_mature, layout);
+        (progress.caution).update(
+            &self.error_power,
+            heard,
+            self.trend.lag(),
+            reference.activity,
+            layout,
+        );
+        self.change = (progress.verdict).update(agreement, reference.activity, layout);
+        progress.age += reference.activity * layout.format.block_seconds();
+    }
+
+    /// Follows a change of path: keeps what still fits, and doubts the rest.
+    pub fn accept(&mut self, change: PathChange) {
+        for path in &mut self.paths {
+            path.scale(change.gain);
+        }
+        self.trend.restart();
+        self.progress.lost = change.surprise * change.unexplained.min(MOST_LOST);
+        if change.is_real() {
+            self.progress.caution = Caution::default();
+            self.progress.age = 0.0;
+            // A bound that is too high for a while does no harm, but one too low does.
+            if change.gain * change.gain + change.unexplained > 1.0 {
+                self.coupling.discount(0.1);
+            }
+        }
+    }
+
+    /// Works out the update, which the next `prepare` applies.
+    pub fn plan_update(
+        &mut self,
+        step_scale: f32,
+        reference: &Reference,
+        layout: &Layout,
+        scratch: &mut Scratch,
+    ) {
+        (self.trend).update(
+            &self.paths,
+            &self.error,
+            &self.error_power,
+            reference,
+            layout,
+        );
+        self.trend.measure_slip(&self.coupling.bound, layout);
+
+        let progress = &mut self.progress;
+        let seconds = reference.activity * layout.format.block_seconds();
+        let caution = progress.caution.factor();
+        let youth = (-(progress.age / YOUTH_SECONDS).min(20.0)).exp();
+        let wander = seconds * (WANDER_PER_SECOND + youth * YOUNG_WANDER_PER_SECOND);
+        let doubt = seconds * DOUBT_PER_SECOND + LOST_WEIGHT * std::mem::take(&mut progress.lost);
+        let opened = seconds.min(OPENING_SECONDS - progress.opened).max(0.0);
+        progress.opened += opened;
+        let searching = if progress.verdict.proven {
+            0.0
+        } else {
+            seconds * SEARCH_PER_SECOND
+        };
+        let opening = OPENING * opened / OPENING_SECONDS + searching;
+
+        let divisors = &mut scratch.samples[..layout.bins + DIVISOR_WEIGHTS.len()];
+        divisors.fill(0.0);
+        vectorized!({
+            for (chunk, sums) in self.sums.iter().enumerate() {
+                let error = Lanes::splat(ERROR_WEIGHT) * Lanes::of(&self.error_power, chunk);
+                (sums.ahead.power + error).store(&mut divisors[DIVISOR_WEIGHTS.len() / 2..], chunk);
+            }
+            for (chunk, (update, sums)) in self.updates.iter_mut().zip(&self.sums).enumerate() {
+                let mut divisor = Lanes::splat(TINY);
+                for (offset, weight) in DIVISOR_WEIGHTS.into_iter().enumerate() {
+                    divisor =
+                        divisor + Lanes::splat(weight) * Lanes::of(&divisors[offset..], chunk);
+                }
+                let step = Lanes::splat(caution * step_scale) / divisor;
+                update.error_re = step * Lanes::of(&self.error.re, chunk);
+                update.error_im = step * Lanes::of(&self.error.im, chunk);
+                update.learning = step * Lanes::splat(LEARNING);
+                update.wander = Lanes::splat(wander);
+                let bound = Lanes::of(&self.coupling.bound, chunk);
+                let growth = Lanes::of(&self.trend.growth, chunk);
+                for i in 0..LANES {
+                    let (energy, bound) = (sums.energy.0[i], bound.0[i]);
+                    update.gain.0[i] = if energy > MOST_ENERGY * bound {
+                        SHRINK
+                    } else {
+                        1.0
+                    };
+                    update.growth.0[i] = 1.0 + caution * (growth.0[i] - 1.0);
+                    update.doubt.0[i] = doubt * smaller(energy, CEILING * bound) + opening * bound;
+                    update.ceiling.0[i] = larger(CEILING * bound, TINY);
+                }
+            }
+        });
+        self.pending = true;
+    }
+}

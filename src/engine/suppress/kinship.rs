@@ -1,0 +1,72 @@
+//! How closely the signal's loudness follows the reference's.
+//!
+//! Some devices gate or mangle their microphone so that no filter can model the echo. Its rise and
+//! fall still give it away, and a talker's do not follow the loudspeaker's.
+
+use super::frames;
+use crate::dsp::level::TINY;
+use crate::dsp::simd::{LANES, Lanes, rough_log2, sum, vectorized};
+use crate::engine::Format;
+
+const BAND_HZ: f32 = 7500.0;
+const MEMORY_SECONDS: f32 = 1.5;
+/// The correlation of the levels that a talker over an echo seldom exceeds, and the one at which
+/// there is surely nothing but echo.
+const CHANCE: f32 = 0.4;
+const SURE: f32 = 0.55;
+
+pub(super) struct Kinship {
+    format: Format,
+    /// For each vector of bins, the mean levels of signal and reference.
+    means: Box<[[Lanes; 2]]>,
+    /// Their covariance and variances.
+    moments: [f32; 3],
+    blocks: u32,
+}
+
+impl Kinship {
+    pub fn new(format: Format) -> Self {
+        Self {
+            format,
+            means: vec![Default::default(); frames::bin_at(format, BAND_HZ) / LANES].into(),
+            moments: [0.0; 3],
+            blocks: 0,
+        }
+    }
+
+    /// Takes a frame's powers.
+    pub fn update(&mut self, signal: &[f32], reference: &[f32]) {
+        self.blocks = self.blocks.saturating_add(1);
+        let share = self.format.smoothing(MEMORY_SECONDS);
+        let mean_share = Lanes::splat(share.max(1.0 / self.blocks as f32));
+        let mut sums = [Lanes::default(); 3];
+        vectorized!({
+            for (chunk, means) in self.means.iter_mut().enumerate() {
+                let mut levels = [Lanes::of(signal, chunk), Lanes::of(reference, chunk)];
+                for (level, mean) in levels.iter_mut().zip(means) {
+                    for i in 0..LANES {
+                        level.0[i] = rough_log2(level.0[i] + TINY);
+                    }
+                    *mean = *mean + mean_share * (*level - *mean);
+                    *level = *level - *mean;
+                }
+                let [a, b] = levels;
+                sums = [sums[0] + a * b, sums[1] + a * a, sums[2] + b * b];
+            }
+        });
+        for (moment, lanes) in self.moments.iter_mut().zip(sums) {
+            *moment += share * (sum(&lanes.0) - *moment);
+        }
+    }
+
+    /// From 0 for unrelated to 1 for echo alone.
+    pub fn value(&self) -> f32 {
+        let [covariance, signal, reference] = self.moments;
+        let correlation = covariance / ((signal * reference).sqrt() + 1.0);
+        ((correlation - CHANCE) / (SURE - CHANCE)).clamp(0.0, 1.0)
+    }
+
+    pub fn reset(&mut self) {
+        (self.moments, self.blocks) = ([0.0; 3], 0);
+    }
+}
