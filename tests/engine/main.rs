@@ -1,0 +1,11 @@
+//! The engine, through its public interface, on generated speech and rooms.
+
+mod alignment;
+mod bad_input;
+mod controls;
+mod double_talk;
+mod matrix;
+mod meters;
+mod path_changes;
+mod support;
+mod suppression;

@@ -1,0 +1,193 @@
+//! Scenes, and ways to play them through an engine.
+
+use std::ops::Range;
+
+use anecho::engine::{Algorithm, Engine, Format, Prior, Settings, Snapshot, Suppression};
+use anecho_scenes::{self as scenes, Room};
+
+/// The engine works alike at every rate, and a low one keeps the tests quick.
+pub const RATE: u32 = 16_000;
+/// The echo is at -26 dBFS, so cancellation shows up to 45 dB.
+pub const NOISE_DB: f32 = -71.0;
+
+pub const ALGORITHMS: [Algorithm; 5] = [
+    Algorithm::Auto,
+    Algorithm::Nlms,
+    Algorithm::ExponentialStep,
+    Algorithm::TimeWeighted,
+    Algorithm::PartialAdaptive,
+];
+
+/// The default settings with `change` made to them.
+pub fn settings(change: impl FnOnce(&mut Settings)) -> Settings {
+    let mut settings = Settings::default();
+    change(&mut settings);
+    settings
+}
+
+/// Subtraction only, so that the suppressor hides nothing.
+pub fn linear() -> Settings {
+    settings(|settings| settings.a.suppression = Suppression::Off)
+}
+
+pub fn at(seconds: f32) -> usize {
+    scenes::samples(RATE, seconds)
+}
+
+/// A response of unit energy from one of three loudspeaker positions.
+pub fn response(rate: u32, position: usize, reverberation: f32) -> Vec<f32> {
+    let loudspeaker = [[1.0, 1.2, 1.1], [3.9, 0.8, 1.4], [1.3, 3.1, 0.9]][position];
+    let room = Room::new([5.0, 4.0, 2.8], reverberation);
+    let response = room.response(rate, loudspeaker, [2.1, 1.9, 1.2], reverberation);
+    let energy: f32 = response.iter().map(|tap| tap * tap).sum();
+    response.iter().map(|tap| tap / energy.sqrt()).collect()
+}
+
+pub fn echo_of(played: &[f32], position: usize) -> Vec<f32> {
+    scenes::convolve(played, &response(RATE, position, 0.25))
+}
+
+pub fn far_speech(seconds: f32) -> Vec<f32> {
+    scenes::speech(2, RATE, seconds)
+}
+
+pub fn near_speech(seconds: f32) -> Vec<f32> {
+    scenes::speech(1, RATE, seconds)
+}
+
+/// `first` until a time, and `second` from then on.
+pub fn splice(first: &[f32], seconds: f32, second: &[f32]) -> Vec<f32> {
+    [&first[..at(seconds)], &second[at(seconds)..]].concat()
+}
+
+/// One microphone that hears `echo` and `near`.
+#[derive(Clone)]
+pub struct Scene {
+    pub rate: u32,
+    pub references: Vec<Vec<f32>>,
+    pub echo: Vec<f32>,
+    /// The room's noise, and any talker.
+    pub near: Vec<f32>,
+}
+
+/// What came out, aligned with the microphone, and the meters at the end.
+pub struct Take {
+    pub scene: Scene,
+    pub output: Vec<f32>,
+    pub snapshot: Snapshot,
+}
+
+impl Scene {
+    pub fn new(reference: &[f32], echo: Vec<f32>) -> Self {
+        let noise = scenes::noise(3, RATE, echo.len() as f32 / RATE as f32 + 0.1);
+        Self {
+            rate: RATE,
+            references: vec![reference.to_vec()],
+            near: scenes::at_level(&noise[..echo.len()], NOISE_DB),
+            echo,
+        }
+    }
+
+    /// Speech from the loudspeaker, and no one in the room.
+    pub fn far_end(seconds: f32) -> Self {
+        let far = far_speech(seconds);
+        Self::new(&far, echo_of(&far, 0))
+    }
+
+    pub fn with_talker(mut self, voice: &[f32], seconds: Range<f32>) -> Self {
+        for n in at(seconds.start)..at(seconds.end) {
+            self.near[n] += voice[n];
+        }
+        self
+    }
+
+    pub fn microphone(&self) -> Vec<f32> {
+        scenes::mix(&[&self.echo, &self.near])
+    }
+
+    pub fn engine(&self, settings: &Settings) -> Engine {
+        let format = Format::new(self.rate, 1, self.references.len()).unwrap();
+        Engine::new(format, settings, &Prior::default())
+    }
+
+    pub fn play(&self, settings: &Settings) -> Take {
+        self.play_with(&mut self.engine(settings), 160, |_, _| {})
+    }
+
+    /// Calls `before` with the position of each piece. The last `latency` samples are left silent,
+    /// so that the engine's state is that of the scene's end.
+    pub fn play_with(
+        &self,
+        engine: &mut Engine,
+        piece: usize,
+        mut before: impl FnMut(&mut Engine, usize),
+    ) -> Take {
+        let mut output = self.microphone();
+        for (index, samples) in output.chunks_mut(piece).enumerate() {
+            before(engine, index * piece);
+            let references: Vec<_> = self
+                .references
+                .iter()
+                .map(|channel| &channel[index * piece..])
+                .collect();
+            engine.process(&mut [samples], &references);
+        }
+        output.drain(..engine.latency());
+        output.resize(self.echo.len(), 0.0);
+        assert!(output.iter().all(|sample| sample.is_finite()));
+        Take {
+            scene: self.clone(),
+            output,
+            snapshot: engine.snapshot(),
+        }
+    }
+}
+
+impl Take {
+    fn ratio_db(&self, over: &[f32], under: &[f32], seconds: Range<f32>) -> f32 {
+        let end = seconds
+            .end
+            .min(over.len() as f32 / self.scene.rate as f32 - 0.12);
+        let part = |signal| scenes::span(signal, self.scene.rate, seconds.start, end);
+        scenes::ratio_db(part(over), part(under))
+    }
+
+    pub fn erle_db(&self, seconds: Range<f32>) -> f32 {
+        self.ratio_db(&self.scene.microphone(), &self.output, seconds)
+    }
+
+    /// The near end over all that differs from it: echo left, and harm done.
+    pub fn voice_db(&self, seconds: Range<f32>) -> f32 {
+        let residue = scenes::difference(&self.output, &self.scene.near);
+        self.ratio_db(&self.scene.near, &residue, seconds)
+    }
+
+    /// The microphone over the output in the worst 250 ms; negative where energy was added.
+    /// Levels count from -40 dBFS: the guard needs about 15 ms to notice a change, which would be
+    /// all there is of a window that holds only the end of a word.
+    pub fn worst_db(&self) -> f32 {
+        let (microphone, window) = (self.scene.microphone(), self.scene.rate as usize / 4);
+        let windows = microphone
+            .chunks_exact(window)
+            .zip(self.output.chunks_exact(window));
+        windows
+            .map(|(heard, output)| {
+                let level = |signal| (scenes::power(signal) + 1e-4).log10() as f32;
+                10.0 * (level(heard) - level(output))
+            })
+            .fold(f32::MAX, f32::min)
+    }
+}
+
+#[track_caller]
+pub fn assert_at_least(what: impl std::fmt::Debug, figure: f32, least: f32) {
+    assert!(figure >= least, "{what:?}: {figure:.1} is below {least:.1}");
+}
+
+#[track_caller]
+pub fn assert_near(what: impl std::fmt::Debug, figure: f32, expected: f32, tolerance: f32) {
+    assert!(
+        (figure - expected).abs() <= tolerance,
+        "{what:?}: {figure:.2} is not {expected:.2} ± {tolerance}"
+    );
+}

@@ -1,0 +1,74 @@
+//! The residual echo suppressor.
+
+use anecho::engine::{Settings, Suppression};
+use anecho_scenes as scenes;
+
+use crate::support::*;
+
+#[test]
+fn takes_the_echo_down_to_a_steady_noise_floor() {
+    let scene = Scene::far_end(9.0);
+    for live in [false, true] {
+        let take = scene.play(&settings(|settings| settings.live = live));
+        assert_at_least(live, take.erle_db(1.0..3.0), 28.0);
+        for window in scenes::span(&take.output, RATE, 5.0, 8.8).chunks_exact(at(0.2)) {
+            assert_near(live, scenes::level_db(window), NOISE_DB, 3.0);
+        }
+    }
+}
+
+#[test]
+fn covers_reverberation_beyond_the_tail() {
+    let far = far_speech(9.0);
+    let scene = Scene::new(&far, scenes::convolve(&far, &response(RATE, 0, 0.9)));
+    let erle = |suppression| {
+        let take = scene.play(&settings(|s| {
+            (s.a.tail_ms, s.a.suppression) = (100.0, suppression)
+        }));
+        take.erle_db(5.0..9.0)
+    };
+    assert!(erle(Suppression::Off) < 16.0);
+    assert_at_least("ERLE", erle(Suppression::Medium), 26.0);
+}
+
+#[test]
+fn each_strength_trades_voice_for_echo() {
+    let scene = Scene::far_end(8.0).with_talker(&near_speech(8.0), 0.0..8.0);
+    let strengths = [
+        Suppression::Off,
+        Suppression::Low,
+        Suppression::Medium,
+        Suppression::High,
+    ];
+    let removed = strengths.map(|strength| {
+        scene
+            .play(&settings(|s| s.a.suppression = strength))
+            .erle_db(1.0..8.0)
+    });
+    assert!(
+        removed.is_sorted_by(|weaker, stronger| weaker < stronger),
+        "{removed:?}"
+    );
+}
+
+#[test]
+fn lets_a_soft_talker_interrupt() {
+    let soft = scenes::gain(&near_speech(11.0), -12.0);
+    let take = Scene::far_end(11.0)
+        .with_talker(&soft, 8.0..11.0)
+        .play(&Settings::default());
+    assert_at_least("voice", take.voice_db(8.0..11.0), 14.0);
+}
+
+#[test]
+fn leaves_the_talker_untouched_once_the_echo_has_died_away() {
+    let far = splice(&far_speech(10.0), 5.0, &vec![0.0; at(10.0)]);
+    let scene = Scene::new(&far, echo_of(&far, 0)).with_talker(&near_speech(10.0), 5.0..10.0);
+    for live in [false, true] {
+        let take = scene.play(&settings(|settings| settings.live = live));
+        assert!(
+            take.output[at(8.5)..at(9.8)] == scene.near[at(8.5)..at(9.8)],
+            "live: {live}"
+        );
+    }
+}
