@@ -17,6 +17,46 @@ impl Lanes {
         Self([value; LANES])
     }
 
+    #[inline(always)]
+    pub fn map(mut self, function: impl Fn(f32) -> f32) -> Self {
+        for i in 0..LANES {
+            self.0[i] = function(self.0[i]);
+        }
+        self
+    }
+
+    #[inline(always)]
+    pub fn min(self, other: Self) -> Self {
+        self.if_below(other, self, other)
+    }
+
+    #[inline(always)]
+    pub fn max(self, other: Self) -> Self {
+        other.if_below(self, self, other)
+    }
+
+    #[inline(always)]
+    pub fn reversed(self) -> Self {
+        let mut reversed = self;
+        for i in 0..LANES {
+            reversed.0[i] = self.0[LANES - 1 - i];
+        }
+        reversed
+    }
+
+    /// Lane by lane, `then` where `self` is below `limit`, and `otherwise` elsewhere.
+    #[inline(always)]
+    pub fn if_below(mut self, limit: Self, then: Self, otherwise: Self) -> Self {
+        for i in 0..LANES {
+            self.0[i] = if self.0[i] < limit.0[i] {
+                then.0[i]
+            } else {
+                otherwise.0[i]
+            };
+        }
+        self
+    }
+
     /// The floats at `LANES * chunk` in `values`.
     #[inline(always)]
     pub fn of(values: &[f32], chunk: usize) -> Self {
@@ -53,6 +93,15 @@ macro_rules! lane_by_lane {
                     self.0[i] = self.0[i].$method(other.0[i]);
                 }
                 self
+            }
+        }
+
+        impl std::ops::$operator<f32> for Lanes {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, other: f32) -> Self {
+                self.$method(Self::splat(other))
             }
         }
     };
@@ -148,8 +197,19 @@ impl WithSimd for Dot<'_> {
         let length = self.0.len().min(self.1.len());
         let (a, a_rest) = S::as_simd_f32s(&self.0[..length]);
         let (b, b_rest) = S::as_simd_f32s(&self.1[..length]);
-        let mut sum = simd.splat_f32s(0.0);
-        for (&a, &b) in a.iter().zip(b) {
+        // Four sums, so that no addition waits for the one before.
+        let mut sums = [simd.splat_f32s(0.0); 4];
+        let ((a, a_last), (b, b_last)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+        for (a, b) in a.iter().zip(b) {
+            for i in 0..4 {
+                sums[i] = simd.mul_add_e_f32s(a[i], b[i], sums[i]);
+            }
+        }
+        let mut sum = simd.add_f32s(
+            simd.add_f32s(sums[0], sums[1]),
+            simd.add_f32s(sums[2], sums[3]),
+        );
+        for (&a, &b) in a_last.iter().zip(b_last) {
             sum = simd.mul_add_e_f32s(a, b, sum);
         }
         let rest: f32 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
-use super::simd::{LANES, vectorized};
+use super::simd::{LANES, Lanes, vectorized};
 
 /// The bins of a transform of `size` samples, padded to whole vectors.
 pub(crate) fn padded_bins(size: usize) -> usize {
@@ -62,8 +62,9 @@ pub(crate) struct Transform {
 }
 
 impl Transform {
-    /// `size` is even.
+    /// `size` is a multiple of twice [`LANES`].
     pub fn new(size: usize) -> Self {
+        assert!(size.is_multiple_of(2 * LANES));
         let mut planner = FftPlanner::new();
         let forward = planner.plan_fft_forward(size / 2);
         let inverse = planner.plan_fft_inverse(size / 2);
@@ -154,19 +155,16 @@ fn mix_mirrored(
     scale: f32,
     to: &mut Spectrum,
 ) {
-    let own = from.re[..half].iter().zip(&from.im[..half]);
-    let mirrored = from.re[1..=half]
-        .iter()
-        .rev()
-        .zip(from.im[1..=half].iter().rev());
-    let twiddles = twiddles.re[..half].iter().zip(&twiddles.im[..half]);
-    let results = to.re[..half].iter_mut().zip(&mut to.im[..half]);
-    for ((re, im), (((a_re, a_im), (b_re, b_im)), (w_re, w_im))) in
-        results.zip(own.zip(mirrored).zip(twiddles))
-    {
-        let (odd_re, odd_im, w_re) = (a_re - b_re, a_im + b_im, direction * w_re);
-        *re = scale * (a_re + b_re + w_re * odd_im + w_im * odd_re);
-        *im = scale * (a_im - b_im - w_re * odd_re + w_im * odd_im);
+    for chunk in 0..half / LANES {
+        let (a_re, a_im) = (Lanes::of(&from.re, chunk), Lanes::of(&from.im, chunk));
+        let mirror = half / LANES - 1 - chunk;
+        let b_re = Lanes::of(&from.re[1..], mirror).reversed();
+        let b_im = Lanes::of(&from.im[1..], mirror).reversed();
+        let w_re = Lanes::of(&twiddles.re, chunk) * direction;
+        let w_im = Lanes::of(&twiddles.im, chunk);
+        let (odd_re, odd_im) = (a_re - b_re, a_im + b_im);
+        ((a_re + b_re + w_re * odd_im + w_im * odd_re) * scale).store(&mut to.re, chunk);
+        ((a_im - b_im - w_re * odd_re + w_im * odd_im) * scale).store(&mut to.im, chunk);
     }
 }
 
@@ -177,12 +175,12 @@ mod tests {
 
     #[test]
     fn forward_matches_the_definition() {
-        let samples = Noise::new(2).samples(70);
-        let (mut transform, mut spectrum) = (Transform::new(70), Spectrum::new(70));
+        let samples = Noise::new(2).samples(96);
+        let (mut transform, mut spectrum) = (Transform::new(96), Spectrum::new(96));
         transform.forward_padded(&samples, 0, &mut spectrum);
-        for bin in 0..=35 {
+        for bin in 0..=48 {
             let term = |(n, &sample): (usize, &f32)| {
-                Complex32::from_polar(sample, -TAU as f32 * (bin * n % 70) as f32 / 70.0)
+                Complex32::from_polar(sample, -TAU as f32 * (bin * n % 96) as f32 / 96.0)
             };
             let expected: Complex32 = samples.iter().enumerate().map(term).sum();
             assert!((Complex32::new(spectrum.re[bin], spectrum.im[bin]) - expected).norm() < 1e-4);

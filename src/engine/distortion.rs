@@ -12,7 +12,7 @@ use crate::dsp::transform::zeros;
 
 const MEMORY_SECONDS: f32 = 4.0;
 /// While the loudspeaker seems clean, it is examined for one period in this many.
-const CLEAN_DUTY: usize = 4;
+const CLEAN_DUTY: usize = 6;
 const PERIOD_SECONDS: f32 = 0.25;
 /// The curve is taken up once it explains this share of the weighted error, and dropped at half.
 const WORTHWHILE: f32 = 0.02;
@@ -51,7 +51,7 @@ pub(super) struct Distortion {
     probe: Probe,
     /// The latest undistorted samples.
     recent: Ring,
-    frame: Box<[f32]>,
+    frames: [Box<[f32]>; PROBES],
     blocks: usize,
     probed_in_a_row: usize,
 }
@@ -64,7 +64,7 @@ impl Distortion {
             fit: Fit::default(),
             probe: Probe::new(format),
             recent: Ring::new(frame),
-            frame: zeros(frame),
+            frames: std::array::from_fn(|_| zeros(frame)),
             blocks: 0,
             probed_in_a_row: 0,
         }
@@ -104,14 +104,17 @@ impl Distortion {
             self.probed_in_a_row = 0;
             return;
         }
-        let recent = self.recent.latest(self.frame.len());
-        for signal in 0..PROBES {
-            vectorized!({
-                for (term, &sample) in self.frame.iter_mut().zip(recent) {
-                    *term = powers(sample)[signal];
-                }
-            });
-            pilot.push_probe(&mut self.probe, signal, &self.frame);
+        let recent = self.recent.latest(self.recent.capacity());
+        let [a, b, c, d, e] = &mut self.frames;
+        vectorized!({
+            for (((((a, b), c), d), e), &sample) in
+                a.iter_mut().zip(b).zip(c).zip(d).zip(e).zip(recent)
+            {
+                [*a, *b, *c, *d, *e] = powers(sample);
+            }
+        });
+        for (signal, frame) in self.frames.iter().enumerate() {
+            pilot.push_probe(&mut self.probe, signal, frame);
         }
         self.probed_in_a_row += 1;
         if self.probed_in_a_row >= self.probe.frames() {

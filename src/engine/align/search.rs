@@ -7,7 +7,7 @@ use std::f32::consts::PI;
 
 use crate::dsp::level::{TINY, follow};
 use crate::dsp::ring::Ring;
-use crate::dsp::simd::{energy, larger, peak, sum, vectorized};
+use crate::dsp::simd::{LANES, Lanes, energy, larger, peak, sum, vectorized};
 use crate::dsp::transform::{Spectrum, Transform, zeros};
 use crate::engine::{DELAY_MS, Format, LOOKAHEAD_MS};
 
@@ -238,11 +238,13 @@ impl Search {
             .map(|frame| (&self.microphone[0], frame));
         vectorized!({
             for (cross, (d, x)) in self.cross.iter_mut().zip(late.chain(early)) {
-                let bins = (d.re.iter().zip(&d.im)).zip(x.re.iter().zip(&x.im));
-                let sums = cross.re.iter_mut().zip(&mut cross.im);
-                for ((re, im), ((d_re, d_im), (x_re, x_im))) in sums.zip(bins) {
-                    *re = keep * *re + d_re * x_re + d_im * x_im + TINY;
-                    *im = keep * *im + d_im * x_re - d_re * x_im + TINY;
+                for chunk in 0..COARSE_SIZE / 2 / LANES {
+                    let (d_re, d_im) = (Lanes::of(&d.re, chunk), Lanes::of(&d.im, chunk));
+                    let (x_re, x_im) = (Lanes::of(&x.re, chunk), Lanes::of(&x.im, chunk));
+                    let re = Lanes::of(&cross.re, chunk) * keep + d_re * x_re + d_im * x_im;
+                    let im = Lanes::of(&cross.im, chunk) * keep + d_im * x_re - d_re * x_im;
+                    (re + TINY).store(&mut cross.re, chunk);
+                    (im + TINY).store(&mut cross.im, chunk);
                 }
             }
         });

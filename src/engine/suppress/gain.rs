@@ -4,7 +4,7 @@
 use super::frames;
 use super::talk::Talk;
 use crate::dsp::level::TINY;
-use crate::dsp::simd::{larger, vectorized};
+use crate::dsp::simd::{LANES, Lanes, vectorized};
 use crate::dsp::transform::zeros;
 use crate::engine::Format;
 
@@ -52,24 +52,22 @@ impl Gains {
         let trust = VOICE_ALONE.powf(1.0 - talk.now);
         let fresh = self.format.smoothing(VOICE_SECONDS);
         vectorized!({
-            let mut suppresses = false;
-            let bins = signal.iter().zip(residual).zip(noise);
-            for ((gain, voice), ((signal, residual), noise)) in
-                self.values.iter_mut().zip(&mut self.voice).zip(bins)
-            {
-                let echo = margin * residual;
-                let wanted =
-                    trust * ((1.0 - fresh) * *voice + fresh * larger(signal - echo, 0.0)) + noise;
-                let removed = echo / (wanted + echo + TINY);
-                *gain = if removed < NEGLIGIBLE {
-                    1.0
-                } else {
-                    1.0 - removed
-                };
-                suppresses |= removed >= NEGLIGIBLE;
-                *voice = *gain * *gain * signal;
+            let mut most_removed = Lanes::default();
+            for chunk in 0..self.values.len() / LANES {
+                let (signal, echo) = (
+                    Lanes::of(signal, chunk),
+                    Lanes::of(residual, chunk) * margin,
+                );
+                let excess = (signal - echo).max(Lanes::default());
+                let voice = Lanes::of(&self.voice, chunk) * (1.0 - fresh) + excess * fresh;
+                let removed = echo / (voice * trust + Lanes::of(noise, chunk) + echo + TINY);
+                let removed = removed.if_below(Lanes::splat(NEGLIGIBLE), Lanes::default(), removed);
+                let gain = Lanes::splat(1.0) - removed;
+                gain.store(&mut self.values, chunk);
+                (gain * gain * signal).store(&mut self.voice, chunk);
+                most_removed = most_removed.max(removed);
             }
-            suppresses
+            most_removed != Lanes::default()
         })
     }
 

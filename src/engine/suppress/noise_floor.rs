@@ -2,7 +2,7 @@
 
 use super::frames;
 use crate::dsp::level::{TINY, follow};
-use crate::dsp::simd::{larger, smaller, vectorized};
+use crate::dsp::simd::{LANES, Lanes, larger, vectorized};
 use crate::dsp::transform::zeros;
 use crate::engine::Format;
 
@@ -30,6 +30,8 @@ const MINIMUM_BIAS: f32 = 1.5;
 const EARLY_HASTE: f32 = 5.0;
 /// Falling faster than it rises, the tracker settles this far below the mean.
 const BIAS: f32 = 1.15;
+/// Comfort noise stays under this many times the smoothed signal, which dips by chance.
+const MOST_FILL: f32 = 1.5;
 /// A stream may start in mid-speech, so the floor starts this far below the first signal.
 const START: f32 = 0.01;
 
@@ -106,43 +108,34 @@ impl NoiseFloor {
         );
 
         let rise = rise.max(EARLY_HASTE / self.blocks as f32).min(1.0);
-        let (smoothed, residual) = (&self.smoothed[..bins], &residual[..bins]);
-        let (minimum, earlier) = (&mut minimum[..bins], &earlier[..bins]);
-        let (tracked, power) = (&mut self.tracked[..bins], &mut self.power[..bins]);
-        let fill = &mut self.fill[..bins];
+        // In one stride, a held note would become the floor and be replaced by noise.
+        let stride = if talk > 0.5 { NOISE_SPREAD } else { 1e12 };
         vectorized!({
-            for bin in 0..bins {
-                let (signal, floor) = (smoothed[bin], tracked[bin]);
-                minimum[bin] = smaller(minimum[bin], signal);
-                let least = larger(MINIMUM_BIAS * smaller(minimum[bin], earlier[bin]), floor);
-                let target = if signal < NOISE_SPREAD * floor {
-                    signal
-                } else {
-                    least
-                };
-                // In one stride, a held note would become the floor and be replaced by noise.
-                let target = if talk > 0.5 {
-                    smaller(target, NOISE_SPREAD * floor)
-                } else {
-                    target
-                };
-                let clear = target
-                    / (target
-                        + if signal < NOISE_SPREAD * floor {
-                            NEAR_ECHO_WEIGHT
-                        } else {
-                            ECHO_WEIGHT
-                        } * residual[bin]
-                        + TINY);
-                let share = if target < floor {
-                    fall
-                } else {
-                    rise * clear * clear
-                };
+            for chunk in 0..bins / LANES {
+                let (signal, floor) = (
+                    Lanes::of(&self.smoothed, chunk),
+                    Lanes::of(&self.tracked, chunk),
+                );
+                let least = Lanes::of(minimum, chunk).min(signal);
+                least.store(minimum, chunk);
+                let lasting = least.min(Lanes::of(earlier, chunk)) * MINIMUM_BIAS;
+                let spread = floor * NOISE_SPREAD;
+                let target =
+                    signal.if_below(spread, signal, lasting.max(floor).min(floor * stride));
+                let weight = signal.if_below(
+                    spread,
+                    Lanes::splat(NEAR_ECHO_WEIGHT),
+                    Lanes::splat(ECHO_WEIGHT),
+                );
+                let clear = target / (target + weight * Lanes::of(residual, chunk) + TINY);
+                let share = target.if_below(floor, Lanes::splat(fall), clear * clear * rise);
                 // A floor far above the signal, as after a held note, drops at once.
-                tracked[bin] = smaller(floor + share * (target - floor), MOST_OVER_SIGNAL * signal);
-                power[bin] = BIAS * tracked[bin];
-                fill[bin] = smaller(power[bin], 1.5 * signal);
+                let floor = (floor + share * (target - floor)).min(signal * MOST_OVER_SIGNAL);
+                floor.store(&mut self.tracked, chunk);
+                (floor * BIAS).store(&mut self.power, chunk);
+                (floor * BIAS)
+                    .min(signal * MOST_FILL)
+                    .store(&mut self.fill, chunk);
             }
         });
     }

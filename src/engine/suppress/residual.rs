@@ -8,7 +8,7 @@ use super::frames::{self, OVERSAMPLING, Workshop};
 use super::kinship::Kinship;
 use super::talk::Talk;
 use crate::dsp::level::{TINY, follow};
-use crate::dsp::simd::{larger, smaller, sum, vectorized};
+use crate::dsp::simd::{LANES, Lanes, sum, vectorized};
 use crate::dsp::transform::zeros;
 use crate::engine::Format;
 
@@ -73,7 +73,6 @@ pub(super) struct Residual {
     format: Format,
     shapes: [Box<[f32]>; WEIGHTS.len()],
     weights: [Box<[f32]>; WEIGHTS.len()],
-    pulls: Box<[f32]>,
     pub kinship: Kinship,
     /// The echo as predicted.
     pub power: Box<[f32]>,
@@ -92,7 +91,7 @@ impl Residual {
             format,
             shapes: std::array::from_fn(|_| bins()),
             weights: std::array::from_fn(|_| bins()),
-            pulls: bins(),
+
             kinship: Kinship::new(format),
             power: bins(),
             loudest: bins(),
@@ -117,32 +116,21 @@ impl Residual {
             evidence.share_beyond_tail,
         );
         vectorized!({
-            let known = workshop.missed_power.iter().zip(&self.shapes[LATE]);
-            for (power, (missed, late)) in self.power.iter_mut().zip(known) {
-                *power = missed + beyond_tail * late;
-            }
-            self.loudest.copy_from_slice(&self.power);
-            for ((shape, weights), most) in
-                self.shapes.iter().zip(&self.weights).zip(loudest_weights)
-            {
-                let sums = self.power.iter_mut().zip(&mut self.loudest);
-                for (((power, loudest), shape), weight) in sums.zip(shape).zip(weights) {
-                    *power += shape * weight;
-                    *loudest += shape * most;
+            for chunk in 0..self.power.len() / LANES {
+                let beyond = Lanes::of(&self.shapes[LATE], chunk) * beyond_tail;
+                let known = Lanes::of(&workshop.missed_power, chunk) + beyond;
+                let (mut power, mut loudest) = (known, known);
+                for (cause, shapes) in self.shapes.iter().enumerate() {
+                    let shape = Lanes::of(shapes, chunk);
+                    power = power + shape * Lanes::of(&self.weights[cause], chunk);
+                    loudest = loudest + shape * loudest_weights[cause];
                 }
-            }
-            for ((feared, power), loudest) in self
-                .feared
-                .iter_mut()
-                .zip(&self.power)
-                .zip(&mut self.loudest)
-            {
-                *loudest = smaller(
-                    *loudest,
-                    LOUDEST_OVER_PREDICTED * power + unreliable * *loudest,
-                );
-                let between = power.sqrt() * loudest.sqrt();
-                *feared = power + alone * (CAUTION_ALONE * between + unreliable * *loudest);
+                let loudest = loudest.min(power * LOUDEST_OVER_PREDICTED + loudest * unreliable);
+                let between = power.map(f32::sqrt) * loudest.map(f32::sqrt);
+                let feared = power + (between * CAUTION_ALONE + loudest * unreliable) * alone;
+                power.store(&mut self.power, chunk);
+                loudest.store(&mut self.loudest, chunk);
+                feared.store(&mut self.feared, chunk);
             }
         });
     }
@@ -175,18 +163,25 @@ impl Residual {
         let downwards = rate * (1.0 - talk.now * (1.0 - FALL_IN_TALK));
         let upwards = rate * (1.0 - company * (1.0 - RISE_IN_COMPANY)) * (1.0 - company * talk.now);
         vectorized!({
-            let bins = signal.iter().zip(noise).zip(&self.power);
-            for (pull, ((signal, noise), residual)) in self.pulls.iter_mut().zip(bins) {
-                let inverse = 1.0 / (residual + noise + TINY);
-                let surprise = smaller(signal * inverse, LARGEST_SURPRISE) - 1.0;
-                *pull = inverse * surprise * if surprise > 0.0 { upwards } else { downwards };
-            }
-            for ((weights, shapes), limits) in
-                self.weights.iter_mut().zip(&self.shapes).zip(WEIGHTS)
-            {
-                for ((weight, shape), pull) in weights.iter_mut().zip(shapes).zip(&self.pulls) {
-                    let moved = *weight * (1.0 + *weight * shape * pull);
-                    *weight = larger(smaller(moved, MOST_WEIGHT), limits.least);
+            for chunk in 0..self.power.len() / LANES {
+                let expected = Lanes::of(&self.power, chunk) + Lanes::of(noise, chunk) + TINY;
+                let inverse = Lanes::splat(1.0) / expected;
+                let surprise =
+                    (Lanes::of(signal, chunk) * inverse).min(Lanes::splat(LARGEST_SURPRISE)) - 1.0;
+                let rate = surprise.if_below(
+                    Lanes::default(),
+                    Lanes::splat(downwards),
+                    Lanes::splat(upwards),
+                );
+                let pull = inverse * surprise * rate;
+                for (cause, weights) in self.weights.iter_mut().enumerate() {
+                    let weight = Lanes::of(weights, chunk);
+                    let moved =
+                        weight * (weight * Lanes::of(&self.shapes[cause], chunk) * pull + 1.0);
+                    let limited = moved
+                        .min(Lanes::splat(MOST_WEIGHT))
+                        .max(Lanes::splat(WEIGHTS[cause].least));
+                    limited.store(weights, chunk);
                 }
             }
         });

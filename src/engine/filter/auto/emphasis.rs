@@ -44,6 +44,26 @@ impl Emphasis {
         *state = last;
     }
 
+    /// As `undo`, to rounding, but four samples at a stride, each of which waits only for the last
+    /// stride's end. The length is a multiple of four.
+    pub fn undo_block(self, state: &mut f32, input: &[f32], output: &mut [f32]) {
+        let (zero, mut last) = (self.zero, *state);
+        let decays = [zero, zero.powi(2), zero.powi(3), zero.powi(4)];
+        for (output, &[a, b, c, d]) in output
+            .as_chunks_mut::<4>()
+            .0
+            .iter_mut()
+            .zip(input.as_chunks().0)
+        {
+            let b = b + zero * a;
+            let c = c + zero * b;
+            let own = [a, b, c, d + zero * c];
+            *output = std::array::from_fn(|i| own[i] + decays[i] * last);
+            last = output[3];
+        }
+        *state = last;
+    }
+
     /// The gain in power at a fraction of the Nyquist frequency.
     pub fn power_gain(self, frequency: f32) -> f32 {
         1.0 + self.zero * self.zero - 2.0 * self.zero * (PI * frequency).cos()

@@ -182,12 +182,18 @@ impl Microphone {
         (self.estimate).copy_from_slice(&bench.transform.inverse(&bench.spectrum)[block..]);
     }
 
-    pub fn write_echo(&mut self, span: Range<usize>, layout: &Layout, echo: &mut [f32]) {
+    /// Writes `span` of the echo in Live mode, and otherwise all of it.
+    pub fn write_echo(&mut self, span: Option<Range<usize>>, layout: &Layout, echo: &mut [f32]) {
         let state = &mut self.carry.last_echo;
-        if span.start == 0 && state.abs() < TINY {
+        if span.as_ref().is_none_or(|span| span.start == 0) && state.abs() < TINY {
             *state = 0.0;
         }
-        (layout.emphasis).undo(state, &self.estimate[span.clone()], &mut echo[span]);
+        match span {
+            Some(span) => {
+                (layout.emphasis).undo(state, &self.estimate[span.clone()], &mut echo[span])
+            }
+            None => (layout.emphasis).undo_block(state, &self.estimate, echo),
+        }
     }
 
     /// Analyses a whole block's error.

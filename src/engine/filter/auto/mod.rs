@@ -125,7 +125,7 @@ impl Auto {
             microphone.complete_sums(reference);
             if !self.live {
                 microphone.synthesize(&mut scratch.bench);
-                microphone.write_echo(0..layout.block, layout, &mut channel.echo);
+                microphone.write_echo(None, layout, &mut channel.echo);
             }
             microphone.observe(channel, layout, scratch);
             microphone.prepared = false;
@@ -181,7 +181,7 @@ impl AdaptiveFilter for Auto {
             self.add_heads(reference, &span, channels);
             for (microphone, channel) in self.microphones.iter_mut().zip(&mut *channels) {
                 if channel.active {
-                    microphone.write_echo(span.clone(), &self.layout, &mut channel.echo);
+                    microphone.write_echo(Some(span.clone()), &self.layout, &mut channel.echo);
                 }
             }
         }

@@ -107,9 +107,9 @@ impl Path {
             }
             (bins[0], bins[nyquist + 2]) = (bins[1], bins[nyquist + 1]);
             for (chunk, cells) in self.chunks_mut().enumerate() {
-                let [below, own, above] = [0, 1, 2].map(|offset| Lanes::of(&bins[offset..], chunk));
-                cells[partition].power = Lanes::splat(1.0 - 2.0 * DIFFUSION) * own
-                    + Lanes::splat(DIFFUSION) * (below + above);
+                let neighbours = Lanes::of(bins, chunk) + Lanes::of(&bins[2..], chunk);
+                cells[partition].power =
+                    cells[partition].power * (1.0 - 2.0 * DIFFUSION) + neighbours * DIFFUSION;
             }
         });
     }

@@ -86,14 +86,7 @@ impl Agreement {
         usual: &[f32],
         layout: &Layout,
     ) -> Self {
-        let [
-            cross,
-            cross_squared,
-            estimate,
-            benefit,
-            benefit_squared,
-            error,
-        ] = vectorized!({
+        let sums = vectorized!({
             let mut sums = [Lanes::default(); 6];
             for chunk in 0..layout.judged.end / LANES {
                 let (e_re, e_im) = (Lanes::of(&error.re, chunk), Lanes::of(&error.im, chunk));
@@ -117,8 +110,16 @@ impl Agreement {
                     sums[5].0[i] += e * weight;
                 }
             }
-            sums.map(|lanes| sum(&lanes.0))
+            sums
         });
+        let [
+            cross,
+            cross_squared,
+            estimate,
+            benefit,
+            benefit_squared,
+            error,
+        ] = sums.map(|lanes| sum(&lanes.0));
         Self {
             cross,
             cross_squared,
