@@ -94,13 +94,21 @@ impl FromStr for Geometry {
     type Err = GeometryError;
 
     fn from_str(text: &str) -> Result<Self, GeometryError> {
-        let mut rows = text
-            .split(['\n', '\r'])
-            .flat_map(|line| line.split('#').next())
-            .flat_map(|line| line.split(';'))
-            .map(numbers)
-            .collect::<Result<Vec<_>, _>>()?;
-        rows.retain(|row| !row.is_empty());
+        let cells = |line: &str| -> Result<Vec<_>, _> {
+            let cells = line.split('#').take(1).flat_map(|data| data.split(';'));
+            cells
+                .map(numbers)
+                .filter(|cell| *cell != Ok(Vec::new()))
+                .collect()
+        };
+        let mut lines = (text.split(['\n', '\r']).map(cells)).collect::<Result<Vec<_>, _>>()?;
+        lines.retain(|line| !line.is_empty());
+        // Spreadsheets in much of Europe put semicolons between one microphone's coordinates.
+        let rows = if lines.iter().flatten().all(|cell| cell.len() == 1) {
+            lines.iter().map(|line| line.concat()).collect()
+        } else {
+            lines.concat()
+        };
         if rows.len() == 1 || rows.iter().all(|row| row.len() == 1) {
             return Self::new(rows.concat().iter().map(|&x| [x, 0.0, 0.0]).collect());
         }
@@ -167,6 +175,7 @@ mod tests {
             "-0.06,0,0.06",
             "\u{FEFF} \u{2212}0.06 ,\u{A0}0,\t6e-2, ",
             "-0.06; 0; 0.06",
+            "-0.06;0;0\n0;0;0\n0.06;0;0;\n",
             "# metres\r\n-0.06\r\n0 # centre\r\n\r\n.06\r\n",
             "\"-0.06\"\r\"0\"\r\"0.06\"",
             "-0.06,0,0; 0,0,0\n0.06\t0\t0",

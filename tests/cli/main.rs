@@ -7,4 +7,5 @@ mod inputs;
 mod papers;
 mod process;
 mod refusals;
+mod room;
 mod support;

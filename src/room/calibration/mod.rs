@@ -28,9 +28,11 @@ use recording::Recording;
 
 /// The responses start this long before the first arrival, which the converters' filters smear.
 const MARGIN_MS: f32 = 4.0;
-/// Where denoising would leave more than this share of the error, it has under 1 dB to gain, and
-/// its bias may cost as much.
-const WORTH_DENOISING: f32 = 0.8;
+/// Where denoising would leave more than this share of the error, it has next to nothing to gain,
+/// and its bias may cost half a decibel.
+const WORTH_DENOISING: f32 = 0.9;
+/// The same with a geometry, by which the microphones also denoise one another.
+const WORTH_STEERING: f32 = 0.98;
 /// What a recording with no noise at all reports.
 const HIGHEST_ECHO_TO_NOISE_DB: f32 = 120.0;
 
@@ -117,12 +119,11 @@ fn measure(
     }
     let echo_to_noise_db = echo_to_noise_db(&recording, &fits).ok_or(CalibrationError::NoEcho)?;
 
-    let method = settings
-        .method
-        .unwrap_or_else(|| best_method(&fits, format));
     let positions: Vec<_> = (settings.geometry.iter())
         .flat_map(|geometry| microphones.indices.iter().map(|&i| geometry.positions()[i]))
         .collect();
+    let method =
+        (settings.method).unwrap_or_else(|| best_method(&fits, positions.len() > 1, format));
     let mut responses = Responses::new(format, taps);
     responses.set_delay(delay);
     let scale = microphones.peak / references.peak;
@@ -172,7 +173,7 @@ fn echo_to_noise_db(recording: &Recording, fits: &[Fit]) -> Option<f32> {
 
 /// Least squares where the responses stand above their noise nearly everywhere, else sparse. The
 /// matched filter is never the best.
-fn best_method(fits: &[Fit], format: Format) -> CalibrationMethod {
+fn best_method(fits: &[Fit], has_geometry: bool, format: Format) -> CalibrationMethod {
     let diffuse = sparse::Diffuse::new(format);
     let paths = fits
         .iter()
@@ -180,7 +181,12 @@ fn best_method(fits: &[Fit], format: Format) -> CalibrationMethod {
     let left: Vec<f32> = paths
         .map(|(h, error)| diffuse.error_left(h, error))
         .collect();
-    if left.iter().sum::<f32>() > WORTH_DENOISING * left.len() as f32 {
+    let worth = if has_geometry {
+        WORTH_STEERING
+    } else {
+        WORTH_DENOISING
+    };
+    if left.iter().sum::<f32>() > worth * left.len() as f32 {
         CalibrationMethod::LeastSquares
     } else {
         CalibrationMethod::Sparse

@@ -18,7 +18,9 @@ const FADE_MS: f32 = 30.0;
 const LOWEST_HZ: f32 = 30.0;
 /// Pink above this, as programme and room noise are, which spares tweeters and ears.
 const PINK_HZ: f32 = 500.0;
-/// Peaks are cut at just under 12 dB over the RMS level.
+/// Over the RMS level: peaks are rounded from the knee, and stay under the crest of 12 dB. A hard
+/// cut would read as clipping where the echo is only a delay.
+const KNEE: f32 = 3.0;
 const CREST: f32 = 3.9;
 
 /// Silence, a faded burst of noise from each loudspeaker in turn, then silence for the longest
@@ -81,6 +83,11 @@ fn fill_burst(burst: &mut [f32], seed: u32, gain: f32, format: Format) {
     let (fade, last) = (format.samples(FADE_MS), noise.len() - 1);
     for (n, (sample, value)) in burst.iter_mut().zip(noise).enumerate() {
         let inside = n.min(last - n).min(fade) as f32 / fade as f32;
-        *sample = gain * hann(1.0 - inside) * (value / rms).clamp(-CREST, CREST);
+        *sample = gain * hann(1.0 - inside) * rounded(value / rms);
     }
+}
+
+fn rounded(value: f32) -> f32 {
+    let (below, room) = (value.clamp(-KNEE, KNEE), CREST - KNEE);
+    below + room * ((value - below) / room).tanh()
 }
