@@ -62,6 +62,11 @@ impl AudioHalf {
         }
     }
 
+    /// Called ahead of a block, this lets an offline render wait for the filters that it needs.
+    pub fn set(&mut self, settings: &RoomSettings) {
+        self.settings = *settings;
+    }
+
     /// Fills the Loudspeaker output, and turns `reference` from the sidechain into what the engine
     /// must be given.
     pub fn before(
@@ -71,7 +76,7 @@ impl AudioHalf {
         reference: &mut [impl AsMut<[f32]>],
         loudspeaker: &mut [impl AsMut<[f32]>],
     ) {
-        self.settings = *settings;
+        self.set(settings);
         let length = microphones.first().map_or(0, |first| first.as_ref().len());
         self.elapsed += length;
         if let Some(loudspeakers) = &mut self.loudspeakers {
@@ -128,12 +133,14 @@ impl AudioHalf {
 
     /// Whether nothing is awaited from the worker.
     pub fn is_settled(&self) -> bool {
+        let is_current = |design: &Design| {
+            design.is_new
+                || (design.is_for(&self.settings) && !self.shared.new_profile.load(SeqCst))
+        };
         // In this order, since the worker stops solving only after it has announced the profile.
         !self.shared.solving.load(SeqCst)
             && self.from_worker.is_empty()
-            && (self.loudspeakers.is_none()
-                || (self.design.as_ref())
-                    .is_some_and(|design| design.is_new || !self.shared.new_profile.load(SeqCst)))
+            && (self.loudspeakers.is_none() || self.design.as_deref().is_some_and(is_current))
     }
 
     pub fn clear_history(&mut self) {
@@ -157,14 +164,15 @@ impl AudioHalf {
 
         let settings = &self.settings;
         let held = settings.hold && design.learnt.is_known();
-        if self.shared.new_profile.swap(false, SeqCst) || !design.is_for(settings) {
-            if design.mode != settings.mode && !held {
+        let new_profile = self.shared.new_profile.swap(false, SeqCst);
+        if new_profile || !design.is_for(settings) {
+            // The last copy is then out of date.
+            if (new_profile || design.mode != settings.mode) && !held {
                 design.learnt.misalignments = [None; MAX_MICROPHONES];
             }
-            (design.mode, design.equalizer) = (settings.mode, settings.equalizer);
+            (design.mode, design.equalizer) = (settings.mode, settings.equalizer.clamped());
             return true;
         }
-        let before = design.learnt.misalignments;
         let captured = settings.mode == LoudspeakerMode::Equalizer
             && !held
             && self.since_design >= self.format.samples(REDESIGN_MS)
@@ -172,8 +180,8 @@ impl AudioHalf {
         if captured {
             self.since_design = 0;
         }
-        // The misalignment stands still while nothing plays or someone talks.
-        captured && design.learnt.misalignments != before
+        design.is_copied |= captured;
+        captured && design.learnt.is_playing
     }
 
     fn send(&mut self, parcel: Parcel) {

@@ -10,6 +10,8 @@ mod session;
 mod settings;
 mod solver;
 mod status;
+#[cfg(test)]
+mod tests;
 mod worker;
 
 use std::sync::Arc;
