@@ -6,7 +6,7 @@ use pulp::Simd;
 
 use super::Tail;
 use crate::engine::Format;
-use crate::engine::filter::transversal::{Extension, Regressors, Section};
+use crate::engine::filter::transversal::{Extension, Regressors, Section, Window};
 
 pub(in crate::engine::filter) struct FirTail {
     /// By reference channel.
@@ -30,7 +30,8 @@ impl Extension for FirTail {
         let mut sum = simd.splat_f32s(0.0);
         for &reference in x.sounding() {
             let section = &mut self.sections[reference];
-            let part = section.update_and_filter(simd, x.until(reference, n), gain, None);
+            let part =
+                section.update_and_filter(simd, Window::of(x.until(reference, n)), gain, None);
             sum = simd.add_f32s(sum, part);
         }
         self.echo[n] = simd.reduce_sum_f32s(sum);

@@ -1,5 +1,6 @@
 //! Keeps a bare filter's output finite and bounded, whatever it has learnt.
 
+use crate::dsp::simd::peak;
 use crate::engine::Format;
 
 /// An echo is part of the microphone's signal, so an estimate this far over its peak is wrong.
@@ -31,22 +32,22 @@ impl Guard {
     }
 
     pub fn limit(&mut self, microphone: &[f32], echo: &mut [f32]) {
-        let (mut microphone_peak, mut estimate_peak) = (self.microphone_peak, self.estimate_peak);
+        let estimate_peak = peak(echo);
+        self.estimate_peak = self.estimate_peak.max(estimate_peak);
+        self.finite &= estimate_peak.is_finite();
+        if estimate_peak <= HEADROOM * self.microphone_peak {
+            self.microphone_peak = self.microphone_peak.max(peak(microphone));
+            return;
+        }
         for (heard, estimate) in microphone.iter().zip(echo) {
-            if heard.abs() > microphone_peak {
-                microphone_peak = heard.abs();
-            }
-            if estimate.abs() > estimate_peak {
-                estimate_peak = estimate.abs();
-            }
+            self.microphone_peak = self.microphone_peak.max(heard.abs());
+            let limit = HEADROOM * self.microphone_peak;
             if !estimate.is_finite() {
-                self.finite = false;
                 *estimate = 0.0;
-            } else if estimate.abs() > HEADROOM * microphone_peak {
-                *estimate = (HEADROOM * microphone_peak).copysign(*estimate);
+            } else if estimate.abs() > limit {
+                *estimate = limit.copysign(*estimate);
             }
         }
-        (self.microphone_peak, self.estimate_peak) = (microphone_peak, estimate_peak);
     }
 
     /// Ends a block, and says whether the filter must be cleared. One that is not adapting keeps

@@ -19,17 +19,22 @@ use std::ops::Range;
 use pulp::{Arch, Simd, WithSimd};
 
 pub(super) use normaliser::EnergyTerm;
-pub(super) use regressors::Regressors;
+pub(super) use regressors::{Regressors, Window};
 pub(super) use section::{PerTap, Section};
 
 use super::{Channel, PaperSettings};
 use crate::engine::Format;
 use guard::Guard;
 use normaliser::Normaliser;
+use regressors::AlignedWindow;
 
 /// Microphones take turns sample by sample while their weights fit in this many taps, which is
 /// most of a first-level cache. One's arithmetic then hides the wait for another's error.
 const INTERLEAVED_TAPS: usize = 6144;
+/// More turns than this hide nothing more.
+const MOST_INTERLEAVED: usize = 8;
+/// From this many microphones in turn, an aligned copy of the regressor saves more than it costs.
+const LEAST_SHARING_A_COPY: usize = 4;
 
 /// How the step is shared out among the taps.
 pub(super) trait StepRule: Send {
@@ -113,6 +118,8 @@ pub(super) struct Bank<R> {
     normaliser: Normaliser,
     step: f32,
     interleaved: usize,
+    /// By reference channel; empty where they would not pay.
+    aligned: Box<[AlignedWindow]>,
     arch: Arch,
 }
 
@@ -125,13 +132,17 @@ impl<R: StepRule> Bank<R> {
             gain: 0.0,
             guard: Guard::new(format),
         };
-        let taps = format.references() * lags.last().map_or(1, |last| last.end.max(1));
+        let taps = lags.last().map_or(1, |last| last.end.max(1));
+        let interleaved =
+            (INTERLEAVED_TAPS / (format.references() * taps)).clamp(1, MOST_INTERLEAVED);
+        let copies = (0..format.references()).filter(|_| interleaved >= LEAST_SHARING_A_COPY);
         Self {
             filters: (0..format.microphones()).map(filter).collect(),
             normaliser: Normaliser::new(format, rule.energy_terms().len()),
             rule,
             step: settings.step,
-            interleaved: (INTERLEAVED_TAPS / taps).max(1),
+            interleaved,
+            aligned: copies.map(|_| AlignedWindow::new(taps)).collect(),
             arch: Arch::new(),
         }
     }
@@ -161,6 +172,11 @@ impl<R: StepRule> Bank<R> {
                 step: self.step,
                 inverse_energies: self.normaliser.inverses(),
                 regressors,
+                aligned: if filters.len() >= LEAST_SHARING_A_COPY {
+                    &mut self.aligned
+                } else {
+                    &mut []
+                },
                 filters,
                 channels,
                 extension,
@@ -218,6 +234,7 @@ struct Adaptation<'a, R, E> {
     step: f32,
     inverse_energies: &'a [f32],
     regressors: &'a Regressors<'a>,
+    aligned: &'a mut [AlignedWindow],
     filters: &'a mut [Filter],
     channels: &'a mut [Channel],
     extension: &'a mut E,
@@ -230,22 +247,37 @@ impl<R: StepRule, E: Extension> WithSimd for Adaptation<'_, R, E> {
     fn with_simd<S: Simd>(self, simd: S) {
         let (rule, x, span) = (self.rule, self.regressors, self.regressors.span());
         let steps = rule.tap_steps();
+        let mut sums = [simd.splat_f32s(0.0); MOST_INTERLEAVED];
         for n in span.clone() {
-            for (filter, channel) in self.filters.iter_mut().zip(&mut *self.channels) {
-                if !channel.active {
-                    continue;
-                }
-                let mut sum = simd.splat_f32s(0.0);
-                for &reference in x.sounding() {
-                    let samples = x.until(reference, n);
+            for &reference in x.sounding() {
+                let samples = x.until(reference, n);
+                let window = match self.aligned.get_mut(reference) {
+                    Some(aligned) => aligned.advance(samples),
+                    None => Window::of(samples),
+                };
+                let microphones = self.filters.iter_mut().zip(&*self.channels).zip(&mut sums);
+                for ((filter, channel), sum) in microphones {
+                    if !channel.active {
+                        continue;
+                    }
                     for (index, section) in filter.paths[reference].iter_mut().enumerate() {
                         // No update is pending at a span's first sample, so any step serves there.
                         let gain = filter.gain * rule.section_step(index, n.saturating_sub(1));
-                        let part = section.update_and_filter(simd, samples, gain, steps);
-                        sum = simd.add_f32s(sum, part);
+                        let part = section.update_and_filter(simd, window, gain, steps);
+                        *sum = simd.add_f32s(*sum, part);
                     }
                 }
-                let echo = simd.reduce_sum_f32s(sum)
+            }
+            let microphones = self
+                .filters
+                .iter_mut()
+                .zip(&mut *self.channels)
+                .zip(&mut sums);
+            for ((filter, channel), sum) in microphones {
+                if !channel.active {
+                    continue;
+                }
+                let echo = simd.reduce_sum_f32s(std::mem::replace(sum, simd.splat_f32s(0.0)))
                     + self.extension.update_and_filter(simd, x, n, filter.gain);
                 channel.echo[n] = echo;
                 let inverse_energy = self.extension.normalise(self.inverse_energies[n]);

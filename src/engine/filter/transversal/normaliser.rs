@@ -102,12 +102,16 @@ impl Normaliser {
                 }
             }
         }
-        for (inverse, &energy) in self.inverses[span].iter_mut().zip(&*energies) {
-            if energy > self.peak {
-                self.peak = energy;
+        let (inverses, mut peak) = (&mut self.inverses[span], self.peak);
+        for (inverse, &energy) in inverses.iter_mut().zip(&*energies) {
+            if energy > peak {
+                peak = energy;
             }
-            *inverse = (energy.abs() + REGULARISATION * self.peak + LEAST_ENERGY).recip() as f32;
+            *inverse = (energy.abs() + REGULARISATION * peak + LEAST_ENERGY) as f32;
         }
+        self.peak = peak;
+        // Apart from the running peak, the divisions go in vectors.
+        inverses.iter_mut().for_each(|value| *value = value.recip());
     }
 
     pub fn reset(&mut self) {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::dsp::simd::LANES;
+use crate::dsp::simd::{LANES, Lanes};
 use crate::engine::MAX_REFERENCES;
 use crate::engine::history::History;
 
@@ -16,7 +16,8 @@ pub(in crate::engine::filter) struct Regressors<'a> {
 
 impl<'a> Regressors<'a> {
     pub fn new(history: &'a History, taps: usize, span: Range<usize>) -> Self {
-        let length = LANES + taps + span.len();
+        // The margin is for the padding of sections and of aligned copies.
+        let length = 2 * LANES + taps + span.len();
         let mut regressors = Self {
             channels: [&[]; MAX_REFERENCES],
             sounding: [0; MAX_REFERENCES],
@@ -54,5 +55,46 @@ impl<'a> Regressors<'a> {
     pub fn until(&self, channel: usize, sample: usize) -> &'a [f32] {
         let samples = self.channels[channel];
         &samples[..samples.len() + sample + 1 - self.span.end]
+    }
+}
+
+/// One channel up to the previous sample and up to the current one, in slices of one length.
+#[derive(Clone, Copy)]
+pub(in crate::engine::filter) struct Window<'a> {
+    pub previous: &'a [f32],
+    pub current: &'a [f32],
+}
+
+impl<'a> Window<'a> {
+    /// `samples` ends at the current sample.
+    #[inline(always)]
+    pub fn of(samples: &'a [f32]) -> Self {
+        Self {
+            previous: &samples[..samples.len() - 1],
+            current: &samples[1..],
+        }
+    }
+}
+
+/// Copies of one channel's latest two regressors. The history slides by a sample at a time, so
+/// most vectors read from it straddle two cache lines, which halves the kernel's speed.
+pub(super) struct AlignedWindow([Box<[Lanes]>; 2]);
+
+impl AlignedWindow {
+    pub fn new(taps: usize) -> Self {
+        Self([(); 2].map(|()| vec![Lanes::default(); taps.div_ceil(LANES) + 1].into()))
+    }
+
+    /// Takes the samples up to the current one. `previous` is what the last call took.
+    #[inline(always)]
+    pub fn advance(&mut self, samples: &[f32]) -> Window<'_> {
+        self.0.swap(0, 1);
+        let [previous, current] = &mut self.0;
+        let current: &mut [f32] = bytemuck::cast_slice_mut(current);
+        current.copy_from_slice(&samples[samples.len() - current.len()..]);
+        Window {
+            previous: bytemuck::cast_slice(previous),
+            current,
+        }
     }
 }

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use pulp::Simd;
 
+use super::regressors::Window;
 use crate::dsp::simd::{LANES, Lanes};
 
 /// One value for each tap, laid out for the kernel: last tap first, so that it runs the same way
@@ -87,19 +88,19 @@ impl Section {
     /// in `steps`, then returns the lanes of their product with the current regressor. Putting off
     /// each update until the next sample reads the weights once a sample instead of twice.
     ///
-    /// `reference` ends at the current sample, and starts [`LANES`] before the last lag or earlier.
+    /// The window reaches at least [`LANES`] past the last lag.
     #[inline(always)]
     pub fn update_and_filter<S: Simd>(
         &mut self,
         simd: S,
-        reference: &[f32],
+        window: Window,
         gain: f32,
         steps: Option<&PerTap>,
     ) -> S::f32s {
         let weights = self.weights.padded_mut();
-        let end = reference.len() - self.first_lag;
-        let window = &reference[end - weights.len() - 1..end];
-        let (previous, current) = (&window[..weights.len()], &window[1..]);
+        let end = window.current.len() - self.first_lag;
+        let lags = end - weights.len()..end;
+        let (previous, current) = (&window.previous[lags.clone()], &window.current[lags]);
         let (edge_weights, weights) = weights.split_at_mut(LANES);
         let edge = Operands::<S>::new(edge_weights, &previous[..LANES], &current[..LANES]);
         let body = Operands::<S>::new(weights, &previous[LANES..], &current[LANES..]);
@@ -240,7 +241,12 @@ mod tests {
         fn with_simd<S: Simd>(self, simd: S) -> f32 {
             let Self(section, reference, gain, steps) = self;
             section.update(simd, &reference[..reference.len() - 1], gain, steps);
-            simd.reduce_sum_f32s(section.update_and_filter(simd, reference, gain, steps))
+            simd.reduce_sum_f32s(section.update_and_filter(
+                simd,
+                Window::of(reference),
+                gain,
+                steps,
+            ))
         }
     }
 
