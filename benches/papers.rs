@@ -128,8 +128,13 @@ fn common_poles() -> bool {
     prior.prefilter = Some(poles.prefilter(16_000));
     let mut short = settings(Algorithm::Nlms, 12.5, true);
     short.a.prefilter = true;
-    let with_poles = scene.speed(&short, &prior);
-    let all_zero = scene.speed(&settings(Algorithm::Nlms, 125.0, true), &Prior::default());
+    let long = settings(Algorithm::Nlms, 125.0, true);
+    // In turns, so that both meet the same changes in the machine's load.
+    let (mut with_poles, mut all_zero) = (0.0_f32, 0.0_f32);
+    for _ in 0..RUNS {
+        with_poles = with_poles.max(scene.speed(&short, &prior));
+        all_zero = all_zero.max(scene.speed(&long, &Prior::default()));
+    }
     let share = all_zero / with_poles;
     println!(
         "Five microphones, plain, 16 kHz: P = Q = 200 runs at {with_poles:.0} times real time and \

@@ -34,13 +34,15 @@ fn forms(tail_ms: f32) -> [Settings; 7] {
 
 #[test]
 fn the_exponential_step_converges_well_ahead_of_nlms() {
-    let reference = noise(1, RATE, 0.5);
-    let heard = convolve(&reference, &decaying_noise(2, RATE, 3840, 0.3));
-    let nlms = erle_db(&plain(Algorithm::Nlms, 480.0), &heard, &reference, 0.4, 0.5);
+    let reference = noise(1, RATE, 1.0);
+    let mut heard = convolve(&reference, &decaying_noise(2, RATE, 3840, 0.3));
+    // While the reference first fills a filter, only the early taps adapt under any rule.
+    heard[..samples(RATE, 0.5)].fill(0.0);
+    let nlms = erle_db(&plain(Algorithm::Nlms, 480.0), &heard, &reference, 0.9, 1.0);
     for profile in [StepProfile::Smooth, StepProfile::Stepped] {
         let mut settings = plain(Algorithm::ExponentialStep, 480.0);
         (settings.a.papers.step_profile, settings.a.papers.reverb_ms) = (profile, Some(300.0));
-        let erle = erle_db(&settings, &heard, &reference, 0.4, 0.5);
+        let erle = erle_db(&settings, &heard, &reference, 0.9, 1.0);
         assert!(erle > nlms + 8.0, "{profile:?}: {erle} against {nlms}");
     }
 }
@@ -150,5 +152,21 @@ fn a_bare_filter_stays_bounded_and_recovers_after_a_talker_over_dither() {
         let mut engine = engine(RATE, 1, &settings, &Prior::default());
         let left = cancel(&mut engine, std::slice::from_ref(&heard), &reference).concat();
         assert!(left.iter().all(|x| x.abs() <= 3.01 * peak));
+    }
+}
+
+#[test]
+fn a_microphone_in_an_array_is_cleaned_exactly_as_it_is_alone() {
+    let reference = speech(0, RATE, 1.0);
+    let echo = |seed| convolve(&reference, &decaying_noise(seed, RATE, 300, 0.1));
+    let array: Vec<_> = (0..10).map(echo).collect();
+    for mut settings in forms(25.4).into_iter().take(4) {
+        settings.a.papers.reverb_ms = Some(100.0);
+        let run = |microphones: &[Vec<f32>]| {
+            let mut engine = engine(RATE, microphones.len(), &settings, &Prior::default());
+            cancel(&mut engine, microphones, &reference)
+        };
+        let alone = array.chunks(1).flat_map(run);
+        assert!(alone.eq(run(&array)), "{:?}", settings.a);
     }
 }

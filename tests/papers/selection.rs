@@ -117,3 +117,18 @@ fn the_switched_output_changes_microphone_without_a_click() {
             .all(|step| step.abs() < 0.05)
     );
 }
+
+#[test]
+fn the_selection_outlasts_a_change_of_length() {
+    let reference = speech(0, RATE, SECONDS);
+    let mut microphones = echoes(&reference);
+    add_talker(&mut microphones, 2, 4.0);
+    let [mut settings, _] = bare_and_protected();
+    let mut engine = engine(RATE, 4, &settings, &Prior::default());
+    engine.process(&mut microphones, &[&reference]);
+    settings.a.papers.head_ms = 40.0;
+    engine.apply_now(&settings, &Prior::default());
+    let mut microphones = echoes(&reference);
+    engine.process(&mut microphones, &[&reference]);
+    assert_eq!(engine.snapshot().a.selected_microphone, Some(2));
+}
