@@ -16,10 +16,15 @@ use super::input::Input;
 use super::{DELAY_MS, Format, LOOKAHEAD_MS, MAX_MICROPHONES};
 use crate::dsp::ring::Ring;
 
-/// The filter starts this long before the echo, for the ringing of converters and resamplers.
+/// The filter starts this long before a known echo, for the ringing of converters and resamplers.
 const MARGIN_MS: f32 = 3.0;
-/// The echo may start this many margins into the filter before the filter is moved to it.
-const MARGINS_ALLOWED: std::ops::RangeInclusive<f32> = 0.4..=4.0;
+/// And this long before an echo that the search has found, which may have been a cluster of
+/// reflections. Starting early wastes a little tail; starting late loses the direct sound.
+const SEARCH_MARGIN_MS: f32 = 18.0;
+/// The echo may start this many of those into the filter before the filter is moved to it.
+const MARGINS_ALLOWED: std::ops::RangeInclusive<f32> = 0.5..=1.5;
+/// Drift can be followed downwards only with some delay in hand.
+const SPARE_DELAY_MS: f32 = 1.0;
 /// A filter that usually leaves less than this of the echo is in the right place.
 const WORKING_SHARE: f32 = 0.1;
 /// How often a saved path is tried.
@@ -87,7 +92,11 @@ pub(super) fn margin(format: Format, taps: usize) -> usize {
 
 /// The latest that an echo may start in a filter of `taps`.
 pub(super) fn latest_onset(format: Format, taps: usize) -> f32 {
-    MARGINS_ALLOWED.end() * margin(format, taps) as f32
+    MARGINS_ALLOWED.end() * search_margin(format, taps)
+}
+
+fn search_margin(format: Format, taps: usize) -> f32 {
+    format.samples(SEARCH_MARGIN_MS).min(taps / 8) as f32
 }
 
 impl Aligner {
@@ -285,7 +294,7 @@ impl Aligner {
     }
 
     fn follow_arrival(&mut self, found: Arrival, filter: Insight, taps: usize) {
-        let (delay, margin) = (self.delay() as f32, margin(self.format, taps) as f32);
+        let (delay, margin) = (self.delay() as f32, search_margin(self.format, taps));
         let onset = found.onset - delay;
         // A filter that works has the echo inside it, whatever a repeat in the music suggests.
         let works = filter.is_proven() && filter.usual_share() < WORKING_SHARE;
@@ -302,12 +311,17 @@ impl Aligner {
             onset,
             ..found
         });
-        // Drift can only be followed downwards with some delay in hand.
-        let has_no_room = delay < 0.25 * margin && onset > 2.0 * margin;
-        if self.known.manual.is_none()
-            && (!MARGINS_ALLOWED.contains(&(onset / margin)) || has_no_room)
-        {
-            self.plan_shift(found.onset - margin);
+        let spare = self.format.samples(SPARE_DELAY_MS) as f32;
+        let least = if found.onset > 6.0 * spare {
+            spare
+        } else {
+            0.0
+        };
+        let wanted = (found.onset - margin).max(least);
+        let misplaced =
+            !MARGINS_ALLOWED.contains(&(onset / margin)) && (wanted - delay).abs() > margin / 4.0;
+        if self.known.manual.is_none() && (misplaced || delay < least / 4.0) {
+            self.plan_shift(wanted);
         }
     }
 

@@ -277,7 +277,8 @@ impl Search {
             )
         };
         let peak = first_from(best * LAGS_PER_HOP, height)?;
-        let least = (ONSET_HEIGHT * height).max(0.8 * PROMINENCE * rms);
+        let chance = self.hops.iter().map(|(_, rms)| rms).sum::<f32>() / self.hops.len() as f32;
+        let least = (ONSET_HEIGHT * height).max(PROMINENCE * chance).min(height);
         let onset = first_from(peak.saturating_sub(LAGS_PER_HOP), least)?;
         let zero = (self.microphone.len() - 1) * LAGS_PER_HOP + LAGS_PER_HOP / 2;
         let samples =
