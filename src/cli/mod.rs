@@ -2,6 +2,7 @@
 
 mod calibrate;
 mod compare;
+mod ending;
 mod equalize;
 mod flags;
 mod inputs;

@@ -17,7 +17,7 @@ const SLOW_SECONDS: f32 = 0.2;
 const GROSS_HARM: f32 = 4.0;
 const BURST_HARM: f32 = 30.0;
 /// In standard deviations.
-const SURE_MISFIT: f32 = 6.0;
+const SURE_MISFIT: f32 = 7.5;
 const LIKELY_MISFIT: f32 = 4.0;
 /// How long the estimate takes to fade back in.
 const RETURN_SECONDS: f32 = 0.02;

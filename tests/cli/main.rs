@@ -3,6 +3,7 @@
 #![cfg(feature = "cli")]
 
 mod compare;
+mod ending;
 mod inputs;
 mod papers;
 mod process;

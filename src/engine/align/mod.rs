@@ -16,13 +16,10 @@ use super::input::Input;
 use super::{DELAY_MS, Format, LOOKAHEAD_MS, MAX_MICROPHONES};
 use crate::dsp::ring::Ring;
 
-/// The filter starts this long before a known echo, for the ringing of converters and resamplers.
-const MARGIN_MS: f32 = 3.0;
-/// And this long before an echo that the search has found, which may have been a cluster of
-/// reflections. Starting early wastes a little tail; starting late loses the direct sound.
-const SEARCH_MARGIN_MS: f32 = 18.0;
-/// The echo may start this many of those into the filter before the filter is moved to it.
-const MARGINS_ALLOWED: std::ops::RangeInclusive<f32> = 0.5..=1.5;
+/// The filter starts this long before the echo, for the ringing of converters and resamplers.
+const MARGIN_MS: f32 = 4.0;
+/// The echo may start this many margins into the filter before the filter is moved to it.
+const MARGINS_ALLOWED: std::ops::RangeInclusive<f32> = 0.3..=4.0;
 /// Drift can be followed downwards only with some delay in hand.
 const SPARE_DELAY_MS: f32 = 1.0;
 /// A filter that usually leaves less than this of the echo is in the right place.
@@ -92,11 +89,7 @@ pub(super) fn margin(format: Format, taps: usize) -> usize {
 
 /// The latest that an echo may start in a filter of `taps`.
 pub(super) fn latest_onset(format: Format, taps: usize) -> f32 {
-    MARGINS_ALLOWED.end() * search_margin(format, taps)
-}
-
-fn search_margin(format: Format, taps: usize) -> f32 {
-    format.samples(SEARCH_MARGIN_MS).min(taps / 8) as f32
+    MARGINS_ALLOWED.end() * margin(format, taps) as f32
 }
 
 impl Aligner {
@@ -294,7 +287,7 @@ impl Aligner {
     }
 
     fn follow_arrival(&mut self, found: Arrival, filter: Insight, taps: usize) {
-        let (delay, margin) = (self.delay() as f32, search_margin(self.format, taps));
+        let (delay, margin) = (self.delay() as f32, margin(self.format, taps) as f32);
         let onset = found.onset - delay;
         // A filter that works has the echo inside it, whatever a repeat in the music suggests.
         let works = filter.is_proven() && filter.usual_share() < WORKING_SHARE;
@@ -319,7 +312,7 @@ impl Aligner {
         };
         let wanted = (found.onset - margin).max(least);
         let misplaced =
-            !MARGINS_ALLOWED.contains(&(onset / margin)) && (wanted - delay).abs() > margin / 4.0;
+            !MARGINS_ALLOWED.contains(&(onset / margin)) && (wanted - delay).abs() > margin / 2.0;
         if self.known.manual.is_none() && (misplaced || delay < least / 4.0) {
             self.plan_shift(wanted);
         }

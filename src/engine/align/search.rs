@@ -40,7 +40,9 @@ const CERTAIN_LEAD: f32 = 2.6;
 /// Before this, too few other lags have been seen for a lead to mean anything.
 const CERTAIN_AFTER_SECONDS: f32 = 0.5;
 /// An earlier peak of this relative height is the direct sound, and the highest one a reflection.
-const ONSET_HEIGHT: f32 = 0.5;
+const ONSET_HEIGHT: f32 = 0.45;
+/// It must stand this far above the RMS of all lags; that of its own hop is raised by the room.
+const ONSET_PROMINENCE: f32 = 5.0;
 
 /// In samples after the reference.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -278,7 +280,9 @@ impl Search {
         };
         let peak = first_from(best * LAGS_PER_HOP, height)?;
         let chance = self.hops.iter().map(|(_, rms)| rms).sum::<f32>() / self.hops.len() as f32;
-        let least = (ONSET_HEIGHT * height).max(PROMINENCE * chance).min(height);
+        let least = (ONSET_HEIGHT * height)
+            .max(ONSET_PROMINENCE * chance)
+            .min(height);
         let onset = first_from(peak.saturating_sub(LAGS_PER_HOP), least)?;
         let zero = (self.microphone.len() - 1) * LAGS_PER_HOP + LAGS_PER_HOP / 2;
         let samples =

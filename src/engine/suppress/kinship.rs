@@ -68,5 +68,6 @@ impl Kinship {
 
     pub fn reset(&mut self) {
         (self.moments, self.blocks) = ([0.0; 3], 0);
+        self.means.fill(Default::default());
     }
 }

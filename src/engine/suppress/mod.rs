@@ -152,7 +152,7 @@ impl Suppressor {
         }
         workshop.analyse_echo(&self.echo, &self.missed);
         self.talk
-            .discount(evidence.insight.lag() * self.residual.kinship.value());
+            .discount(self.residual.kinship.value(), evidence.insight.lag());
         let before = self.talk.latest();
         self.residual.predict(workshop, &evidence, before);
         self.floor

@@ -149,6 +149,7 @@ impl NoiseFloor {
     }
 
     pub fn reset(&mut self) {
+        self.smoothed.fill(0.0);
         self.blocks = 0;
     }
 }

@@ -56,7 +56,7 @@ const CAUTION_ALONE: f32 = 0.5;
 /// While the signal plainly follows the reference, the unmodelled echo may be this many times
 /// louder, and talk needs the next multiple of its usual evidence.
 const KIN_LOUDEST: f32 = 100.0;
-const KIN_RELUCTANCE: f32 = 30.0;
+const KIN_RELUCTANCE: f32 = 100.0;
 /// That reluctance is in full force behind a filter that leaves the inverse of this share.
 const KIN_UNRELIABLE: f32 = 200.0;
 
@@ -68,6 +68,9 @@ const LARGEST_SURPRISE: f32 = 4.0;
 /// words, where soft sounds pass for echo.
 const FALL_IN_TALK: f32 = 0.5;
 const RISE_IN_COMPANY: f32 = 0.3;
+
+/// Talk is never wholly believed without presence, or too low a prediction would stay so.
+const CREDIBLE: f32 = 0.95;
 
 pub(super) struct Residual {
     format: Format,
@@ -160,8 +163,11 @@ impl Residual {
     pub fn learn(&mut self, signal: &[f32], noise: &[f32], talk: Talk) {
         let rate = LEARNING_PER_SECOND * self.format.block_seconds();
         let company = 1.0 - talk.absence();
+        // What seems talk while no one is there, and follows the reference, is echo to be learnt.
+        let credible = company.max(CREDIBLE * (1.0 - self.kinship.value()));
         let downwards = rate * (1.0 - talk.now * (1.0 - FALL_IN_TALK));
-        let upwards = rate * (1.0 - company * (1.0 - RISE_IN_COMPANY)) * (1.0 - company * talk.now);
+        let upwards =
+            rate * (1.0 - company * (1.0 - RISE_IN_COMPANY)) * (1.0 - credible * talk.now);
         vectorized!({
             for chunk in 0..self.power.len() / LANES {
                 let expected = Lanes::of(&self.power, chunk) + Lanes::of(noise, chunk) + TINY;

@@ -19,7 +19,7 @@ const TO_HZ: f32 = 4000.0;
 const EXCESS: f32 = 3.0;
 const MOST_EXCESS: f32 = 64.0;
 /// Real rooms' noise is not steady, so it gets a wider berth.
-const NOISE_BERTH: f32 = 1.5;
+const NOISE_BERTH: f32 = 3.0;
 const EVIDENCE_SECONDS: f32 = 0.004;
 /// The mean evidence, in octaves of excess, at which talk is half certain: with someone there,
 /// and with no one.
@@ -29,12 +29,13 @@ const EVIDENCE_ALONE: f32 = 0.12;
 const RELEASE_SECONDS: f32 = 0.2;
 /// Presence takes longer evidence, so that a click does not count.
 const PRESENCE_EVIDENCE_SECONDS: f32 = 0.08;
-const PRESENCE_EVIDENCE: f32 = 0.25;
+const PRESENCE_EVIDENCE: f32 = 0.1;
 /// How long someone is taken to be there after they were last heard.
 const PRESENCE_SECONDS: f32 = 3.5;
 
 /// How fast presence is withdrawn when it turns out to have been echo.
-const DISCOUNT_SECONDS: f32 = 0.05;
+const KIN_SECONDS: f32 = 0.25;
+const LAGGING_SECONDS: f32 = 0.05;
 
 /// Each from 0 to 1.
 #[derive(Clone, Copy, Default)]
@@ -114,9 +115,14 @@ impl TalkDetector {
         *talk
     }
 
-    /// The filter lags behind its path, from 0 to 1, so what seemed a talker is echo.
-    pub fn discount(&mut self, lag: f32) {
-        self.talk.lately *= 1.0 - lag * self.format.smoothing(DISCOUNT_SECONDS);
+    /// What seemed a talker was echo if the signal follows the reference, and surely so if the
+    /// filter lags behind its path too. Both are from 0 to 1.
+    pub fn discount(&mut self, kinship: f32, lag: f32) {
+        let share = self
+            .format
+            .smoothing(KIN_SECONDS)
+            .max(lag * self.format.smoothing(LAGGING_SECONDS));
+        self.talk.lately *= 1.0 - kinship * share;
     }
 
     pub fn latest(&self) -> Talk {

@@ -7,7 +7,7 @@ use std::f32::consts::{PI, TAU};
 use crate::dsp::simd::vectorized;
 use crate::engine::Format;
 
-const CORNER_HZ: f32 = 800.0;
+const CORNER_HZ: f32 = 650.0;
 
 #[derive(Clone, Copy)]
 pub(super) struct Emphasis {

@@ -40,6 +40,7 @@ pub(crate) struct Auto {
     saved: Box<[Saved]>,
     schedule: Schedule,
     scratch: Scratch,
+    backwards: bool,
     live: bool,
     follows_changes: bool,
 }
@@ -55,15 +56,23 @@ impl Auto {
             schedule: Schedule::new(&layout),
             scratch: Scratch::new(&layout),
             layout,
+            backwards: false,
             live: false,
             follows_changes: true,
         }
     }
 
-    /// Does the first `count` microphones' share of the work that the next block needs. The
+    /// Does `count` microphones' share of the work that the next block needs. The
     /// result is the same whenever it is called, so it serves to spread the load.
     pub fn prepare(&mut self, count: usize) {
-        for microphone in self.microphones.iter_mut().take(count) {
+        let total = self.microphones.len();
+        for turn in 0..count.min(total) {
+            // Back and forth, so that the weights used last are still in the cache.
+            let microphone = &mut self.microphones[if self.backwards {
+                total - 1 - turn
+            } else {
+                turn
+            }];
             if microphone.pending {
                 let bench = &mut self.scratch.bench;
                 microphone.prepare(&self.reference, &self.layout, self.schedule.due(), bench);
@@ -72,9 +81,10 @@ impl Auto {
     }
 
     fn begin_block(&mut self, channels: &[Channel]) {
+        self.prepare(usize::MAX);
         let bench = &mut self.scratch.bench;
         for (microphone, channel) in self.microphones.iter_mut().zip(channels) {
-            if microphone.pending || channel.active {
+            if channel.active {
                 microphone.prepare(&self.reference, &self.layout, self.schedule.due(), bench);
             }
             if self.live && channel.active {
@@ -106,6 +116,7 @@ impl Auto {
         let (layout, scratch) = (&self.layout, &mut self.scratch);
         self.reference.advance(history, layout, &mut scratch.bench);
         self.schedule.advance();
+        self.backwards = !self.backwards;
         let reference = &self.reference;
         let microphones = self.microphones.iter_mut().zip(&mut self.saved);
         for ((microphone, saved), channel) in microphones.zip(channels) {

@@ -6,7 +6,7 @@
 use super::layout::Layout;
 
 /// Constraints a block, besides the first partition's, for each 300 ms of tail.
-const PER_BLOCK: f32 = 2.0;
+const PER_BLOCK: f32 = 1.0;
 /// A partition's turns go with its share of the room's energy to this power.
 const PREFERENCE: f32 = 0.3;
 

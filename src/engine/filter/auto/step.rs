@@ -16,7 +16,7 @@ const ERROR_WEIGHT: f32 = 2.0;
 const DIVISOR_WEIGHTS: [f32; 5] = [0.1, 0.22, 0.36, 0.22, 0.1];
 /// The share of an update that counts as learnt. A half for white noise, but successive blocks of
 /// speech repeat themselves.
-const LEARNING: f32 = 0.35;
+const LEARNING: f32 = 0.3;
 /// The share of each weight's energy that is expected to change in a second.
 const WANDER_PER_SECOND: f32 = 0.005;
 /// The same in a young filter, which gathers its uncertainty where weights appear: real paths are
@@ -27,7 +27,7 @@ const YOUTH_SECONDS: f32 = 0.5;
 const DOUBT_PER_SECOND: f32 = 0.0001;
 /// The uncertainty at the start, over the coupling's bound. It is added bit by bit, because the
 /// bound is too low until the echo has built up.
-const OPENING: f32 = 2.0;
+const OPENING: f32 = 1.3;
 const OPENING_SECONDS: f32 = 0.25;
 /// Until an echo is proven, the uncertainty regains the coupling's bound at this rate a second.
 const SEARCH_PER_SECOND: f32 = 1.0;
