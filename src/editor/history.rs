@@ -85,10 +85,7 @@ pub(super) fn plot(ui: &mut Ui, title: &str, traces: Vec<Trace>) {
     let top = ((peak / 20.0).ceil() * 20.0).clamp(40.0, 100.0);
     Chart {
         name: "ERLE history",
-        x: Axis::linear(-SPAN_SECONDS, 0.0, 6.0, |seconds| match seconds.round() {
-            0.0 => String::new(),
-            seconds => format!("{seconds} s"),
-        }),
+        x: Axis::linear(-SPAN_SECONDS, 0.0, 6.0, |seconds| format!("{seconds:.0} s")),
         y: Axis::linear(-4.0, top + 6.0, ui.available_height() / 26.0, |db| {
             format!("{db:.0} dB")
         }),

@@ -12,6 +12,8 @@ mod model;
 mod presets;
 mod room_view;
 mod status;
+#[cfg(test)]
+mod tests;
 mod theme;
 mod widgets;
 

@@ -268,7 +268,7 @@ pub(super) fn menu(ui: &mut Ui, model: &Model, width: f32) {
         note(ui, "The papers' set-ups");
         list(ui, &papers);
     });
-    menu.response.accessible_name("Preset").on_hover_text(
+    menu.response.accessible_name("Preset menu").on_hover_text(
         "Sets the canceller that is heard, and Live. Routing, timing and gain stay as they are.",
     );
 }

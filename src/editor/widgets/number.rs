@@ -5,7 +5,7 @@ use std::f32::consts::PI;
 
 use egui::text::{CCursor, CCursorRange};
 use egui::{
-    Align2, CursorIcon, Event, EventFilter, Key, Layout, Pos2, Rect, Response, Role, Sense, Stroke,
+    Align2, CursorIcon, Event, EventFilter, Key, Layout, PointerButton, Pos2, Rect, Response, Role, Sense, Stroke,
     TextEdit, Ui, Vec2, WidgetInfo, vec2,
 };
 use nice_plug::prelude::Param;
@@ -176,7 +176,9 @@ fn typed_value(ui: &mut Ui, host: &Host, param: &impl Param, rect: Rect, tip: &s
         .align(Align2::CENTER_CENTER);
     let layout = Layout::centered_and_justified(egui::Direction::TopDown);
     let response = region(ui, rect, layout, |ui| ui.add(editor)).accessible_name(name);
-    if response.double_clicked() {
+    // The first click may have gone to the value that this field replaced.
+    let twice = ui.input(|input| input.pointer.button_double_clicked(PointerButton::Primary));
+    if twice && ui.rect_contains_pointer(rect) {
         host.set_default(param);
         response.surrender_focus();
     } else if response.has_focus() {
