@@ -1,10 +1,10 @@
 //! The microphones' positions: typed in, and drawn from above.
 
-use egui::{Align2, Pos2, Rect, TextEdit, Ui, pos2, vec2};
+use egui::{Align2, Key, Pos2, Rect, ScrollArea, TextEdit, Ui, pos2, vec2};
 
 use crate::editor::model::Model;
 use crate::editor::theme;
-use crate::editor::widgets::{Cut, row, text};
+use crate::editor::widgets::{Cut, text};
 use crate::plugin::link::Command;
 use crate::room::Geometry;
 
@@ -20,7 +20,8 @@ impl Array {
             return;
         }
         ui.separator();
-        row(ui, "Positions", |ui| self.entry(ui, model));
+        ui.colored_label(theme::DIM, "Microphone positions, in metres");
+ScrollArea::vertical().max_height(58.0).min_scrolled_height(0.0).show(ui, |ui| self.entry(ui, model));
         let rect = ui.available_rect_before_wrap();
         let rect = rect.with_max_y(rect.bottom().min(rect.top() + rect.width()) - 4.0);
         ui.painter().rect_filled(rect, theme::RADIUS, theme::WELL);
@@ -50,8 +51,7 @@ impl Array {
                 .unwrap_or_default()
         };
         let mut typed = self.draft.clone().unwrap_or_else(stored);
-        let field = TextEdit::singleline(&mut typed)
-            .hint_text("0, 0.06, 0.12 (metres)")
+        let field = TextEdit::multiline(&mut typed).desired_rows(1).return_key(None).hint_text("0, 0.06, 0.12, …")
             .margin(vec2(6.0, 4.0))
             .desired_width(f32::INFINITY);
         let response = ui
@@ -64,10 +64,11 @@ impl Array {
         if response.changed() {
             self.draft = Some(typed);
         }
-        if response.lost_focus()
-            && let Some(draft) = self.draft.take()
-        {
-            if ui.input(|input| input.key_pressed(egui::Key::Escape)) {
+        let pressed = |key| ui.input(|input| input.key_pressed(key));
+        if response.has_focus() && pressed(Key::Enter) {
+            response.surrender_focus();
+        }
+        if response.lost_focus() && let Some(draft) = self.draft.take() { if pressed(Key::Escape) {
                 return;
             }
             match read(&draft, model.microphones) {

@@ -35,7 +35,7 @@ pub fn furnish(room: &mut RoomData, microphones: usize) {
         warp: 0.7,
         prefilter: Arc::new(ring),
     });
-    let positions = (0..microphones).map(|index| [0.06 * index as f32, 0.0, 0.0]);
+    let positions = (0..microphones).map(|index| [(6 * index) as f32 / 100.0, 0.0, 0.0]);
     room.geometry = Some(crate::room::Geometry::new(positions.collect()).unwrap());
     room.sample_rate = 8000;
 }
