@@ -16,7 +16,7 @@ pub(super) fn show(ui: &mut Ui, model: &Model, prompt: &mut FilePrompt) {
             ui,
             model.host,
             &model.params.remember,
-            "Remember filters",
+            "Remember the room",
             0.0,
             tip,
         );
