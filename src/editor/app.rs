@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use egui::Ui;
+use egui::{Ui, Vec2, ViewportCommand, vec2};
 use nice_plug::context::gui::GuiContext;
 
 use super::compare_view::CompareView;
@@ -15,7 +15,7 @@ use super::model::Model;
 use super::room_view::RoomView;
 use super::status::StatusLine;
 use super::widgets::Cut;
-use super::{main_view, theme};
+use super::{LARGEST, SMALLEST, main_view, theme};
 use crate::plugin::link::Link;
 use crate::plugin::params::PluginParams;
 
@@ -34,6 +34,8 @@ pub(super) struct App {
     plotted: usize,
     /// The audio clock's last reading, and the time at which it last moved.
     audio_clock: (f64, f64),
+    /// The window's size in the last frame.
+    size: Option<Vec2>,
     history: History,
     status: StatusLine,
     footer: Footer,
@@ -51,6 +53,7 @@ impl App {
             link,
             tab: Tab::Main,
             plotted: 0,
+            size: None,
             history: History::default(),
             status: StatusLine::default(),
             footer: Footer::default(),
@@ -60,6 +63,7 @@ impl App {
     }
 
     pub fn show(&mut self, ui: &mut Ui) {
+        self.remember_size(ui);
         let now = ui.input(|input| input.time);
         let meters = self.link.meters();
         if meters.seconds != self.audio_clock.0 {
@@ -77,11 +81,12 @@ impl App {
         self.link.show_room(self.tab == Tab::Room);
 
         let mut area = ui.max_rect();
+
         ui.painter().rect_filled(area, 0.0, theme::BACKGROUND);
         let blind = self.compare.is_blind();
         header::show(ui, area.cut_top(48.0, 0.0), &model, &mut self.tab, blind);
         let footer = area.cut_bottom(30.0, 0.0);
-        let mut area = area.shrink2(egui::vec2(theme::GAP, 0.0));
+        let mut area = area.shrink2(vec2(theme::GAP, 0.0));
         area.min.y += theme::GAP;
         let status = area.cut_top(34.0, theme::GAP);
         self.status.show(ui, status, &model, blind);
@@ -94,6 +99,24 @@ impl App {
 
         self.host.end_frame(ui);
         ui.request_repaint_after(if running { FRAME } else { IDLE_FRAME });
+    }
+
+    /// Opens at the size in the project, and keeps the project up with any resize.
+    fn remember_size(&mut self, ui: &Ui) {
+        let size = ui.max_rect().size().round();
+        let Ok(mut stored) = self.params.window_size.lock() else {
+            return;
+        };
+        match (self.size.replace(size), *stored) {
+            (None, Some([width, height])) => {
+                let wanted = vec2(width.into(), height.into()).clamp(SMALLEST, LARGEST);
+                if wanted != size {
+                    ui.send_viewport_cmd(ViewportCommand::InnerSize(wanted));
+                }
+            }
+            (Some(before), _) if before != size => *stored = Some([size.x as u16, size.y as u16]),
+            _ => {}
+        }
     }
 }
 

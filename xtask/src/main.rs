@@ -7,6 +7,8 @@ mod install;
 mod measure;
 mod notices;
 mod reproduce;
+#[cfg(target_os = "linux")]
+mod screenshots;
 
 use anyhow::Result;
 use clap::Parser;
@@ -31,6 +33,9 @@ enum Task {
     Soak(measure::Args),
     /// Repeat the papers' experiments, and rewrite their tables and plots in docs/
     Reproduce(reproduce::Args),
+    /// Take the manual's pictures of the editor; run it under xvfb-run
+    #[cfg(target_os = "linux")]
+    Screenshots(screenshots::Args),
 }
 
 fn main() -> Result<()> {
@@ -43,5 +48,7 @@ fn main() -> Result<()> {
         Task::Bench(args) => measure::run("bench", &args),
         Task::Soak(args) => measure::run("soak", &args),
         Task::Reproduce(args) => reproduce::run(&args),
+        #[cfg(target_os = "linux")]
+        Task::Screenshots(args) => screenshots::run(&args),
     }
 }

@@ -6,7 +6,9 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use anecho_host::{Bundles, Mode, Plugin, Window, root, target_folder};
-use anecho_scenes::{Position, Room, convolve, delay, gain, line_array, mix, noise, samples, speech};
+use anecho_scenes::{
+    Position, Room, convolve, delay, gain, line_array, mix, noise, samples, speech,
+};
 use anyhow::{Context, Result};
 
 const RATE: u32 = 48_000;
@@ -153,7 +155,8 @@ impl Stage {
         self.play(2.0)?;
         let picture = self.window.capture()?;
         fs::create_dir_all(path.parent().context("no folder")?)?;
-        let file = File::create(&path).with_context(|| format!("cannot write {}", path.display()))?;
+        let file =
+            File::create(&path).with_context(|| format!("cannot write {}", path.display()))?;
         let mut png = png::Encoder::new(BufWriter::new(file), picture.size[0], picture.size[1]);
         png.set_color(png::ColorType::Rgb);
         let mut writer = png.write_header()?;
@@ -178,7 +181,10 @@ fn record(caller: &[f32], microphones: usize) -> Vec<Vec<f32>> {
     let record = |(microphone, seed)| {
         let hear = |signal, from| convolve(signal, &room.response(RATE, from, microphone, 0.4));
         let [left, right] = LOUDSPEAKERS.map(|from| gain(&hear(&played, from), -8.0));
-        let hiss = gain(&noise(seed, RATE, SCENE_SECONDS), -48.0 + 2.0 * (seed % 4) as f32);
+        let hiss = gain(
+            &noise(seed, RATE, SCENE_SECONDS),
+            -48.0 + 2.0 * (seed % 4) as f32,
+        );
         mix(&[&left, &right, &hear(&remark, TALKER), &hiss])
     };
     let positions = line_array([1.1, 1.9, 1.2], 0.35, microphones);

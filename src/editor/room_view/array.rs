@@ -21,7 +21,10 @@ impl Array {
         }
         ui.separator();
         ui.colored_label(theme::DIM, "Microphone positions, in metres");
-ScrollArea::vertical().max_height(58.0).min_scrolled_height(0.0).show(ui, |ui| self.entry(ui, model));
+        ScrollArea::vertical()
+            .max_height(58.0)
+            .min_scrolled_height(0.0)
+            .show(ui, |ui| self.entry(ui, model));
         let rect = ui.available_rect_before_wrap();
         let rect = rect.with_max_y(rect.bottom().min(rect.top() + rect.width()) - 4.0);
         ui.painter().rect_filled(rect, theme::RADIUS, theme::WELL);
@@ -51,7 +54,10 @@ ScrollArea::vertical().max_height(58.0).min_scrolled_height(0.0).show(ui, |ui| s
                 .unwrap_or_default()
         };
         let mut typed = self.draft.clone().unwrap_or_else(stored);
-        let field = TextEdit::multiline(&mut typed).desired_rows(1).return_key(None).hint_text("0, 0.06, 0.12, …")
+        let field = TextEdit::multiline(&mut typed)
+            .desired_rows(1)
+            .return_key(None)
+            .hint_text("0, 0.06, 0.12, …")
             .margin(vec2(6.0, 4.0))
             .desired_width(f32::INFINITY);
         let response = ui
@@ -68,7 +74,10 @@ ScrollArea::vertical().max_height(58.0).min_scrolled_height(0.0).show(ui, |ui| s
         if response.has_focus() && pressed(Key::Enter) {
             response.surrender_focus();
         }
-        if response.lost_focus() && let Some(draft) = self.draft.take() { if pressed(Key::Escape) {
+        if response.lost_focus()
+            && let Some(draft) = self.draft.take()
+        {
+            if pressed(Key::Escape) {
                 return;
             }
             match read(&draft, model.microphones) {

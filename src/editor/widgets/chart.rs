@@ -59,7 +59,14 @@ impl Axis {
     fn hints<'a>(&self, hints: AxisHints<'a>, unlabelled: f32) -> AxisHints<'a> {
         let (label, [min, max]) = (self.label, self.range);
         let last = max - f64::from(unlabelled) * (max - min);
-        hints.formatter(move |mark, _| if mark.value <= last { label(mark.value) } else { String::new() })
+        hints
+            .formatter(move |mark, _| {
+                if mark.value <= last {
+                    label(mark.value)
+                } else {
+                    String::new()
+                }
+            })
             .tick_label_font(theme::SMALL)
             .tick_label_color(theme::DIM)
     }
@@ -166,7 +173,9 @@ impl Chart<'_> {
             .grid_spacing(1.0..=2.0)
             .x_grid_spacer(|_| x.grid())
             .y_grid_spacer(|_| y.grid())
-            .custom_x_axes(vec![x.hints(AxisHints::new_x(), 20.0 / ui.available_width())])
+            .custom_x_axes(vec![
+                x.hints(AxisHints::new_x(), 20.0 / ui.available_width()),
+            ])
             .custom_y_axes(vec![y.hints(AxisHints::new_y(), 0.0).min_thickness(44.0)])
             .label_formatter(|hover| match hover {
                 HoverPosition::NearDataPoint {

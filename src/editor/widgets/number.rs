@@ -5,8 +5,8 @@ use std::f32::consts::PI;
 
 use egui::text::{CCursor, CCursorRange};
 use egui::{
-    Align2, CursorIcon, Event, EventFilter, Key, Layout, PointerButton, Pos2, Rect, Response, Role, Sense, Stroke,
-    TextEdit, Ui, Vec2, WidgetInfo, vec2,
+    Align2, CursorIcon, Event, EventFilter, Key, Layout, PointerButton, Pos2, Rect, Response, Role,
+    Sense, Stroke, TextEdit, Ui, Vec2, WidgetInfo, vec2,
 };
 use nice_plug::prelude::Param;
 

@@ -10,6 +10,8 @@ mod slot;
 #[cfg(test)]
 mod tests;
 
+use std::sync::Mutex;
+
 use nice_plug::prelude::*;
 
 use crate::engine::{DELAY_MS, LOOKAHEAD_MS, Monitor, OUTPUT_GAIN_DB, Settings, Slot};
@@ -66,6 +68,9 @@ pub(crate) struct PluginParams {
     /// Only the Room plugins have these.
     #[nested(group = "Loudspeaker")]
     pub loudspeaker: Optional<LoudspeakerParams>,
+    /// The editor's width and height in points, once it has been resized. Not for the audio thread.
+    #[persist = "window"]
+    pub window_size: Mutex<Option<[u16; 2]>>,
 }
 
 #[derive(Params)]
@@ -109,6 +114,7 @@ impl PluginParams {
             calibration: CalibrationParams::new(),
             poles: PoleParams::new(),
             loudspeaker: Optional(loudspeaker.then(|| LoudspeakerParams::new(microphones))),
+            window_size: Mutex::new(None),
         }
     }
 

@@ -52,7 +52,9 @@ fn the_manual_lists_every_parameter() {
     let manual = include_str!("../../../docs/parameters.md");
     for (id, ..) in PluginParams::new(1, true).param_map() {
         // It lists slot A, and the first of each numbered set.
-        let listed = id.strip_prefix("b_").map_or(id.clone(), |rest| format!("a_{rest}"));
+        let listed = id
+            .strip_prefix("b_")
+            .map_or(id.clone(), |rest| format!("a_{rest}"));
         let listed = listed.replace(['2', '3', '4'], "1");
         assert!(manual.contains(&format!("| `{listed}`")), "{id}");
     }

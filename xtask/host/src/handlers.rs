@@ -1,7 +1,9 @@
 //! The host's side of the CLAP interface: it notes what the plugin asks for.
 
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use clack_extensions::gui::{GuiSize, HostGui, HostGuiImpl};
 use clack_extensions::latency::{HostLatency, HostLatencyImpl};
 use clack_host::prelude::*;
 
@@ -13,7 +15,7 @@ impl HostHandlers for Host {
     type AudioProcessor<'a> = ();
 
     fn declare_extensions(builder: &mut HostExtensions<Self>, _: &Requests) {
-        builder.register::<HostLatency>();
+        builder.register::<HostLatency>().register::<HostGui>();
     }
 }
 
@@ -21,6 +23,7 @@ impl HostHandlers for Host {
 pub(crate) struct Requests {
     pub restart: AtomicBool,
     pub callback: AtomicBool,
+    pub size: Mutex<Option<GuiSize>>,
 }
 
 impl SharedHandler<'_> for Requests {
@@ -34,6 +37,30 @@ impl SharedHandler<'_> for Requests {
     fn request_callback(&self) {
         self.callback.store(true, Ordering::SeqCst);
     }
+}
+
+impl HostGuiImpl for Requests {
+    fn request_resize(&self, size: GuiSize) -> Result<(), HostError> {
+        *self
+            .size
+            .lock()
+            .map_err(|_| HostError::Message("the host has panicked"))? = Some(size);
+        Ok(())
+    }
+
+    // The limits are asked for at each resize.
+    fn resize_hints_changed(&self) {}
+
+    fn request_show(&self) -> Result<(), HostError> {
+        Err(HostError::Message("only the host shows the window"))
+    }
+
+    fn request_hide(&self) -> Result<(), HostError> {
+        Err(HostError::Message("only the host hides the window"))
+    }
+
+    // Only a floating window closes itself, and this host makes none.
+    fn closed(&self, _was_destroyed: bool) {}
 }
 
 pub(crate) struct MainThread;

@@ -6,7 +6,11 @@ mod build;
 mod handlers;
 mod patch;
 mod plugin;
+#[cfg(target_os = "linux")]
+mod window;
 
 pub use audio::{Audio, Output};
 pub use build::{Build, Bundles, copy_tree, root, target_folder};
 pub use plugin::{Mode, Parameter, Plugin};
+#[cfg(target_os = "linux")]
+pub use window::{Picture, Window};

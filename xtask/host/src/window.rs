@@ -40,11 +40,23 @@ impl Window {
         let class = xproto::WindowClass::INPUT_OUTPUT;
         server.create_window(0, id, root, left, 0, 1, 1, 0, class, 0, &Default::default())?;
         server.map_window(id)?.check()?;
-        let window = Self { server, id, root, left, scale };
+        let window = Self {
+            server,
+            id,
+            root,
+            left,
+            scale,
+        };
 
         let gui: PluginGui = plugin.extension()?;
         let handle = plugin.instance.plugin_handle();
-        gui.create(&handle, GuiConfiguration { api_type: GuiApiType::X11, is_floating: false })?;
+        gui.create(
+            &handle,
+            GuiConfiguration {
+                api_type: GuiApiType::X11,
+                is_floating: false,
+            },
+        )?;
         gui.set_scale(&handle, scale)?;
         window.fit(gui.get_size(&handle).context("the editor has no size")?)?;
         let parent = clack_extensions::gui::Window::from_x11_handle(id.into());
@@ -66,7 +78,10 @@ impl Window {
     pub fn serve(&self, plugin: &mut Plugin) -> Result<()> {
         plugin.idle();
         let asked = |requests: &Requests| requests.size.lock().ok()?.take();
-        plugin.instance.access_shared_handler(asked).map_or(Ok(()), |size| self.fit(size))
+        plugin
+            .instance
+            .access_shared_handler(asked)
+            .map_or(Ok(()), |size| self.fit(size))
     }
 
     /// Resizes it as a pull at its frame does, as near to `size` as the editor allows.
@@ -94,7 +109,11 @@ impl Window {
 
     /// Presses or releases the left button.
     pub fn button(&self, pressed: bool) -> Result<()> {
-        let event = if pressed { xproto::BUTTON_PRESS_EVENT } else { xproto::BUTTON_RELEASE_EVENT };
+        let event = if pressed {
+            xproto::BUTTON_PRESS_EVENT
+        } else {
+            xproto::BUTTON_RELEASE_EVENT
+        };
         self.fake(event, LEFT_BUTTON, [0, 0])
     }
 
@@ -107,12 +126,20 @@ impl Window {
 
     /// Types characters that need no Shift, and then Return.
     pub fn enter(&self, text: &str) -> Result<()> {
-        let (first, last) = (self.server.setup().min_keycode, self.server.setup().max_keycode);
-        let map = self.server.get_keyboard_mapping(first, last - first + 1)?.reply()?;
+        let (first, last) = (
+            self.server.setup().min_keycode,
+            self.server.setup().max_keycode,
+        );
+        let map = self
+            .server
+            .get_keyboard_mapping(first, last - first + 1)?
+            .reply()?;
         // The keysym of an ASCII character is its code.
         for keysym in text.chars().map(u32::from).chain([RETURN_KEYSYM]) {
             let mut keys = map.keysyms.chunks(map.keysyms_per_keycode.into());
-            let key = keys.position(|keysyms| keysyms[0] == keysym).context("no such key")?;
+            let key = keys
+                .position(|keysyms| keysyms[0] == keysym)
+                .context("no such key")?;
             for event in [xproto::KEY_PRESS_EVENT, xproto::KEY_RELEASE_EVENT] {
                 self.fake(event, first + key as u8, [0, 0])?;
             }
@@ -122,23 +149,39 @@ impl Window {
 
     /// Reads the window back from the screen, which must be large enough for it.
     pub fn capture(&self) -> Result<Picture> {
-        let xproto::GetGeometryReply { width, height, .. } = self.server.get_geometry(self.id)?.reply()?;
+        let xproto::GetGeometryReply { width, height, .. } =
+            self.server.get_geometry(self.id)?.reply()?;
         let format = xproto::ImageFormat::Z_PIXMAP;
-        let image = self.server.get_image(format, self.id, 0, 0, width, height, !0)?;
-        let image = image.reply().context("the window is larger than the screen")?;
+        let image = self
+            .server
+            .get_image(format, self.id, 0, 0, width, height, !0)?;
+        let image = image
+            .reply()
+            .context("the window is larger than the screen")?;
         ensure!(image.depth == 24, "the screen must be 24 bits deep");
         Ok(Picture {
             size: [width.into(), height.into()],
-            pixels: image.data.as_chunks().0.iter().map(|&[b, g, r, _]| [r, g, b]).collect(),
+            pixels: image
+                .data
+                .as_chunks()
+                .0
+                .iter()
+                .map(|&[b, g, r, _]| [r, g, b])
+                .collect(),
         })
     }
 
     fn fit(&self, size: GuiSize) -> Result<()> {
-        let size = xproto::ConfigureWindowAux::new().width(size.width).height(size.height);
+        let size = xproto::ConfigureWindowAux::new()
+            .width(size.width)
+            .height(size.height);
         Ok(self.server.configure_window(self.id, &size)?.check()?)
     }
 
     fn fake(&self, event: u8, detail: u8, [x, y]: [i16; 2]) -> Result<()> {
-        Ok(self.server.xtest_fake_input(event, detail, 0, self.root, x, y, 0)?.check()?)
+        Ok(self
+            .server
+            .xtest_fake_input(event, detail, 0, self.root, x, y, 0)?
+            .check()?)
     }
 }

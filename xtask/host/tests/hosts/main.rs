@@ -2,3 +2,5 @@
 //! here aborts if the audio thread allocates or frees.
 
 mod support;
+#[cfg(target_os = "linux")]
+mod window;
