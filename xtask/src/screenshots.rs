@@ -38,10 +38,16 @@ pub struct Args {
     /// with 1 and 8 microphones, to target/screenshots
     #[arg(long)]
     extremes: bool,
+    /// Use this CLAP bundle instead of building one
+    #[arg(long, value_name = "BUNDLE")]
+    clap: Option<PathBuf>,
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let clap = Bundles::build(args.bundle.build())?.clap;
+    let clap = match &args.clap {
+        Some(clap) => clap.clone(),
+        None => Bundles::build(args.bundle.build())?.clap,
+    };
     if args.extremes {
         extremes(&clap, &target_folder()?.join("screenshots"))
     } else {
