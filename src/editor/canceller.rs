@@ -3,9 +3,21 @@
 use egui::Ui;
 
 use super::host::Host;
-use super::widgets::{dropdown, field, knob, note, row, segmented, toggle};
+use super::theme;
+use super::widgets::{KNOB, dropdown, field, knob, note, row, segmented, toggle};
 use crate::engine::{Algorithm, CancellerSettings, SharedTail};
 use crate::plugin::params::SlotParams;
+
+/// The height of a card with a heading and these controls.
+pub(super) fn height(settings: &CancellerSettings) -> f32 {
+    let rows = 4 + match settings.algorithm {
+        Algorithm::Auto | Algorithm::Nlms => 0,
+        Algorithm::TimeWeighted => 1,
+        Algorithm::ExponentialStep => 2,
+        Algorithm::PartialAdaptive => 2 + u8::from(settings.papers.time_weighted_heads),
+    };
+    f32::from(rows) * (theme::ROW + theme::SPACING.y) + KNOB.y + 2.0 * theme::PADDING.y
+}
 
 pub(super) fn show(ui: &mut Ui, host: &Host, slot: &SlotParams) {
     let settings = slot.settings();

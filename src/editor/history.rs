@@ -63,18 +63,25 @@ impl History {
         meter: fn(&EchoMeters) -> f32,
     ) -> Vec<[f64; 2]> {
         let point = |reading: &Reading| {
-            let echo = &reading.echo[slot as usize];
-            let values = microphones
-                .iter()
-                .map(|&microphone| echo.get(microphone).map(meter));
-            let mean = values.sum::<Option<f32>>()? / microphones.len() as f32;
-            mean.is_finite()
-                .then(|| [reading.seconds - self.now, f64::from(mean)])
+            let db = mean(&reading.echo[slot as usize], microphones, meter)?;
+            Some([reading.seconds - self.now, f64::from(db)])
         };
         let mut points: Vec<_> = self.readings.iter().rev().map_while(point).collect();
         points.reverse();
         points
     }
+}
+
+/// One meter, averaged over `microphones`. `None` if there are none, or `echo` lacks one.
+pub(super) fn mean(
+    echo: &[EchoMeters],
+    microphones: &[usize],
+    meter: fn(&EchoMeters) -> f32,
+) -> Option<f32> {
+    let values = microphones
+        .iter()
+        .map(|&microphone| echo.get(microphone).map(meter));
+    Some(values.sum::<Option<f32>>()? / microphones.len() as f32).filter(|mean| mean.is_finite())
 }
 
 /// Fills a card with curves from a [`History`].
@@ -86,9 +93,12 @@ pub(super) fn plot(ui: &mut Ui, title: &str, traces: Vec<Trace>) {
     Chart {
         name: "ERLE history",
         x: Axis::linear(-SPAN_SECONDS, 0.0, 6.0, |seconds| format!("{seconds:.0} s")),
-        y: Axis::linear(-4.0, top + 6.0, ui.available_height() / 26.0, |db| {
-            format!("{db:.0} dB")
-        }),
+        y: Axis::linear(
+            -4.0,
+            top + 6.0,
+            (ui.available_height() / 26.0).min(8.0),
+            |db| format!("{db:.0} dB"),
+        ),
         traces,
         empty: "The last 30 seconds appear here while audio runs",
     }

@@ -1,7 +1,7 @@
 //! All that one frame is drawn from.
 
 use super::host::Host;
-use crate::engine::{Settings, SlotMeters};
+use crate::engine::{EchoMeters, Settings, SlotMeters, State};
 use crate::plugin::link::{Link, Meters, RoomData};
 use crate::plugin::params::{PluginParams, ReferenceSource};
 
@@ -41,6 +41,15 @@ impl<'a> Model<'a> {
     /// The meters of the slot that reaches the output.
     pub fn heard(&self) -> &SlotMeters {
         self.meters.snapshot.slot(self.settings.heard)
+    }
+
+    /// Of the microphones that hear an echo, the one with the least total reduction.
+    pub fn weakest_echo(&self) -> Option<(usize, EchoMeters)> {
+        let echoes = self
+            .enabled()
+            .map(|microphone| (microphone, self.heard().echo[microphone]));
+        let heard = echoes.filter(|(_, echo)| echo.state != State::NoEcho);
+        heard.min_by(|(_, a), (_, b)| a.total_db.total_cmp(&b.total_db))
     }
 
     /// The microphones that are being cleaned, counted from 0.

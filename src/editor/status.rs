@@ -213,17 +213,15 @@ fn progress(model: &Model) -> Status {
         .enabled()
         .map(|microphone| &model.heard().echo[microphone]);
     let any = |state| echoes.clone().any(|echo| echo.state == state);
-    let heard = echoes.clone().filter(|echo| echo.state != State::NoEcho);
-    let least_db = heard.map(|echo| echo.total_db).reduce(f32::min);
-    match least_db {
+    match model.weakest_echo() {
         None => status(Icon::Info, "No echo found: the microphones pass untouched"),
         Some(_) if any(State::Converging) => status(
             Icon::Rising,
             "Learning the room: let the loudspeakers play for a few seconds",
         ),
-        Some(db) => {
+        Some((_, weakest)) => {
             let least = if echoes.count() > 1 { "at least " } else { "" };
-            let db = db.max(0.0).round();
+            let db = weakest.total_db.max(0.0).round() + 0.0;
             status(
                 Icon::Tick,
                 format!("Cancelling: the echo is down by {least}{db} dB"),

@@ -1,6 +1,6 @@
 //! Colours, type sizes and spacing.
 
-use egui::{Color32, Context, CornerRadius, FontId, Stroke, TextStyle, Theme, vec2};
+use egui::{Color32, Context, CornerRadius, FontId, Stroke, TextStyle, Theme, Vec2, vec2};
 
 use crate::engine::Slot;
 
@@ -26,6 +26,10 @@ pub(super) const HUGE: FontId = FontId::proportional(28.0);
 
 /// Between cards.
 pub(super) const GAP: f32 = 8.0;
+/// Inside a card's edge.
+pub(super) const PADDING: Vec2 = vec2(12.0, 8.0);
+/// Between controls.
+pub(super) const SPACING: Vec2 = vec2(6.0, 5.0);
 /// The height of a row of controls.
 pub(super) const ROW: f32 = 24.0;
 /// The width of a column of controls.
@@ -56,7 +60,7 @@ pub(super) fn apply(context: &Context) {
             (TextStyle::Heading, LARGE),
         ]);
         style.interaction.selectable_labels = false;
-        style.spacing.item_spacing = vec2(6.0, 5.0);
+        style.spacing.item_spacing = SPACING;
         style.spacing.button_padding = vec2(9.0, 3.0);
         style.spacing.interact_size = vec2(ROW, ROW);
         style.spacing.tooltip_width = 300.0;

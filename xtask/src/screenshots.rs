@@ -31,6 +31,7 @@ const LOUDSPEAKER_TOOL: [u32; 2] = [965, 120];
 const START_ABX: [u32; 2] = [635, 288];
 
 #[derive(clap::Args)]
+#[group(skip)]
 pub struct Args {
     #[command(flatten)]
     bundle: crate::bundle::Args,

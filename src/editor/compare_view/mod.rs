@@ -3,13 +3,15 @@
 mod abx;
 mod blind_test;
 
-use egui::{Rect, Ui, vec2};
+use egui::{Align2, Rect, Ui, vec2};
 
-use super::history::{self, History};
+use super::history::{self, History, mean};
 use super::model::Model;
-use super::widgets::{Cut, Trace, button, card, dropdown, heading, pad, row, toggle};
+use super::widgets::{
+    Cut, FULL_SCALE_DB, Trace, bar, button, card, dropdown, heading, pad, row, text, toggle,
+};
 use super::{canceller, presets, theme};
-use crate::engine::Slot;
+use crate::engine::{EchoMeters, Slot};
 use crate::plugin::params::Choice;
 use blind_test::BlindTest;
 
@@ -32,7 +34,7 @@ impl CompareView {
         if self.is_blind() {
             return card(ui, area, "trial", |ui| self.blind_test.trial(ui, model));
         }
-        let mut top = area.cut_top(328.0, theme::GAP);
+        let mut top = area.cut_top(308.0, theme::GAP);
         let width = (0.33 * top.width()).max(theme::COLUMN);
         let (a, b) = (
             top.cut_left(width, theme::GAP),
@@ -77,6 +79,54 @@ fn slot_card(ui: &mut Ui, model: &Model, slot: Slot) {
         }
     });
     canceller::show(ui, model.host, model.params.slot(slot));
+    readouts(ui, model, slot);
+}
+
+/// The microphones that the figures and the curves are the mean of: those that are listened to.
+fn listened_to(model: &Model) -> Vec<usize> {
+    match model.settings.solo {
+        Some(solo) => vec![solo],
+        None => model.enabled().collect(),
+    }
+}
+
+/// A slot's figures, at the foot of its card where the controls leave room.
+fn readouts(ui: &mut Ui, model: &Model, slot: Slot) {
+    let (meters, microphones) = (model.meters.snapshot.slot(slot), listened_to(model));
+    let mut spare = ui.available_rect_before_wrap();
+    let mut readout = |name, colour, meter: fn(&EchoMeters) -> f32| {
+        if spare.height() < theme::ROW {
+            return;
+        }
+        let db = mean(&meters.echo, &microphones, meter).filter(|_| meters.running);
+        let mut rect = spare.cut_bottom(theme::ROW, 0.0);
+        text(
+            ui,
+            rect.cut_left(80.0, 6.0),
+            Align2::LEFT_CENTER,
+            name,
+            theme::BODY,
+            theme::DIM,
+        );
+        let figure = db.map_or("–".into(), |db| format!("{} dB", db.round() + 0.0));
+        text(
+            ui,
+            rect.cut_right(48.0, 2.0),
+            Align2::RIGHT_CENTER,
+            &figure,
+            theme::BODY,
+            theme::TEXT,
+        );
+        bar(
+            ui,
+            rect.shrink2(vec2(0.0, 7.0)),
+            db.unwrap_or(0.0) / FULL_SCALE_DB,
+            6,
+            colour,
+        );
+    };
+    readout("ERLE", theme::slot_colour(slot), |echo| echo.erle_db);
+    readout("Total", theme::BLUE, |echo| echo.total_db);
 }
 
 fn listen_card(ui: &mut Ui, model: &Model) {
@@ -123,10 +173,7 @@ fn monitoring(ui: &mut Ui, model: &Model) {
 }
 
 fn curves(ui: &mut Ui, model: &Model, history: &History) {
-    let microphones: Vec<_> = match model.settings.solo {
-        Some(solo) => vec![solo],
-        None => model.enabled().collect(),
-    };
+    let microphones = listened_to(model);
     let title = match microphones[..] {
         [only] => format!("ERLE of mic {}", only + 1),
         _ => "ERLE, mean of the microphones".to_owned(),

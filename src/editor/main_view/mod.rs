@@ -1,5 +1,6 @@
 //! The main view: the reference, a strip for each microphone, the history and the controls.
 
+mod gauge;
 mod reference;
 mod strips;
 
@@ -30,8 +31,14 @@ pub(super) fn show(
         history::plot(ui, "History", traces(model, history, *plotted))
     });
 
-    let timing = column.cut_bottom(152.0, theme::GAP);
-    card(ui, column, "canceller", |ui| canceller_card(ui, model));
+    let height = canceller::height(model.settings.slot(model.settings.heard));
+    let (canceller, mut timing) = (column.cut_top(height, theme::GAP), column);
+    column.cut_top(152.0, theme::GAP);
+    if column.height() >= gauge::LEAST_HEIGHT {
+        timing.max.y = column.top() - theme::GAP;
+        card(ui, column, "gauge", |ui| gauge::show(ui, model));
+    }
+    card(ui, canceller, "canceller", |ui| canceller_card(ui, model));
     card(ui, timing, "timing", |ui| timing_card(ui, model));
 }
 

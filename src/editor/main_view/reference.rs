@@ -11,7 +11,7 @@ pub(super) fn show(ui: &mut Ui, model: &Model) {
     let heard = model.heard();
     let drift = heard
         .delay_ms
-        .map(|_| format!("{:+} ppm", heard.drift_ppm.round() + 0.0));
+        .map(|_| format!("{} ppm", heard.drift_ppm.round() + 0.0));
     let tip = "How much faster the microphones' clock runs than the loudspeakers', in parts per \
                million. It is corrected.";
     readout(ui, area.cut_right(84.0, 8.0), "Drift", drift, tip);

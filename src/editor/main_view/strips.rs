@@ -6,14 +6,12 @@ use crate::editor::compare_view::MONITOR_TIP;
 use crate::editor::model::Model;
 use crate::editor::theme;
 use crate::editor::widgets::{
-    Cut, Icon, bar, heading, level_fraction, pad, region, segmented, text, toggle,
+    Cut, FULL_SCALE_DB, Icon, bar, heading, level_fraction, pad, region, segmented, text, toggle,
 };
 use crate::engine::State;
 
 /// The card's padding, its heading and the columns' titles.
 const ABOVE_AND_BELOW: f32 = 66.0;
-/// The right end of the ERLE meter.
-const FULL_ERLE_DB: f32 = 60.0;
 
 /// The height of the card, given the height that it shares with the history.
 pub(super) fn height(microphones: usize, shared: f32) -> f32 {
@@ -61,6 +59,7 @@ pub(super) fn show(ui: &mut Ui, model: &Model, plotted: &mut usize) {
         if several { "Microphones" } else { "Microphone" },
         |ui| {
             segmented(ui, model.host, &model.params.monitor, 320.0, MONITOR_TIP);
+            ui.add_space(4.0);
             ui.colored_label(theme::DIM, "Monitor");
         },
     );
@@ -226,7 +225,7 @@ fn echo(ui: &mut Ui, columns: &Columns, model: &Model, microphone: usize) {
     let thickness = 2.0 * (meter.height() / 5.0).round() + 2.0;
     let meter = Rect::from_center_size(meter.center(), vec2(meter.width(), thickness));
     let fraction = if measured {
-        echo.erle_db / FULL_ERLE_DB
+        echo.erle_db / FULL_SCALE_DB
     } else {
         0.0
     };

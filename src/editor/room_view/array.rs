@@ -31,7 +31,7 @@ impl Array {
         match &model.room.geometry {
             Some(geometry) => draw(ui, rect.shrink(6.0), geometry),
             None => {
-                let words = "Optional: positions help calibration in noise";
+                let words = "Optional: they help calibration in noise";
                 text(
                     ui,
                     rect,

@@ -99,8 +99,10 @@ fn the_last_input_is_not_a_microphone() {
     assert!(!rig.has("Mic 2 enable"));
 }
 
+type Change = fn(&mut Snapshot);
+
 /// Changes to the meters, each with the status that it must bring.
-pub const TROUBLES: &[(fn(&mut Snapshot), &str)] = &[
+pub const TROUBLES: &[(Change, &str)] = &[
     (|_| {}, "Cancelling: the echo is down by at least 51 dB"),
     (
         |meters| meters.a.echo[1].state = State::Converging,

@@ -85,8 +85,7 @@ fn strip(
             ui,
             rect,
             &response,
-            label,
-            theme::BODY,
+            (label, theme::BODY, theme::DIM),
             lit.then_some(theme::ACCENT),
         );
         response

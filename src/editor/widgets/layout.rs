@@ -64,7 +64,7 @@ pub(crate) fn card<R>(
     ui.painter().rect_filled(rect, 7.0, theme::CARD);
     let builder = UiBuilder::new()
         .id_salt(name)
-        .max_rect(rect.shrink2(vec2(12.0, 8.0)))
+        .max_rect(rect.shrink2(theme::PADDING))
         .layout(Layout::top_down(Align::Min));
     let mut inside = ui.new_child(builder);
     inside.shrink_clip_rect(rect);

@@ -7,6 +7,9 @@ use crate::editor::theme;
 /// The level meters' left end, in dBFS.
 const FLOOR_DB: f32 = -80.0;
 
+/// The end of the echo reduction meters.
+pub(crate) const FULL_SCALE_DB: f32 = 60.0;
+
 /// How much of a level meter `level_db` fills.
 pub(crate) fn level_fraction(level_db: f32) -> f32 {
     1.0 - level_db / FLOOR_DB

@@ -15,8 +15,8 @@ pub(super) use chart::{Axis, Chart, Trace, legend};
 pub(super) use choice::{dropdown, segmented, segments};
 pub(super) use icon::Icon;
 pub(super) use layout::{Cut, card, heading, note, region, row, text};
-pub(super) use meter::{bar, level_fraction};
-pub(super) use number::{field, knob};
+pub(super) use meter::{FULL_SCALE_DB, bar, level_fraction};
+pub(super) use number::{KNOB, field, knob};
 pub(super) use switch::{button, latch, pad, toggle};
 
 use egui::{Response, Stroke, StrokeKind, Ui};

@@ -15,7 +15,7 @@ use crate::editor::host::Host;
 use crate::editor::theme;
 
 /// A knob with its label and value. Four fit a column.
-const KNOB: Vec2 = vec2(65.0, 76.0);
+pub(crate) const KNOB: Vec2 = vec2(65.0, 76.0);
 /// How far the pointer moves for the whole range, in points.
 const TRAVEL: f32 = 220.0;
 const FINE: f32 = 0.1;
@@ -67,7 +67,7 @@ fn paint_dial(ui: &Ui, centre: Pos2, param: &impl Param, active: bool) {
         .string_to_normalized_value("0")
         .filter(|&zero| zero == 0.5)
         .unwrap_or(0.0);
-    arc(0.0, 1.0, theme::WELL);
+    arc(0.0, 1.0, theme::HOVERED);
     if (value - origin).abs() > 0.002 {
         arc(origin, value, theme::ACCENT);
     }

@@ -99,7 +99,7 @@ pub(crate) fn pad(
     } else {
         theme::BODY
     };
-    paint_face(ui, rect, &response, label, font, lit);
+    paint_face(ui, rect, &response, (label, font, theme::TEXT), lit);
     response
 }
 
@@ -108,8 +108,7 @@ pub(super) fn paint_face(
     ui: &Ui,
     rect: Rect,
     response: &Response,
-    label: &str,
-    font: FontId,
+    (label, font, resting): (&str, FontId, Color32),
     lit: Option<Color32>,
 ) {
     let painter = ui.painter();
@@ -120,7 +119,7 @@ pub(super) fn paint_face(
         painter.rect_filled(rect, theme::RADIUS, theme::HOVERED);
     }
     let bright = lit.is_some() || response.hovered();
-    let colour = if bright { theme::TEXT } else { theme::DIM };
+    let colour = if bright { theme::TEXT } else { resting };
     painter.text(rect.center(), Align2::CENTER_CENTER, label, font, colour);
     focus_ring(ui, response);
 }
