@@ -73,13 +73,10 @@ fn load(ui: &mut Ui, mut rect: Rect, load: f32) {
         theme::DIM
     };
     let meter = rect.cut_right(56.0, 8.0);
-    bar(
-        ui,
-        Rect::from_center_size(meter.center(), vec2(meter.width(), 6.0)),
-        load,
-        1,
-        colour,
-    );
+    let meter = Rect::from_center_size(meter.center(), vec2(meter.width(), 6.0));
+    ui.painter()
+        .rect_filled(meter.expand(1.0), 3.0, theme::HOVERED);
+    bar(ui, meter, load, 1, colour);
     let words = format!("Processor {:.0}%", 100.0 * load);
     text(ui, rect, Align2::RIGHT_CENTER, &words, theme::SMALL, colour).on_hover_text(
         "The share of the audio's duration that this instance takes to process it, on one core. \

@@ -9,11 +9,11 @@ use anecho_host::{Bundles, Mode, Plugin, Window, root, target_folder};
 use anecho_scenes::{
     Position, Room, convolve, delay, gain, line_array, mix, noise, samples, speech,
 };
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 
 const RATE: u32 = 48_000;
-const BLOCK: usize = 1024;
-/// The scene repeats after this long.
+/// Also the time from the plugin to the loudspeakers, so that a block is heard in the next one.
+const BLOCK: usize = 2048;
 const SCENE_SECONDS: f32 = 40.0;
 /// Nearly the whole of the editor's history, so that it shows the start of the learning.
 const WARM_UP_SECONDS: f32 = 26.0;
@@ -62,8 +62,14 @@ fn manual(clap: &Path, folder: &Path) -> Result<()> {
     stage.shoot(folder.join("editor.png"))?;
     stage.close()?;
 
-    let mut stage = Stage::new(clap, "Anecho Stereo", 2, 1.5)?;
-    stage.compare()?;
+    let mut stage = Stage::new(clap, "Anecho Mono", 1, 1.5)?;
+    for (id, value) in [
+        ("compare", "On"),
+        ("b_algorithm", "Exponential step"),
+        ("b_tail", "150"),
+    ] {
+        stage.plugin.set(id, value)?;
+    }
     stage.click(COMPARE)?;
     stage.play(WARM_UP_SECONDS - 1.0)?;
     stage.shoot(folder.join("editor-compare.png"))?;
@@ -83,7 +89,7 @@ fn manual(clap: &Path, folder: &Path) -> Result<()> {
 }
 
 fn extremes(clap: &Path, folder: &Path) -> Result<()> {
-    for (name, microphones) in [("Anecho Mono", 1), ("Anecho Room 8", 8)] {
+    for (name, microphones) in [("Anecho Mono", 1), ("Anecho 8", 8)] {
         let mut stage = Stage::new(clap, name, microphones, 1.0)?;
         stage.plugin.set("compare", "On")?;
         stage.plugin.set("b_tail", "60 ms")?;
@@ -105,7 +111,8 @@ fn extremes(clap: &Path, folder: &Path) -> Result<()> {
 struct Stage {
     plugin: Plugin,
     window: Window,
-    microphones: Vec<Vec<f32>>,
+
+    microphones: Vec<Microphone>,
     reference: Vec<Vec<f32>>,
     position: usize,
 }
@@ -115,34 +122,41 @@ impl Stage {
         let caller = speech(2, RATE, SCENE_SECONDS);
         let mut plugin = Plugin::load(clap, name)?;
         plugin.activate(RATE, Mode::RealTime)?;
+        let positions = line_array([1.1, 1.9, 1.2], 0.35, microphones);
+        let mut microphones: Vec<_> = positions.into_iter().zip(0..).map(microphone).collect();
+        let reference = vec![caller; LOUDSPEAKERS.len()];
+        if plugin.buses(false)?.len() == 1 {
+            // With no Loudspeaker output, all that the loudspeakers will play is known.
+            sound(&mut microphones, &reference, BLOCK);
+        }
         Ok(Self {
-            microphones: record(&caller, microphones),
-            reference: vec![caller; LOUDSPEAKERS.len()],
+            microphones,
+            reference,
             position: 0,
             window: Window::open(&mut plugin, 0, scale)?,
             plugin,
         })
     }
 
-    fn compare(&mut self) -> Result<()> {
-        self.plugin.set("compare", "On")?;
-        self.plugin.set("b_algorithm", "Exponential step")?;
-        self.plugin.set("b_tail", "150 ms")
-    }
-
     /// Plays on in real time.
     fn play(&mut self, seconds: f32) -> Result<()> {
         let start = Instant::now();
         for block in 1..=samples(RATE, seconds) / BLOCK {
-            if self.position + BLOCK > self.reference[0].len() {
-                self.position = 0;
-            }
-            let [microphones, reference] = [&self.microphones, &self.reference].map(|bus| {
-                let blocks = bus.iter().map(|channel| &channel[self.position..][..BLOCK]);
-                blocks.collect::<Vec<_>>()
-            });
-            self.plugin.audio().process(&microphones, &reference)?;
-            self.position += BLOCK;
+            let span = self.position..self.position + BLOCK;
+            ensure!(span.end <= self.reference[0].len(), "the scene is over");
+            let heard: Vec<_> = self
+                .microphones
+                .iter()
+                .map(|mic| &mic.heard[span.clone()])
+                .collect();
+            let reference: Vec<_> = self
+                .reference
+                .iter()
+                .map(|all| &all[span.clone()])
+                .collect();
+            let output = self.plugin.audio().process(&heard, &reference)?;
+            self.position = span.end;
+            sound(&mut self.microphones, &output.loudspeaker, self.position);
             self.window.serve(&mut self.plugin)?;
             let due = Duration::from_secs_f64((block * BLOCK) as f64 / f64::from(RATE));
             std::thread::sleep(due.saturating_sub(start.elapsed()));
@@ -178,22 +192,41 @@ impl Stage {
     }
 }
 
-/// What a row of microphones hears: the caller's echo, a remark from the room, and noise.
-fn record(caller: &[f32], microphones: usize) -> Vec<Vec<f32>> {
+struct Microphone {
+    /// To each loudspeaker.
+    responses: [Vec<f32>; 2],
+    heard: Vec<f32>,
+}
+
+/// A microphone that so far hears only noise and a remark from the room.
+fn microphone((position, seed): (Position, u64)) -> Microphone {
     let room = Room::new([4.6, 3.8, 2.7], 0.35);
-    let played = delay(caller, samples(RATE, 0.024) as isize);
+    let response = |from| room.response(RATE, from, position, 0.4);
     let mut remark = speech(5, RATE, 3.0);
-    remark.resize(caller.len(), 0.0);
-    let remark = delay(&remark, samples(RATE, 14.0) as isize);
-    let record = |(microphone, seed)| {
-        let hear = |signal, from| convolve(signal, &room.response(RATE, from, microphone, 0.4));
-        let [left, right] = LOUDSPEAKERS.map(|from| gain(&hear(&played, from), -8.0));
-        let hiss = gain(
-            &noise(seed, RATE, SCENE_SECONDS),
-            -48.0 + 2.0 * (seed % 4) as f32,
-        );
-        mix(&[&left, &right, &hear(&remark, TALKER), &hiss])
-    };
-    let positions = line_array([1.1, 1.9, 1.2], 0.35, microphones);
-    positions.into_iter().zip(0..).map(record).collect()
+    remark.resize(samples(RATE, SCENE_SECONDS), 0.0);
+    let remark = delay(
+        &convolve(&remark, &response(TALKER)),
+        samples(RATE, 14.0) as isize,
+    );
+    let hiss = gain(
+        &noise(seed, RATE, SCENE_SECONDS),
+        -48.0 + 2.0 * (seed % 4) as f32,
+    );
+    Microphone {
+        responses: LOUDSPEAKERS.map(|from| gain(&response(from), -8.0)),
+        heard: mix(&[&remark, &hiss]),
+    }
+}
+
+/// Adds the echo of what the loudspeakers play from sample `start` on.
+fn sound(microphones: &mut [Microphone], played: &[Vec<f32>], start: usize) {
+    for Microphone { responses, heard } in microphones {
+        for (signal, response) in played.iter().zip(&*responses) {
+            let mut padded = signal.clone();
+            padded.resize(signal.len() + response.len(), 0.0);
+            for (heard, echo) in heard[start..].iter_mut().zip(convolve(&padded, response)) {
+                *heard += echo;
+            }
+        }
+    }
 }

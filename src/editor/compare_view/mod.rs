@@ -34,7 +34,7 @@ impl CompareView {
         if self.is_blind() {
             return card(ui, area, "trial", |ui| self.blind_test.trial(ui, model));
         }
-        let mut top = area.cut_top(308.0, theme::GAP);
+        let mut top = area.cut_top(320.0, theme::GAP);
         let width = (0.33 * top.width()).max(theme::COLUMN);
         let (a, b) = (
             top.cut_left(width, theme::GAP),

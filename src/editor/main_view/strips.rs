@@ -15,7 +15,7 @@ const ABOVE_AND_BELOW: f32 = 66.0;
 
 /// The height of the card, given the height that it shares with the history.
 pub(super) fn height(microphones: usize, shared: f32) -> f32 {
-    let strip = (0.45 * shared / microphones as f32)
+    let strip = (0.38 * shared / microphones as f32)
         .clamp(27.0, 56.0)
         .floor();
     ABOVE_AND_BELOW + strip * microphones as f32

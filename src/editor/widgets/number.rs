@@ -183,7 +183,10 @@ fn typed_value(ui: &mut Ui, host: &Host, param: &impl Param, rect: Rect, tip: &s
         response.surrender_focus();
     } else if response.has_focus() {
         ui.data_mut(|data| data.insert_temp(entry, typed));
-    } else if !ui.input(|input| input.key_pressed(Key::Escape)) && typed != param.to_string() {
+    } else if response.lost_focus()
+        && !ui.input(|input| input.key_pressed(Key::Escape))
+        && typed != param.to_string()
+    {
         host.set_text(param, &typed);
     }
 }
