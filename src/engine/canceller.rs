@@ -335,9 +335,11 @@ impl Canceller {
             index < self.format.references() && !self.bank.is_silent(index)
         });
         let (taps, bank) = (self.bank.taps(), &mut *self.bank);
-        let Some(pilot) = bank.pilot.as_mut().filter(|_| !context.settings.freeze) else {
+        let Some(pilot) = &mut bank.pilot else { return };
+        self.aligner.follow_drift(pilot, &bank.pilot_channels);
+        if context.settings.freeze {
             return;
-        };
+        }
         let checked = self.blocks % TAIL_CHECK_BLOCKS;
         if let Some(lane) = self.lanes.get_mut(checked) {
             let insight = pilot.insight(checked);

@@ -337,13 +337,19 @@ impl Engine {
             path / self.format.references(),
             path % self.format.references(),
         );
-        let copied = (responses.path_mut(microphone, reference))
-            .is_some_and(|response| canceller.bank.read_room(microphone, reference, response));
-        responses
-            .set_delay(canceller.aligner.delay().round() as isize - self.timing.lookahead as isize);
+        let lookahead = self.timing.lookahead as isize;
+        if path == 0 {
+            responses.set_delay(canceller.aligner.delay().round() as isize - lookahead);
+        }
+        let whole = responses.delay().saturating_add(lookahead);
+        let room = canceller.bank.read_room(microphone, reference);
+        let Some((room, target)) = room.zip(responses.path_mut(microphone, reference)) else {
+            return false;
+        };
+        canceller.aligner.fold_delay(room, whole, target);
         let next_path = (path + 1) % (self.format.microphones() * self.format.references());
         responses.capture = Capture { next_path, source };
-        copied && next_path == 0
+        next_path == 0
     }
 
     /// The meters as of the last whole block.

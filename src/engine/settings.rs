@@ -121,7 +121,7 @@ pub struct Settings {
     pub delay_ms: Option<f32>,
     /// Adds no latency beyond the look-ahead, at some cost in processor time.
     pub live: bool,
-    /// Keeps cancelling, but learns nothing.
+    /// Keeps cancelling and following clock drift, but learns nothing of the room.
     pub freeze: bool,
     /// Fades to the microphones, delayed by the latency. The filters go on learning.
     pub bypass: bool,

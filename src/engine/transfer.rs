@@ -193,12 +193,10 @@ impl Bank {
         }
     }
 
-    /// Copies one loudspeaker's path out. False if no filter here models the bare room.
-    pub fn read_room(&mut self, microphone: usize, reference: usize, response: &mut [f32]) -> bool {
+    /// One loudspeaker's path, if a filter here models the bare room.
+    pub fn read_room(&mut self, microphone: usize, reference: usize) -> Option<&[f32]> {
         let merged = self.merged;
-        let Some((filter, [other, _])) = self.room_filter() else {
-            return false;
-        };
+        let (filter, [response, other]) = self.room_filter()?;
         filter.read_response(microphone, reference, response);
         for index in (0..merged.len()).filter(|&index| reference == 0 && merged[index]) {
             filter.read_response(microphone, index, other);
@@ -206,7 +204,7 @@ impl Bank {
                 *tap -= other;
             }
         }
-        true
+        Some(response)
     }
 }
 

@@ -1,5 +1,6 @@
 //! Delay, its jumps, a late reference and clock drift.
 
+use anecho::engine::{Engine, Format, Prior, Responses};
 use anecho_scenes as scenes;
 
 use crate::support::*;
@@ -131,6 +132,39 @@ fn measures_and_corrects_drift() {
             "{ppm} ppm"
         );
     }
+}
+
+#[test]
+fn a_frozen_or_captured_filter_stays_in_step_with_a_drifting_clock() {
+    let far = scenes::resample(&scenes::noise(1, 13_000, 8.0), 13_000, RATE);
+    let scene = Scene::new(&far, scenes::drift(&delayed(&echo_of(&far, 0), 40.0), 10.0));
+    let mut prior = Prior::default();
+    let take = scene.play_with(&mut scene.engine(&linear()), 160, |engine, position| {
+        if position == at(3.0) {
+            let mut frozen = linear();
+            frozen.freeze = true;
+            engine.set(&frozen);
+            let responses = prior
+                .responses
+                .insert(Responses::new(engine.format(), at(0.3)));
+            assert!(engine.capture(responses));
+        }
+    });
+    assert_at_least(
+        "frozen",
+        take.erle_db(6.0..8.0),
+        take.erle_db(2.8..3.0) - 3.0,
+    );
+
+    // By then the clocks are half a sample apart, which whole samples of delay cannot express.
+    let rest = Scene::new(&far[at(3.0)..], scene.echo[at(3.0)..].to_vec());
+    let mut engine = Engine::new(Format::new(RATE, 1, 1).unwrap(), &linear(), &prior);
+    assert_at_least(
+        "captured",
+        rest.play_with(&mut engine, 160, |_, _| {})
+            .erle_db(0.3..0.5),
+        20.0,
+    );
 }
 
 #[test]

@@ -216,11 +216,12 @@ fn learns_nothing_while_frozen() {
             }
         });
         assert!(engine.capture(&mut learnt[1]));
+        // The timing is still followed, which moves the captured taps a little.
         let [before, after] = learnt.each_ref().map(|learnt| learnt.path(0, 0).unwrap());
         assert_at_least(
             algorithm,
             scenes::ratio_db(before, &scenes::difference(before, after)),
-            100.0,
+            25.0,
         );
         assert_at_least(algorithm, take.erle_db(3.0..4.0), 6.0);
         assert_at_least(algorithm, take.worst_db(), -1.0);

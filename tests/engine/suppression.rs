@@ -61,6 +61,18 @@ fn lets_a_soft_talker_interrupt() {
 }
 
 #[test]
+fn lets_a_clap_through() {
+    let mut scene = Scene::far_end(8.0);
+    scene.near[at(7.0)] = 1.0;
+    assert_near(
+        "clap",
+        scene.play(&Settings::default()).output[at(7.0)],
+        1.0,
+        0.3,
+    );
+}
+
+#[test]
 fn leaves_the_talker_untouched_once_the_echo_has_died_away() {
     let far = splice(&far_speech(10.0), 5.0, &vec![0.0; at(10.0)]);
     let scene = Scene::new(&far, echo_of(&far, 0)).with_talker(&near_speech(10.0), 5.0..10.0);

@@ -148,6 +148,11 @@ impl Aligner {
         self.reader.read_past(ring, ago, output);
     }
 
+    /// Copies a filter's `response` to `target`, which starts `whole` samples after the reference.
+    pub fn fold_delay(&self, response: &[f32], whole: isize, target: &mut [f32]) {
+        reader::fold_delay(response, self.delay(), whole, target);
+    }
+
     /// The filters now start `delay` after the reference, and hold an echo at `onset`.
     pub fn start_at(&mut self, delay: usize, onset: Option<usize>) {
         self.reader.jump_to((delay as f64).min(self.longest()));
@@ -228,7 +233,6 @@ impl Aligner {
     /// Learns from a finished block. `left` is the share of the lead microphone that its filter
     /// leaves just now.
     pub fn learn(&mut self, scene: Scene, pilot: &mut Auto, taps: usize) {
-        self.follow_drift(pilot, scene.channels);
         let microphones = 0..scene.channels.len();
         let newly_saved = microphones.fold(false, |any, index| pilot.take_newly_saved(index) | any);
         if newly_saved {
@@ -253,7 +257,8 @@ impl Aligner {
         }
     }
 
-    fn follow_drift(&mut self, pilot: &Auto, channels: &[Channel]) {
+    /// Keeps the timing right, which a frozen filter needs too.
+    pub fn follow_drift(&mut self, pilot: &Auto, channels: &[Channel]) {
         let mut measurements = [(0.0, 0.0); MAX_MICROPHONES];
         for (index, measurement) in measurements.iter_mut().enumerate().take(channels.len()) {
             let insight = pilot.insight(index);

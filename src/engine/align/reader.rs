@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use crate::dsp::ramp::Ramp;
 use crate::dsp::ring::Ring;
-use crate::dsp::simd::add_convolution;
+use crate::dsp::simd::{add_convolution, vectorized};
 use crate::dsp::transform::zeros;
 
 /// Samples on each side of the interpolating sinc: within -60 dB up to 0.85 of the Nyquist
@@ -87,6 +87,24 @@ impl Reader {
         let input = ring.delayed(self.nearest + ago, output.len() + self.taps - 1);
         output.fill(0.0);
         add_convolution(&self.kernel[..self.taps], input, output);
+    }
+}
+
+/// Delays `response` as the reader would at `delay`, less `whole` samples, into `target`.
+pub(super) fn fold_delay(response: &[f32], delay: f64, whole: isize, target: &mut [f32]) {
+    let half_width = HALF_WIDTH.min(delay as usize + 1);
+    let nearest = delay as usize + 1 - half_width;
+    let kernel = sinc(delay - nearest as f64, half_width);
+    target.fill(0.0);
+    for (tap, weight) in kernel.into_iter().enumerate() {
+        let later = (nearest + tap) as isize - whole;
+        let target = target.get_mut(later.max(0) as usize..).unwrap_or_default();
+        let source = response.get((-later).max(0) as usize..).unwrap_or_default();
+        vectorized!({
+            for (sum, sample) in target.iter_mut().zip(source) {
+                *sum += weight * sample;
+            }
+        });
     }
 }
 

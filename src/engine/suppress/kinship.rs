@@ -63,7 +63,10 @@ impl Kinship {
     pub fn value(&self) -> f32 {
         let [covariance, signal, reference] = self.moments;
         let correlation = covariance / ((signal * reference).sqrt() + 1.0);
-        ((correlation - CHANCE) / (SURE - CHANCE)).clamp(0.0, 1.0)
+        // Two people who start at once correlate too.
+        let ripeness = (self.blocks as f32 * self.format.block_seconds() / MEMORY_SECONDS - 1.0)
+            .clamp(0.0, 1.0);
+        ripeness * ((correlation - CHANCE) / (SURE - CHANCE)).clamp(0.0, 1.0)
     }
 
     pub fn reset(&mut self) {

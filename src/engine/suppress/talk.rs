@@ -37,6 +37,9 @@ const PRESENCE_SECONDS: f32 = 3.5;
 const KIN_SECONDS: f32 = 0.25;
 const LAGGING_SECONDS: f32 = 0.05;
 
+/// One frame this far above the loudest echo, such as a clap, is believed at once.
+const UNMISTAKABLE: f32 = 2.5;
+
 /// Each from 0 to 1.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Talk {
@@ -110,8 +113,9 @@ impl TalkDetector {
             faded(talk.lately, PRESENCE_SECONDS).max(certainty(evidence.lately, PRESENCE_EVIDENCE));
         let threshold =
             EVIDENCE_ALONE * (EVIDENCE_IN_COMPANY / EVIDENCE_ALONE).powf(1.0 - talk.absence());
-        talk.now =
-            faded(talk.now, RELEASE_SECONDS).max(certainty(evidence.now, reluctance * threshold));
+        talk.now = faded(talk.now, RELEASE_SECONDS)
+            .max(certainty(evidence.now, reluctance * threshold))
+            .max(certainty(lately, UNMISTAKABLE));
         *talk
     }
 

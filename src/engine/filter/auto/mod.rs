@@ -120,7 +120,7 @@ impl Auto {
         let reference = &self.reference;
         let microphones = self.microphones.iter_mut().zip(&mut self.saved);
         for ((microphone, saved), channel) in microphones.zip(channels) {
-            microphone.change = None;
+            (microphone.change, microphone.trend.slip) = (None, 0.0);
 
             if !channel.active || reference.is_silent() {
                 if !self.live {

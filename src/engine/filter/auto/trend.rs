@@ -152,7 +152,6 @@ impl Trend {
     /// A bold filter follows clock drift by itself and leaves little trace of it in its error.
     /// The drift shows instead as a turn of the weights' phase that grows with frequency.
     pub fn measure_slip(&mut self, coupling: &[f32], layout: &Layout) {
-        self.slip = 0.0;
         if !(self.blocks - 1).is_multiple_of(layout.format.blocks(PERIOD_SECONDS)) {
             return;
         }
