@@ -90,12 +90,12 @@ impl PluginParams {
             reference: choice("Reference", ReferenceSource::Sidechain),
             freeze: BoolParam::new("Freeze", default.freeze),
             reset: BoolParam::new("Reset", false),
-            remember: BoolParam::new("Remember the room", true).non_automatable(),
-            // These two change the latency, which hosts cannot follow during playback.
+            remember: BoolParam::new("Remember the room", true),
+            // These two change the latency, yet are automatable like the rest: Ardour ignores the
+            // editor's changes to a VST3 parameter that is not.
             lookahead_ms: Quantity::milliseconds(LOOKAHEAD_MS, 1)
-                .param("Look-ahead", default.lookahead_ms)
-                .non_automatable(),
-            live: BoolParam::new("Live", default.live).non_automatable(),
+                .param("Look-ahead", default.lookahead_ms),
+            live: BoolParam::new("Live", default.live),
             delay_auto: BoolParam::new("Find delay", default.delay_ms.is_none()),
             delay_ms: Quantity::milliseconds(DELAY_MS, 1)
                 .centred_on(200.0)
