@@ -135,9 +135,8 @@ impl Processor {
             core.send(request);
         }
         if let Some(worker) = worker {
-            // No audio, only the settings: a render has its loudspeaker filter from the start.
-            let none = || -> [&mut [f32]; 0] { [] };
-            (core.room).before(&self.controls.room, &none(), &mut none(), &mut none());
+            // So that a render has its loudspeaker filter from the first sample.
+            core.room.set(&self.controls.room);
             core.wait_for(worker, |core| {
                 core.room.after(&mut core.engine);
                 core.engine.is_settled() && core.room.is_settled()

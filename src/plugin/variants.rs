@@ -67,8 +67,9 @@ impl<V: Variant> Plugin for Anecho<V> {
         aux_output_ports: if V::LOUDSPEAKER { STEREO_BUS } else { &[] },
         names: PortNames {
             layout: Some(V::NAME),
-            main_input: Some("Microphones"),
-            main_output: Some("Output"),
+            // "Input" and "Output". The framework would give a name for the first to both.
+            main_input: None,
+            main_output: None,
             aux_inputs: &["Reference"],
             aux_outputs: &["Loudspeaker"],
         },

@@ -4,6 +4,7 @@ use anecho_host::{Build, Bundles};
 use anyhow::Result;
 
 #[derive(clap::Args)]
+#[group(skip)]
 pub struct Args {
     /// Build with assertions and a trap that aborts if the audio thread allocates
     #[arg(long)]

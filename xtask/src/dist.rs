@@ -5,9 +5,8 @@ use std::fmt::Write as _;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
-use anecho_host::{Bundles, copy_tree, root, target_folder};
+use anecho_host::{Bundles, copy_tree, dependencies, root, target_folder};
 use anyhow::{Context, Result};
-use cargo_metadata::MetadataCommand;
 use flate2::Compression;
 use flate2::write::GzEncoder;
 use sha2::{Digest, Sha256};
@@ -26,10 +25,7 @@ pub fn run(args: &Args) -> Result<()> {
     let build = args.bundle.build();
     let bundles = Bundles::build(build)?;
     let program = build.program("anecho", "cli")?;
-    let metadata = MetadataCommand::new()
-        .current_dir(root())
-        .other_options(["--filter-platform".into(), "host-tuple".into()])
-        .exec()?;
+    let metadata = dependencies()?;
     let version = &metadata.root_package().context("no package")?.version;
 
     let (folder, name) = (

@@ -52,3 +52,8 @@ fn main() -> Result<()> {
         Task::Screenshots(args) => screenshots::run(&args),
     }
 }
+
+#[test]
+fn the_tasks_arguments_are_consistent() {
+    <Task as clap::CommandFactory>::command().debug_assert();
+}

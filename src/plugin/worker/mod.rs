@@ -4,6 +4,8 @@
 mod commands;
 mod queues;
 mod session;
+#[cfg(test)]
+mod tests;
 mod view;
 
 use std::sync::atomic::{AtomicBool, Ordering};

@@ -3,12 +3,13 @@
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::LazyLock;
 use std::{env, io};
 
 use anyhow::{Context, Result, ensure};
 use cargo_metadata::MetadataCommand;
 
-use crate::patch::patched_framework;
+use crate::patch::patched_crates;
 
 /// How the products are compiled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -115,8 +116,8 @@ fn lay_out(home: &Path) -> Result<()> {
 
 /// A path override leaves `Cargo.lock` as it is, which `[patch]` would not.
 fn use_patched_framework(cargo: &mut Command, target: &Path) -> Result<()> {
-    let framework = patched_framework(target)?;
-    cargo.args(["--config", &format!("paths=[{framework:?}]")]);
+    let folders = patched_crates(target)?;
+    cargo.args(["--config", &format!("paths={folders:?}")]);
     Ok(())
 }
 
@@ -128,8 +129,15 @@ fn run(cargo: &mut Command) -> Result<()> {
 
 /// The top of the source tree.
 pub fn root() -> &'static Path {
-    let manifest = Path::new(env!("CARGO_MANIFEST_DIR"));
-    manifest.ancestors().nth(2).unwrap_or(manifest)
+    static ROOT: LazyLock<PathBuf> = LazyLock::new(|| {
+        // As cargo gives it now, since a target folder may have been built from another checkout.
+        let package = env::var_os("CARGO_MANIFEST_DIR");
+        let package = PathBuf::from(package.unwrap_or(env!("CARGO_MANIFEST_DIR").into()));
+        let mut folders = package.ancestors();
+        let top = folders.find(|folder| folder.join("bundler.toml").exists());
+        top.unwrap_or(&package).into()
+    });
+    &ROOT
 }
 
 /// Cargo's target folder.

@@ -11,6 +11,7 @@ mod window;
 
 pub use audio::{Audio, Output};
 pub use build::{Build, Bundles, copy_tree, root, target_folder};
+pub use patch::dependencies;
 pub use plugin::{Mode, Parameter, Plugin};
 #[cfg(target_os = "linux")]
 pub use window::{Picture, Window};

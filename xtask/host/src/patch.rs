@@ -1,28 +1,54 @@
-//! A copy of nice-plug with `xtask/nice-plug.patch` applied.
+//! Copies of the framework's crates with the patches in `xtask/patches` applied.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use cargo_metadata::MetadataCommand;
+use cargo_metadata::{Metadata, MetadataCommand};
 use diffy::patch_set::{ParseOptions, PatchSet};
 
 use crate::{copy_tree, root};
 
-const PATCH: &str = include_str!("../../nice-plug.patch");
+const PATCHES: [(&str, &str); 2] = [
+    ("baseview", include_str!("../../patches/baseview.patch")),
+    ("nice-plug", include_str!("../../patches/nice-plug.patch")),
+];
 
-/// The folder of the patched copy. One that is up to date is left alone, or it would be rebuilt.
-pub(crate) fn patched_framework(target: &Path) -> Result<PathBuf> {
-    let copy = target.join("patched/nice-plug");
-    let stamp = copy.join("applied.patch");
-    if fs::read_to_string(&stamp).is_ok_and(|applied| applied == PATCH) {
-        return Ok(copy);
-    }
+/// The package's dependencies on this system.
+pub fn dependencies() -> Result<Metadata> {
+    let mut command = MetadataCommand::new();
+    command.other_options(["--filter-platform".into(), "host-tuple".into()]);
+    Ok(command.current_dir(root()).exec()?)
+}
+
+/// The folders of the patched copies.
+pub(crate) fn patched_crates(target: &Path) -> Result<Vec<PathBuf>> {
+    let metadata = dependencies()?;
+    let patched = |(name, patch): (&str, &str)| {
+        let package = metadata.packages.iter().find(|found| found.name == name);
+        let package = package.with_context(|| format!("{name} is not a dependency"))?;
+        let copy = target.join("patched").join(name);
+        let (stamp, wanted) = (
+            copy.join("applied"),
+            format!("{}\n{patch}", package.version),
+        );
+        // A copy that is up to date is left alone, or it would be rebuilt.
+        if !fs::read_to_string(&stamp).is_ok_and(|applied| applied == wanted) {
+            let published = package.manifest_path.with_file_name("");
+            make_copy(published.as_std_path(), patch, &copy)?;
+            fs::write(stamp, wanted)?;
+        }
+        Ok(copy)
+    };
+    PATCHES.into_iter().map(patched).collect()
+}
+
+fn make_copy(published: &Path, patch: &str, copy: &Path) -> Result<()> {
     if copy.exists() {
-        fs::remove_dir_all(&copy)?;
+        fs::remove_dir_all(copy)?;
     }
-    copy_tree(&published_framework()?, &copy).context("cannot copy nice-plug")?;
-    for file in PatchSet::parse(PATCH, ParseOptions::unidiff()) {
+    copy_tree(published, copy).with_context(|| format!("cannot copy {}", published.display()))?;
+    for file in PatchSet::parse(patch, ParseOptions::unidiff()) {
         let file = file?;
         let patch = file.patch().as_text().context("the patch is not text")?;
         let name = patch.modified().and_then(|name| name.strip_prefix("b/"));
@@ -31,17 +57,5 @@ pub(crate) fn patched_framework(target: &Path) -> Result<PathBuf> {
             .with_context(|| format!("the patch does not fit {}", path.display()))?;
         fs::write(path, mended)?;
     }
-    fs::write(stamp, PATCH)?;
-    Ok(copy)
-}
-
-fn published_framework() -> Result<PathBuf> {
-    let metadata = MetadataCommand::new()
-        .current_dir(root())
-        .other_options(["--filter-platform".into(), "host-tuple".into()])
-        .exec()?;
-    let mut packages = metadata.packages.into_iter();
-    let framework = packages.find(|package| package.name == "nice-plug");
-    let manifest = framework.context("nice-plug is missing")?.manifest_path;
-    Ok(manifest.with_file_name("").into())
+    Ok(())
 }

@@ -1,0 +1,120 @@
+use std::fs;
+use std::path::Path;
+
+use super::commands;
+use crate::engine::{Format, Responses};
+use crate::files::{self, Audio};
+use crate::plugin::link::{Command, Link, Report};
+use crate::plugin::params::PluginParams;
+use crate::plugin::state::Project;
+
+/// A stereo plugin that is not active.
+fn project() -> Project {
+    Project::new(PluginParams::new(2, false), Link::new().0)
+}
+
+fn run(command: Command, project: &Project) -> Report {
+    commands::run(command, project, None);
+    project.link.take_report().unwrap()
+}
+
+/// A different echo on every path, the first of them 40 samples after the reference.
+fn learnt() -> Responses {
+    let mut responses = Responses::new(Format::new(16_000, 2, 2).unwrap(), 100);
+    responses.set_delay(40);
+    for path in 0..4 {
+        responses.path_mut(path / 2, path % 2).unwrap()[7 * path] = 0.5;
+    }
+    responses
+}
+
+fn trained() -> Project {
+    let project = project();
+    project.learn(Some(learnt()), 0);
+    project
+}
+
+#[test]
+fn what_was_learnt_reaches_another_instance_by_either_kind_of_file() {
+    let folder = tempfile::tempdir().unwrap();
+    let (profile, audio) = (folder.path().join("a.json"), folder.path().join("a.wav"));
+    for (write, read) in [
+        (
+            Command::SaveProfile(profile.clone()),
+            Command::LoadProfile(profile),
+        ),
+        (
+            Command::ExportResponses(audio.clone()),
+            Command::ImportResponses(audio),
+        ),
+    ] {
+        run(write, &trained()).unwrap();
+        let other = project();
+        run(read, &other).unwrap();
+        assert_eq!(other.knowledge().prior(16_000).responses, Some(learnt()));
+    }
+}
+
+#[test]
+fn a_bad_file_is_named_with_the_cause_and_changes_nothing() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = |name| folder.path().join(name);
+    let audio = |path: &Path, channels| {
+        let audio = Audio {
+            sample_rate: 16_000,
+            channels,
+        };
+        files::write(path, &audio).unwrap();
+    };
+    fs::write(path("cut.json"), r#"{"format": "anecho-room-profile", "#).unwrap();
+    fs::write(
+        path("new.json"),
+        r#"{"format": "anecho-room-profile", "version": 99}"#,
+    )
+    .unwrap();
+    audio(&path("three.wav"), vec![vec![0.5; 10]; 3]);
+    audio(&path("zeros.wav"), vec![vec![0.0; 10]; 2]);
+
+    let project = trained();
+    for (name, cause) in [
+        ("cut.json", "damaged"),
+        ("new.json", "version 99"),
+        ("three.wav", "3 channels"),
+        ("zeros.wav", "silent"),
+    ] {
+        let command = match name.ends_with("json") {
+            true => Command::LoadProfile(path(name)),
+            false => Command::ImportResponses(path(name)),
+        };
+        let message = run(command, &project).unwrap_err();
+        assert!(
+            message.contains(name) && message.contains(cause),
+            "{message}"
+        );
+        assert_eq!(project.knowledge().prior(16_000).responses, Some(learnt()));
+    }
+}
+
+#[test]
+fn clearing_the_profile_leaves_the_filters() {
+    let project = trained();
+    run(Command::ClearProfile, &project).unwrap();
+    assert_eq!(project.knowledge().prior(16_000).responses, Some(learnt()));
+}
+
+#[test]
+fn a_late_copy_of_the_old_filters_does_not_replace_a_loaded_room() {
+    let (project, folder) = (trained(), tempfile::tempdir().unwrap());
+    let (origin, path) = (project.knowledge().origin, folder.path().join("a.json"));
+    run(Command::SaveProfile(path.clone()), &project).unwrap();
+    run(Command::LoadProfile(path), &project).unwrap();
+    project.learn(Some(Responses::new(learnt().format(), 1)), origin);
+    assert_eq!(project.knowledge().prior(16_000).responses, Some(learnt()));
+}
+
+#[test]
+fn what_needs_audio_or_an_echo_says_so() {
+    let refusal = |command| run(command, &project()).unwrap_err();
+    assert!(refusal(Command::Calibrate).contains("not running"));
+    assert!(refusal(Command::ExportResponses("a.wav".into())).contains("nothing to export"));
+}
