@@ -1,0 +1,75 @@
+"""Every way in which Anecho reaches a user, tried away from the source tree."""
+
+from pathlib import Path
+
+import pytest
+from support import ROOT, VARIANTS, Host, Scene, run, single_out, target_folder
+
+
+def assert_cleans_a_file(program: Path, folder: Path) -> None:
+    scene = Scene.generate(2)
+    assert scene.erle_db(scene.clean(program, folder), 2.0, 3.0) > 20
+
+
+def install(folder: Path, *source: str | Path) -> Path:
+    """Installs the command line, reusing the libraries that are already compiled."""
+    features = ["--no-default-features", "--features=cli"]
+    places = [f"--root={folder}", f"--target-dir={target_folder()}"]
+    run("cargo", "install", "--locked", *features, *places, *source, folder=folder)
+    return folder / "bin/anecho"
+
+
+@pytest.fixture(scope="module")
+def unpacked(tmp_path_factory: pytest.TempPathFactory) -> Path:
+    archive = Path(run("cargo", "xtask", "dist").splitlines()[-1])
+    run("sha256sum", "--check", f"{archive}.sha256", folder=archive.parent)
+    folder = tmp_path_factory.mktemp("unpacked here")
+    run("tar", "xf", archive, folder=folder)
+    (contents,) = folder.iterdir()
+    return contents
+
+
+def test_the_archive_has_licences_and_a_checksum_for_every_file(unpacked: Path) -> None:
+    report = run("sha256sum", "--check", "SHA256SUMS", folder=unpacked)
+    checked = {line.rpartition(": ")[0] for line in report.splitlines()}
+    files = {str(path.relative_to(unpacked)) for path in unpacked.rglob("*") if path.is_file()}
+    assert checked == files - {"SHA256SUMS"}
+    assert {"LICENSE-MIT", "LICENSE-APACHE", "README.md", "docs/hosts.md"} <= files
+    notices = (unpacked / "THIRD-PARTY.txt").read_text()
+    assert "nice-plug 0.4.2: ISC" in notices
+    assert "SIL OPEN FONT LICENSE" in notices
+
+
+def test_the_archives_command_line_cleans_a_file(unpacked: Path, tmp_path: Path) -> None:
+    assert_cleans_a_file(unpacked / "anecho", tmp_path)
+
+
+def test_the_archives_vst3_plugins_cancel_echo(unpacked: Path, tmp_path: Path) -> None:
+    for variant in VARIANTS:
+        scene = Scene.generate(variant.microphones)
+        host = Host(single_out(unpacked / "Anecho.vst3", variant, tmp_path))
+        assert scene.erle_db(host.clean(scene), 2.0, 2.9) > 20
+
+
+def test_the_archives_clap_plugin_plays_the_demo(unpacked: Path, tmp_path: Path) -> None:
+    report = run("cargo", "xtask", "demo", "--clap", unpacked / "Anecho.clap", "--out", tmp_path)
+    assert "ERLE" in report
+    assert {path.name for path in tmp_path.iterdir()} == {"before.wav", "after.wav"}
+
+
+def test_the_install_task_puts_both_bundles_in_place(tmp_path: Path) -> None:
+    folders = [f"--clap-folder={tmp_path / 'clap'}", f"--vst3-folder={tmp_path / 'vst3'}"]
+    run("cargo", "xtask", "install", *folders)
+    assert (tmp_path / "clap/Anecho.clap").is_file()
+    assert Host(tmp_path / "vst3/Anecho.vst3").plugin.get_num_input_channels() == 4
+
+
+def test_the_command_line_installs_from_git(tmp_path: Path) -> None:
+    assert_cleans_a_file(install(tmp_path, "--git", ROOT.as_uri(), "anecho"), tmp_path)
+
+
+def test_the_command_line_installs_from_the_packaged_crate(tmp_path: Path) -> None:
+    run("cargo", "package", "--package=anecho", "--allow-dirty", "--no-verify")
+    crate = max(target_folder().glob("package/anecho-*.crate"), key=lambda x: x.stat().st_mtime)
+    run("tar", "xf", crate, folder=tmp_path)
+    assert_cleans_a_file(install(tmp_path, "--path", tmp_path / crate.stem), tmp_path)
