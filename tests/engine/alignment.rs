@@ -44,6 +44,37 @@ fn finds_the_delay_on_stereo_music() {
 }
 
 #[test]
+fn finds_the_delay_with_distant_microphones_in_a_live_room() {
+    let (far, room) = (far_speech(3.0), scenes::Room::new([5.0, 4.0, 2.7], 0.5));
+    let positions = [
+        [2.6, 2.2, 1.2],
+        [2.9, 2.2, 1.2],
+        [4.2, 3.1, 1.6],
+        [3.5, 0.9, 0.7],
+    ];
+    for ms in [42.0, 50.0, 58.0] {
+        let mut microphones = positions.map(|position| {
+            delayed(
+                &scenes::convolve(&far, &room.response(RATE, [1.2, 1.0, 1.3], position, 0.3)),
+                ms,
+            )
+        });
+        let mut engine = Engine::new(
+            Format::new(RATE, 4, 1).unwrap(),
+            &linear(),
+            &Prior::default(),
+        );
+        engine.process(&mut microphones, &[&far]);
+        assert_near(
+            ms,
+            engine.snapshot().a.delay_ms.expect("a delay was found"),
+            ms + 5.4,
+            1.5,
+        );
+    }
+}
+
+#[test]
 fn cancels_a_direct_sound_at_sample_zero() {
     let far = far_speech(8.0);
     let mut room = response(RATE, 0, 0.25);

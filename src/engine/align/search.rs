@@ -34,8 +34,11 @@ const HOPS_PER_BLOCK: (usize, usize) = (4, 1);
 const PROMINENCE: f32 = 6.0;
 /// And this many times above any peak two hops away, such as the next beat of a loop.
 const LEAD: f32 = 1.25;
-/// The same for a peak that proves an echo.
-const CERTAIN_PROMINENCE: f32 = 6.5;
+/// Reverberation, and the sum of distant microphones, raise the neighbourhood. Such a peak may be
+/// less prominent if it leads further.
+const DIFFUSE_PROMINENCE: f32 = 4.0;
+const DIFFUSE_LEAD: f32 = 2.0;
+/// The lead of a peak that proves an echo.
 const CERTAIN_LEAD: f32 = 2.6;
 /// Before this, too few other lags have been seen for a lead to mean anything.
 const CERTAIN_AFTER_SECONDS: f32 = 0.5;
@@ -267,7 +270,9 @@ impl Search {
         let (best, (height, rms)) = hops().max_by(|a, b| a.1.0.total_cmp(&b.1.0))?;
         let distant = hops().filter(|(hop, _)| hop.abs_diff(best) > 2);
         let rival = distant.fold(0.0, |rival, (_, (height, _))| larger(rival, height));
-        if height <= PROMINENCE * rms + 1e-6 || height < LEAD * rival {
+        let stands =
+            |prominence: f32, lead: f32| height > prominence * rms + 1e-6 && height > lead * rival;
+        if !stands(PROMINENCE, LEAD) && !stands(DIFFUSE_PROMINENCE, DIFFUSE_LEAD) {
             return None;
         }
         let first_from = |start: usize, least: f32| {
@@ -290,8 +295,7 @@ impl Search {
         Some(Arrival {
             peak: samples(peak),
             onset: samples(onset),
-            certain: height > CERTAIN_PROMINENCE * rms
-                && height > CERTAIN_LEAD * rival
+            certain: stands(DIFFUSE_PROMINENCE, CERTAIN_LEAD)
                 && self.blocks_heard > self.format.blocks(CERTAIN_AFTER_SECONDS),
         })
     }

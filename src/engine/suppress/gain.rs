@@ -9,9 +9,9 @@ use crate::dsp::transform::zeros;
 use crate::engine::Format;
 
 /// The memory of the voice's power, which keeps single bins from twinkling.
-const VOICE_SECONDS: f32 = 0.004;
+const VOICE_SECONDS: f32 = 0.01;
 /// How many times the predicted echo is taken, with and without talk, at medium strength.
-const MARGIN_IN_TALK: f32 = 2.0;
+const MARGIN_IN_TALK: f32 = 2.5;
 const MARGIN_ALONE: f32 = 60.0;
 /// With no talk, only this share of what exceeds the echo is still taken for a voice.
 const VOICE_ALONE: f32 = 0.01;

@@ -21,10 +21,8 @@ const MOST_EXCESS: f32 = 64.0;
 /// Real rooms' noise is not steady, so it gets a wider berth.
 const NOISE_BERTH: f32 = 3.0;
 const EVIDENCE_SECONDS: f32 = 0.004;
-/// The mean evidence, in octaves of excess, at which talk is half certain: with someone there,
-/// and with no one.
-const EVIDENCE_IN_COMPANY: f32 = 0.1;
-const EVIDENCE_ALONE: f32 = 0.12;
+/// The mean evidence, in octaves of excess, at which talk is half certain.
+const EVIDENCE: f32 = 0.14;
 /// How long talk is still expected after its last evidence, for the soft ends of words.
 const RELEASE_SECONDS: f32 = 0.2;
 /// Presence takes longer evidence, so that a click does not count.
@@ -111,10 +109,8 @@ impl TalkDetector {
         let faded = |value: f32, seconds| value * (1.0 - format.smoothing(seconds));
         talk.lately =
             faded(talk.lately, PRESENCE_SECONDS).max(certainty(evidence.lately, PRESENCE_EVIDENCE));
-        let threshold =
-            EVIDENCE_ALONE * (EVIDENCE_IN_COMPANY / EVIDENCE_ALONE).powf(1.0 - talk.absence());
         talk.now = faded(talk.now, RELEASE_SECONDS)
-            .max(certainty(evidence.now, reluctance * threshold))
+            .max(certainty(evidence.now, reluctance * EVIDENCE))
             .max(certainty(lately, UNMISTAKABLE));
         *talk
     }
