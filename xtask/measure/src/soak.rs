@@ -82,6 +82,9 @@ pub fn run(args: &Args) -> Result<()> {
         (last_db - first_db).abs(),
         1.0,
     );
+    // Two equally bad minutes would pass the first check.
+    let least_db = calm.iter().map(|(db, _)| *db).fold(f64::MAX, f64::min);
+    limits.check("Echo left in the worst minute shown, dB", -least_db, -20.0);
     limits.check(
         "Memory's growth, %",
         100.0 * (last_memory / first_memory - 1.0),
