@@ -14,7 +14,7 @@ fn studio(microphones: usize, loudspeakers: usize) -> Studio {
 
 fn full_band() -> EqualizerSettings {
     let mut settings = EqualizerSettings::default();
-    settings.high_hz = 20_000.0;
+    (settings.high_hz, settings.boost_db) = (20_000.0, 12.0);
     settings
 }
 

@@ -34,11 +34,13 @@ impl Rig {
         let (audio, worker) = halves(format, has_loudspeaker);
         let room = Room::new([5.0, 4.0, 2.8], 0.25);
         let path = |to| Convolver::new(&room.response(RATE, [1.1, 0.9, 1.3], to, 0.25));
+        let mut settings = RoomSettings::default();
+        settings.equalizer.boost_db = 12.0;
         Self {
             audio,
             worker,
             engine: Engine::new(format, &Settings::default(), &Prior::default()),
-            settings: RoomSettings::default(),
+            settings,
             room: line_array([2.2, 2.4, 1.1], 0.05, 2)
                 .into_iter()
                 .map(path)

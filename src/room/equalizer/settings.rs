@@ -62,7 +62,8 @@ impl Default for EqualizerSettings {
             delay_ms: 21.25,
             low_hz: 100.0,
             high_hz: 4000.0,
-            boost_db: 12.0,
+            // More clears the room little further, and raises what the canceller leaves.
+            boost_db: 7.0,
             microphones: [true; MAX_MICROPHONES],
         }
     }
