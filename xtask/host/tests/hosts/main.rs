@@ -2,6 +2,7 @@
 //! here aborts if the audio thread allocates or frees.
 
 mod cancelling;
+mod closed_loop;
 mod identity;
 mod latency;
 mod parameters;
