@@ -85,6 +85,10 @@ impl Material {
         })
     }
 
+    pub fn has_generated_rooms(&self) -> bool {
+        self.rirs.is_none()
+    }
+
     /// A sentence that says what was played.
     pub fn source(&self) -> String {
         let rooms = match (&self.rirs, &self.moved_rirs) {

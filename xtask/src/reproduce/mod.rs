@@ -1,12 +1,16 @@
 //! Repeats the papers' experiments, and writes their tables and plots into the manual.
 
 mod common_poles;
+mod compensation;
 mod exponential_step;
+mod hearing;
+mod loudspeaker_poles;
 mod material;
 mod measure;
 mod partial_adaptive;
 mod plot;
 mod report;
+mod sparse_array;
 mod time_weighted;
 
 use std::path::PathBuf;
@@ -38,6 +42,9 @@ const EXPERIMENTS: &[Experiment] = &[
     experiment("switching", "papers.md", partial_adaptive::switching),
     experiment("tails", "papers.md", partial_adaptive::tails),
     experiment("common-poles", "papers.md", common_poles::run),
+    experiment("calibration", "room.md", sparse_array::run),
+    experiment("equalizer", "room.md", compensation::run),
+    experiment("loudspeaker-poles", "room.md", loudspeaker_poles::run),
 ];
 
 #[derive(clap::Args)]
