@@ -16,6 +16,9 @@ use crate::dsp::transform::zeros;
 /// A guest may be far shorter than the room, but the pilot must not take the rest for a talker.
 const LEAST_PILOT_MS: f32 = 300.0;
 
+/// Room for two responses of the longest filter.
+pub(super) type Scratch = [Box<[f32]>; 2];
+
 pub(super) struct Bank {
     pub format: Format,
     /// The settings that it was built for.
@@ -30,8 +33,7 @@ pub(super) struct Bank {
     /// Reference channels that repeat the first one. Their paths are added to the first's, and
     /// they are fed silence.
     pub merged: [bool; MAX_REFERENCES],
-    /// Room for two responses of the longest filter.
-    pub responses: [Box<[f32]>; 2],
+    pub responses: Scratch,
 }
 
 /// The common-pole prefilter, and its output: the guest's reference.

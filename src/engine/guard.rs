@@ -16,7 +16,7 @@ const SLOW_SECONDS: f32 = 0.2;
 /// What one block must add to count by itself, and to be cut off with no fade.
 const GROSS_HARM: f32 = 4.0;
 const BURST_HARM: f32 = 30.0;
-/// In standard deviations.
+/// The misfit, in standard deviations, at which one block of quick or of gross harm counts.
 const SURE_MISFIT: f32 = 7.5;
 const LIKELY_MISFIT: f32 = 4.0;
 /// How long the estimate takes to fade back in.

@@ -1,7 +1,7 @@
 //! Moves impulse responses into a [`Bank`], out of it and within it.
 
 use super::align;
-use super::bank::Bank;
+use super::bank::{Bank, Scratch};
 use super::filter::AdaptiveFilter;
 use super::{Format, Responses};
 
@@ -34,7 +34,7 @@ fn copy_shifted(source: &[f32], by: isize, target: &mut [f32]) {
 
 impl Bank {
     /// Calls `work` on the pilot and on the guest, with room for two responses.
-    fn each_filter(&mut self, mut work: impl FnMut(&mut dyn AdaptiveFilter, &mut [Box<[f32]>; 2])) {
+    fn each_filter(&mut self, mut work: impl FnMut(&mut dyn AdaptiveFilter, &mut Scratch)) {
         if let Some(pilot) = &mut self.pilot {
             work(pilot, &mut self.responses);
         }
@@ -44,7 +44,7 @@ impl Bank {
     }
 
     /// The filter that models the bare room, which a guest behind the prefilter does not.
-    fn room_filter(&mut self) -> Option<(&mut dyn AdaptiveFilter, &mut [Box<[f32]>; 2])> {
+    fn room_filter(&mut self) -> Option<(&mut dyn AdaptiveFilter, &mut Scratch)> {
         let has_prefilter = self.has_prefilter();
         match (&mut self.pilot, &mut self.guest) {
             (Some(pilot), _) => Some((pilot, &mut self.responses)),

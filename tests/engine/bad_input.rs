@@ -5,8 +5,10 @@ use anecho_scenes as scenes;
 
 use crate::support::*;
 
-/// Each makes 50 ms of a faulty signal from the sample's index.
-const FAULTS: [(&str, fn(usize) -> f32); 5] = [
+/// Makes a faulty sample from its index.
+type Fault = fn(usize) -> f32;
+
+const FAULTS: [(&str, Fault); 5] = [
     ("NaN", |_| f32::NAN),
     ("infinity", |n| {
         if n % 2 == 0 {
@@ -20,7 +22,7 @@ const FAULTS: [(&str, fn(usize) -> f32); 5] = [
     ("the largest float", |_| f32::MAX),
 ];
 
-fn spoil(signal: &mut [f32], fault: fn(usize) -> f32) {
+fn spoil(signal: &mut [f32], fault: Fault) {
     for (n, sample) in signal[at(6.0)..at(6.05)].iter_mut().enumerate() {
         *sample = fault(n);
     }

@@ -5,6 +5,8 @@ use anecho_scenes as scenes;
 
 use crate::support::*;
 
+type Change = fn(&mut Settings);
+
 /// The largest step between samples of a signal's second difference. Smooth bass has almost none.
 fn sharpest(signal: &[f32]) -> f32 {
     signal
@@ -29,7 +31,7 @@ fn smooth_scene() -> Scene {
 
 #[test]
 fn no_change_of_setting_clicks() {
-    let changes: [(&str, fn(&mut Settings)); 14] = [
+    let changes: [(&str, Change); 14] = [
         ("bypass", |s| s.bypass = true),
         ("gain", |s| s.output_gain_db = 6.0),
         ("short tail", |s| s.a.tail_ms = 20.0),
@@ -153,7 +155,7 @@ fn a_slot_gives_the_same_output_whether_or_not_it_was_heard() {
 #[test]
 fn a_new_algorithm_or_slot_goes_on_from_what_was_learnt() {
     let scene = Scene::far_end(7.0);
-    let changes: [fn(&mut Settings); 3] = [
+    let changes: [Change; 3] = [
         |s| s.a.algorithm = Algorithm::Nlms,
         |s| (s.heard, s.b.suppression) = (Slot::B, Suppression::Off),
         |s| s.lookahead_ms = 50.0,
@@ -189,7 +191,7 @@ fn a_seek_keeps_what_was_learnt() {
 fn the_monitor_solo_and_bypass_carry_what_they_name() {
     let far = far_speech(2.0);
     let microphones = [echo_of(&far, 0), echo_of(&far, 1)];
-    let play = |change: fn(&mut Settings)| {
+    let play = |change: Change| {
         let mut engine = Engine::new(
             Format::new(RATE, 2, 1).unwrap(),
             &settings(change),

@@ -1,6 +1,7 @@
 //! Keeps the reference in step with its echo: delay, jumps of the delay, and clock drift.
 
 mod drift;
+mod follow;
 mod reader;
 mod recall;
 mod search;
@@ -8,28 +9,18 @@ mod search;
 use std::ops::Range;
 
 use self::drift::{Drift, MOST_PPM};
+pub(super) use self::follow::Scene;
+
 use self::reader::Reader;
 use self::recall::{Fit, Recall};
 use self::search::{Arrival, Search};
-use super::filter::{Auto, Channel, Insight};
-use super::input::Input;
-use super::{DELAY_MS, Format, LOOKAHEAD_MS, MAX_MICROPHONES};
+use super::{DELAY_MS, Format, LOOKAHEAD_MS};
 use crate::dsp::ring::Ring;
 
 /// The filter starts this long before the echo, for the ringing of converters and resamplers.
 const MARGIN_MS: f32 = 4.0;
 /// The echo may start this many margins into the filter before the filter is moved to it.
 const MARGINS_ALLOWED: std::ops::RangeInclusive<f32> = 0.3..=4.0;
-/// Drift can be followed downwards only with some delay in hand.
-const SPARE_DELAY_MS: f32 = 1.0;
-/// A filter that usually leaves less than this of the echo is in the right place.
-const WORKING_SHARE: f32 = 0.1;
-/// How often a saved path is tried.
-const RECALL_SECONDS: f32 = 0.06;
-/// A saved path is back if it leaves less than this share of the microphone, twice in a row.
-const RECALL_LEFT: f32 = 0.3;
-/// The share that even the right path leaves, since only its start is tried.
-const RECALL_LEFT_ANYWAY: f32 = 0.1;
 /// An arrival this far before the reference is beyond the doubt of the search.
 const LATE_MS: f32 = 0.4;
 
@@ -230,129 +221,6 @@ impl Aligner {
         planned.map(|(_, realignment)| realignment)
     }
 
-    /// Learns from a finished block. `left` is the share of the lead microphone that its filter
-    /// leaves just now.
-    pub fn learn(&mut self, scene: Scene, pilot: &mut Auto, taps: usize) {
-        let microphones = 0..scene.channels.len();
-        let newly_saved = microphones.fold(false, |any, index| pilot.take_newly_saved(index) | any);
-        if newly_saved {
-            self.known.saved = self.known.arrival.map(|arrival| (self.delay(), arrival));
-            self.search.restart();
-        }
-        let lead = pilot.insight(scene.lead);
-        let settled = lead.is_proven() && lead.age() > 2.0 && self.known.arrival.is_some();
-        let rings = scene.input.microphones.iter().zip(scene.channels);
-        let rings = rings.filter_map(|(ring, channel)| channel.active.then_some(ring));
-        let found = self
-            .search
-            .update(rings, scene.lookahead, &scene.input.references, settled);
-        if let Some(found) = found {
-            self.follow_arrival(found, lead, taps);
-            if found.certain && (0.0..taps as f32).contains(&(found.peak - self.delay() as f32)) {
-                pilot.confirm_echo(scene.channels);
-            }
-        }
-        if self.known.manual.is_none() {
-            self.try_recall(&scene, pilot);
-        }
-    }
-
-    /// Keeps the timing right, which a frozen filter needs too.
-    pub fn follow_drift(&mut self, pilot: &Auto, channels: &[Channel]) {
-        let mut measurements = [(0.0, 0.0); MAX_MICROPHONES];
-        for (index, measurement) in measurements.iter_mut().enumerate().take(channels.len()) {
-            let insight = pilot.insight(index);
-            if insight.is_proven() && !insight.is_in_doubt() && !insight.path_changed() {
-                *measurement = insight.lateness();
-            }
-        }
-        let weight: f32 = measurements.iter().map(|(_, weight)| weight).sum();
-        if weight > 0.0 {
-            let lateness: f32 = measurements
-                .iter()
-                .map(|(lateness, weight)| lateness * weight)
-                .sum();
-            // The microphones of one room err alike, so together they weigh as one does.
-            let count = measurements
-                .iter()
-                .filter(|(_, weight)| *weight > 0.0)
-                .count();
-            self.known
-                .drift
-                .observe(lateness / weight, weight / count as f32);
-            let slips = measurements
-                .iter()
-                .enumerate()
-                .filter(|(_, (_, weight))| *weight > 0.0);
-            let slip: f32 = slips
-                .map(|(index, (_, weight))| weight * pilot.insight(index).slip())
-                .sum();
-            self.known.drift.observe_slip(slip / weight);
-        }
-    }
-
-    fn follow_arrival(&mut self, found: Arrival, filter: Insight, taps: usize) {
-        let (delay, margin) = (self.delay() as f32, margin(self.format, taps) as f32);
-        let onset = found.onset - delay;
-        // A filter that works has the echo inside it, whatever a repeat in the music suggests.
-        let works = filter.is_proven() && filter.usual_share() < WORKING_SHARE;
-        let elsewhere = || {
-            onset < -(taps as f32) / 2.0
-                || filter.share_before((onset - margin).max(0.0) as usize) > 0.3
-        };
-        if works && self.known.arrival.is_some() && elsewhere() {
-            return;
-        }
-        self.known.peak = Some(found.peak);
-        self.known.arrival = Some(Arrival {
-            peak: found.peak - delay,
-            onset,
-            ..found
-        });
-        let spare = self.format.samples(SPARE_DELAY_MS) as f32;
-        let least = if found.onset > 6.0 * spare {
-            spare
-        } else {
-            0.0
-        };
-        let wanted = (found.onset - margin).max(least);
-        let misplaced =
-            !MARGINS_ALLOWED.contains(&(onset / margin)) && (wanted - delay).abs() > margin / 2.0;
-        if self.known.manual.is_none() && (misplaced || delay < least / 4.0) {
-            self.plan_shift(wanted);
-        }
-    }
-
-    fn try_recall(&mut self, scene: &Scene, pilot: &mut Auto) {
-        let known = &mut self.known;
-        let (Some((delay, arrival)), true) = (known.saved, pilot.has_saved(scene.lead)) else {
-            return;
-        };
-        known.blocks_to_recall = known.blocks_to_recall.saturating_sub(1);
-        if known.blocks_to_recall > 0 || pilot.activity() < 0.5 {
-            return;
-        }
-        known.blocks_to_recall = self.format.blocks(RECALL_SECONDS);
-        let guess = known
-            .peak
-            .map_or(delay, |peak| f64::from(peak - arrival.peak));
-        let fit = self.recall.fit(
-            &scene.input.microphones[scene.lead],
-            scene.lookahead,
-            &scene.input.references,
-            guess.max(0.0) as usize,
-            |reference, response| pilot.read_saved(scene.lead, reference, response),
-        );
-        let fits = fit.left < RECALL_LEFT && fit.left < scene.left + RECALL_LEFT_ANYWAY;
-        let before = std::mem::replace(&mut known.last_fit, fits.then_some(fit));
-        if let Some(before) = before.filter(|before| fits && (before.delay - fit.delay).abs() < 1.0)
-        {
-            let doubt = (fit.left.min(before.left) - RECALL_LEFT_ANYWAY).max(0.0);
-            self.planned = Some((fit.delay, Realignment::Recall { doubt }));
-            (known.arrival, known.saved, known.last_fit) = (Some(arrival), None, None);
-        }
-    }
-
     /// Plans to move the filters' start to about `delay`, by whole samples.
     fn plan_shift(&mut self, delay: f32) {
         let wanted = f64::from(delay).clamp(0.0, self.longest());
@@ -371,15 +239,4 @@ impl Aligner {
     fn longest(&self) -> f64 {
         self.format.samples(DELAY_MS.end() + LOOKAHEAD_MS.end()) as f64
     }
-}
-
-/// The signals that the aligner learns from.
-pub(super) struct Scene<'a> {
-    pub input: &'a Input,
-    pub lookahead: usize,
-    pub channels: &'a [Channel],
-    /// The microphone that hears the echo best.
-    pub lead: usize,
-    /// The share of the lead microphone's power that its filter leaves just now.
-    pub left: f32,
 }

@@ -27,15 +27,15 @@ const LEAST_COVERAGE: f32 = 0.1;
 const GOOD_BENEFIT: f32 = 0.2;
 /// A path that leaves less than this of the old estimate's power is gone, as when muted.
 const GONE: f32 = 0.01;
-/// The same, once an echo is known to be there.
-const CONFIRMED_SIGNIFICANCE: f32 = 3.0;
 /// An estimate adds energy when over half of it is missing from the microphone.
 const MISFIT_GAIN: f32 = 0.6;
+/// Short, so that the guard can act within a block or two.
 const MISFIT_SECONDS: f32 = 0.008;
-const MISFIT_COVERAGE: f32 = 0.1;
 const PROOF_SECONDS: f32 = 1.0;
 /// The standard deviations of benefit that prove an echo.
 const PROOF_SIGNIFICANCE: f32 = 8.0;
+/// The same, once an echo is known to be there.
+const CONFIRMED_SIGNIFICANCE: f32 = 3.0;
 /// The mean benefit, from -1 to 1, that proves an echo by itself. A filter can follow a singer's
 /// held note over music in the same key well enough to gain less.
 const UNAIDED_BENEFIT: f32 = 0.2;
@@ -211,7 +211,7 @@ impl Verdict {
     pub fn misfit(&self) -> f32 {
         let latest = &self.latest;
         let is_harmful = latest.cross < -MISFIT_GAIN * latest.estimate;
-        let is_heard = latest.estimate > MISFIT_COVERAGE * latest.bins;
+        let is_heard = latest.estimate > LEAST_COVERAGE * latest.bins;
         if is_harmful && is_heard {
             -latest.cross / latest.cross_squared.sqrt()
         } else {

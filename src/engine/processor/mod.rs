@@ -1,14 +1,14 @@
 //! The engine: cuts any stream into its own blocks, and runs the slots on them.
 
+mod readout;
+
 use std::ops::Range;
 
 use super::canceller::{Canceller, Context};
 use super::input::Input;
 use super::output::Output;
-use super::responses::Capture;
 use super::slots::{SLOTS, Slots};
-use super::{Format, Levels, Order, Part, Prior, Responses, SILENCE_DB, Settings, Slot, Snapshot};
-use crate::dsp::level::power_to_db;
+use super::{Format, Order, Part, Prior, Settings, Slot};
 
 /// A slot that has just started runs this long unheard, to fill its delays.
 const WARM_UP_BLOCKS: usize = 2;
@@ -316,79 +316,6 @@ impl Engine {
                 canceller.clear_history();
             }
         }
-    }
-
-    /// Copies what the heard slot has learnt of the room into `responses`, one path a call to keep
-    /// the load even, and returns true when they are complete. Call it with the same `responses`
-    /// until then. It never completes if their format is not the engine's, or for a plain filter
-    /// behind the prefilter, which does not know the room.
-    pub fn capture(&mut self, responses: &mut Responses) -> bool {
-        let canceller = self.slots.bays[self.heard as usize].canceller.as_mut();
-        let Some(canceller) = canceller.filter(|_| responses.format() == self.format) else {
-            return false;
-        };
-        let source = (self.heard, canceller.generation);
-        let path = if responses.capture.source == source {
-            responses.capture.next_path
-        } else {
-            0
-        };
-        let (microphone, reference) = (
-            path / self.format.references(),
-            path % self.format.references(),
-        );
-        let lookahead = self.timing.lookahead as isize;
-        if path == 0 {
-            responses.set_delay(canceller.aligner.delay().round() as isize - lookahead);
-        }
-        let whole = responses.delay().saturating_add(lookahead);
-        let room = canceller.bank.read_room(microphone, reference);
-        let Some((room, target)) = room.zip(responses.path_mut(microphone, reference)) else {
-            return false;
-        };
-        canceller.aligner.fold_delay(room, whole, target);
-        let next_path = (path + 1) % (self.format.microphones() * self.format.references());
-        responses.capture = Capture { next_path, source };
-        next_path == 0
-    }
-
-    /// The meters as of the last whole block.
-    pub fn snapshot(&self) -> Snapshot {
-        let db = |power| power_to_db(power).max(SILENCE_DB);
-        let [a, b] = self.slots.bays.each_ref().map(|bay| {
-            let canceller = bay.canceller.as_ref().filter(|_| bay.running);
-            canceller
-                .map(|canceller| canceller.meters(self.timing.lookahead))
-                .unwrap_or_default()
-        });
-        let mut snapshot = Snapshot {
-            microphones: self.format.microphones(),
-            reference_db: db(self.input.reference_power()),
-            a,
-            b,
-            heard: self.heard,
-            trouble: self
-                .slots
-                .get(self.heard)
-                .map(Canceller::trouble)
-                .unwrap_or_default(),
-            ..Snapshot::default()
-        };
-        for (index, levels) in snapshot
-            .levels
-            .iter_mut()
-            .enumerate()
-            .take(snapshot.microphones)
-        {
-            *levels = Levels {
-                input_db: db(self.input.microphone_powers[index]),
-                output_db: db(self.output.powers[index]),
-                clipping: self.input.rail(index).is_some(),
-            };
-            snapshot.trouble.clipping |= levels.clipping;
-        }
-        snapshot.trouble.no_reference = self.input.has_no_reference();
-        snapshot
     }
 }
 
