@@ -153,7 +153,7 @@ fn measures_and_corrects_drift() {
     for ppm in [-300.0, -20.0, 0.0, 100.0, 300.0] {
         let take =
             Scene::new(&far, scenes::drift(&delayed(&echo_of(&far, 0), 40.0), ppm)).play(&linear());
-        assert_near(ppm, take.snapshot.a.drift_ppm, ppm as f32, 2.0);
+        assert_near(ppm, take.snapshot.a.drift_ppm, ppm, 2.0);
         assert_at_least(ppm, take.erle_db(8.0..12.0), 28.0);
         assert!(!take.snapshot.trouble.drift);
         // A tick would stand far above the residue around it.

@@ -95,8 +95,9 @@ impl Scene {
     }
 
     pub fn with_talker(mut self, voice: &[f32], seconds: Range<f32>) -> Self {
-        for n in at(seconds.start)..at(seconds.end) {
-            self.near[n] += voice[n];
+        let span = at(seconds.start)..at(seconds.end);
+        for (near, voice) in self.near[span.clone()].iter_mut().zip(&voice[span]) {
+            *near += voice;
         }
         self
     }
