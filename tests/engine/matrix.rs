@@ -202,6 +202,20 @@ fn starts_converged_from_captured_responses() {
 }
 
 #[test]
+fn keeps_loaded_responses_wherever_in_a_block_the_programme_starts() {
+    let (format, room) = (Format::new(RATE, 1, 1).unwrap(), response(RATE, 0, 0.25));
+    let mut prior = Prior::default();
+    let responses = prior.responses.insert(Responses::new(format, room.len()));
+    responses.path_mut(0, 0).unwrap().copy_from_slice(&room);
+    for start in (960..1056).step_by(12) {
+        let far = scenes::delay(&scenes::noise(1, RATE, 1.0), start);
+        let mut engine = Engine::new(format, &linear(), &prior);
+        let take = Scene::new(&far, echo_of(&far, 0)).play_with(&mut engine, 160, |_, _| {});
+        assert_at_least(start, take.erle_db(0.1..0.8), 35.0);
+    }
+}
+
+#[test]
 fn learns_nothing_while_frozen() {
     let far = far_speech(6.0);
     let scene = Scene::new(&far, splice(&echo_of(&far, 0), 4.0, &echo_of(&far, 1)));

@@ -44,6 +44,22 @@ fn is_converged_after_the_microphone_was_muted() {
 }
 
 #[test]
+fn learns_a_new_path_after_a_long_mute() {
+    let far = far_speech(40.0);
+    let silence = vec![0.0; at(40.0)];
+    let echo = splice(
+        &splice(&echo_of(&far, 0), 4.0, &silence),
+        35.0,
+        &echo_of(&far, 1),
+    );
+    assert_at_least(
+        "ERLE",
+        Scene::new(&far, echo).play(&linear()).erle_db(37.0..40.0),
+        18.0,
+    );
+}
+
+#[test]
 fn follows_a_pan_change_in_correlated_stereo() {
     let voice = far_speech(12.0);
     let pan = |before, after| {

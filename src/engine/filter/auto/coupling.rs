@@ -14,6 +14,13 @@ const STRONGEST_BIN: f32 = 30.0;
 /// A block counts as at most this many times the average.
 const BURST: f32 = 10.0;
 
+/// Which signals' levels are known well enough to tell a burst by.
+#[derive(Clone, Copy)]
+pub(super) struct Steady {
+    pub microphone: bool,
+    pub reference: bool,
+}
+
 /// The microphone's power over the reference's, by bin. Whatever else the microphone hears is
 /// counted in, so it is an upper bound.
 pub(super) struct Coupling {
@@ -31,22 +38,28 @@ impl Coupling {
         }
     }
 
-    /// Once the levels are `established`, a burst on either side counts for little.
+    /// A burst on a side that is `steady` counts for little.
     pub fn update(
         &mut self,
         microphone_power: &[f32],
         reference: &Reference,
-        established: bool,
+        steady: Steady,
         layout: &Layout,
     ) {
         let mut share = layout.format.smoothing(MEMORY_SECONDS) * reference.activity;
-        if established {
-            let total = |bins: &[f32]| sum(&bins[layout.judged.clone()]) + TINY;
-            let usual = |now: &[f32], average: &[f32]| BURST * total(average) / total(now);
-            share *= usual(microphone_power, &self.heard)
-                .min(usual(&reference.envelope, &self.played))
-                .min(1.0);
-        }
+        let total = |bins: &[f32]| sum(&bins[layout.judged.clone()]) + TINY;
+        let worth = |steady: bool, now: &[f32], average: &[f32]| {
+            if steady {
+                (BURST * total(average) / total(now)).min(1.0)
+            } else {
+                1.0
+            }
+        };
+        share *= worth(steady.microphone, microphone_power, &self.heard).min(worth(
+            steady.reference,
+            &reference.envelope,
+            &self.played,
+        ));
         vectorized!({
             let averages = self.heard.iter_mut().zip(&mut self.played);
             let powers = microphone_power.iter().zip(&reference.envelope);

@@ -11,6 +11,7 @@ mod memory;
 mod microphone;
 mod path;
 mod probe;
+mod reach;
 mod reference;
 mod schedule;
 mod spectra;

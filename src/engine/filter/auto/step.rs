@@ -1,6 +1,7 @@
 //! The update rule: the Kalman step, and all that adds to the uncertainty.
 
 use super::caution::Caution;
+use super::coupling::Steady;
 use super::layout::Layout;
 use super::microphone::{Microphone, Scratch};
 use super::reference::Reference;
@@ -44,6 +45,9 @@ const SHRINK: f32 = 0.9;
 /// At this age a filter has learnt the levels, and enough of the path to be worth keeping.
 pub(super) const MATURE_SECONDS: f32 = 1.5;
 
+/// Long enough for the echo of a known path to arrive and build up.
+const TRUSTED_SECONDS: f32 = 0.5;
+
 /// What the rule remembers of one microphone.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Progress {
@@ -51,7 +55,10 @@ pub(super) struct Progress {
     pub caution: Caution,
     /// Seconds of active reference since the start or the last change of path.
     pub age: f32,
-    was_ever_mature: bool,
+    /// Seconds of proven echo that the coupling's bound rests on.
+    measured: f32,
+    /// Seconds left in which known weights outrank that bound, which may not have heard them yet.
+    trusted: f32,
     /// Seconds of the opening that have passed.
     opened: f32,
     /// Uncertainty to add in the next pass, over the path's energy.
@@ -59,6 +66,11 @@ pub(super) struct Progress {
 }
 
 impl Progress {
+    /// Whether the filter has had time to learn all of its tail.
+    pub fn is_settled(&self) -> bool {
+        self.age > 2.0 * MATURE_SECONDS
+    }
+
     /// Nothing is known of where the echo lies.
     pub fn reopen(&mut self) {
         (self.opened, self.age) = (0.0, 0.0);
@@ -69,6 +81,7 @@ impl Progress {
         self.verdict.restart();
         self.verdict.proven = true;
         (self.opened, self.age) = (OPENING_SECONDS, MATURE_SECONDS);
+        self.trusted = TRUSTED_SECONDS;
     }
 }
 
@@ -96,8 +109,18 @@ impl Microphone {
         scratch: &Scratch,
     ) {
         let (progress, heard) = (&mut self.progress, &scratch.microphone_power);
-        progress.was_ever_mature |= progress.verdict.proven && progress.age > MATURE_SECONDS;
-        (self.coupling).update(heard, reference, progress.was_ever_mature, layout);
+        let seconds = reference.activity * layout.format.block_seconds();
+        if progress.verdict.proven {
+            progress.measured += seconds;
+        }
+        progress.trusted -= seconds;
+        let established = progress.measured > MATURE_SECONDS;
+        // A microphone that has lost its echo is no burst when the echo comes back.
+        let steady = Steady {
+            reference: established,
+            microphone: established && progress.verdict.proven && progress.trusted <= 0.0,
+        };
+        (self.coupling).update(heard, reference, steady, layout);
         (progress.caution).update(
             &self.error_power,
             heard,
@@ -106,7 +129,7 @@ impl Microphone {
             layout,
         );
         self.change = (progress.verdict).update(agreement, reference.activity, layout);
-        progress.age += reference.activity * layout.format.block_seconds();
+        progress.age += seconds;
     }
 
     /// Follows a change of path: keeps what still fits, and doubts the rest.
@@ -158,6 +181,8 @@ impl Microphone {
         };
         let opening = OPENING * opened / OPENING_SECONDS + searching;
 
+        let trust = f32::from(progress.trusted > 0.0);
+
         let divisors = &mut scratch.samples[..layout.bins + DIVISOR_WEIGHTS.len()];
         divisors.fill(0.0);
         vectorized!({
@@ -176,7 +201,7 @@ impl Microphone {
                 update.error_im = step * Lanes::of(&self.error.im, chunk);
                 update.learning = step * Lanes::splat(LEARNING);
                 update.wander = Lanes::splat(wander);
-                let bound = Lanes::of(&self.coupling.bound, chunk);
+                let bound = Lanes::of(&self.coupling.bound, chunk).max(sums.energy * trust);
                 let growth = Lanes::of(&self.trend.growth, chunk);
                 for i in 0..LANES {
                     let (energy, bound) = (sums.energy.0[i], bound.0[i]);
