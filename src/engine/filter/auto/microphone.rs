@@ -8,7 +8,6 @@ use super::coupling::Coupling;
 use super::kernel::{Cell, Pass, Sums, Update};
 use super::layout::Layout;
 use super::path::{Path, Workbench};
-use super::reach::Reach;
 use super::reference::Reference;
 use super::step::Progress;
 use super::trend::Trend;
@@ -56,7 +55,6 @@ pub(super) struct Microphone {
     pub heads: Box<[Box<[f32]>]>,
     pub coupling: Coupling,
     pub trend: Trend,
-    reaches: Box<[Reach]>,
     pub carry: Carry,
     pub progress: Progress,
     /// The change that the last block revealed.
@@ -89,7 +87,6 @@ impl Microphone {
             heads: references.map(|_| zeros(layout.block)).collect(),
             coupling: Coupling::new(layout),
             trend: Trend::new(layout),
-            reaches: vec![Reach::default(); layout.chunks()].into(),
             carry: Carry::default(),
 
             progress: Progress::default(),
@@ -111,7 +108,6 @@ impl Microphone {
         self.coupling.discount(0.0);
         self.trend.restart();
         self.error_power.fill(0.0);
-        self.reaches.fill(Reach::default());
 
         (self.progress, self.carry) = Default::default();
         (self.prepared, self.pending) = (false, false);
@@ -140,14 +136,8 @@ impl Microphone {
             if !channel.silent {
                 let chunks = path.chunks_mut().zip(&self.updates).zip(&mut self.sums);
                 for (chunk, ((weights, update), sums)) in chunks.enumerate() {
-                    let whole = !self.progress.is_settled() || chunk * LANES < layout.judged.end;
-                    let reach = if whole {
-                        layout.partitions
-                    } else {
-                        self.reaches[chunk].partitions(layout)
-                    };
                     Arch::new().dispatch(Pass {
-                        weights: &mut weights[..reach],
+                        weights,
                         reference: channel.spectra.frames(chunk),
                         shares: &layout.shares,
                         update: if self.pending { update } else { &rest },
@@ -263,7 +253,6 @@ impl Microphone {
                 power.store(&mut self.error_power, chunk);
                 heard.store(&mut scratch.microphone_power, chunk);
                 residual.store(&mut self.residual, chunk);
-                self.reaches[chunk].update(sum(&heard.0), sum(&power.0), layout);
             }
             let weight = sum(&weight.0);
             self.lateness = (sum(&lateness.0) / (weight + TINY), weight);

@@ -11,7 +11,6 @@ mod memory;
 mod microphone;
 mod path;
 mod probe;
-mod reach;
 mod reference;
 mod schedule;
 mod spectra;

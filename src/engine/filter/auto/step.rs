@@ -66,11 +66,6 @@ pub(super) struct Progress {
 }
 
 impl Progress {
-    /// Whether the filter has had time to learn all of its tail.
-    pub fn is_settled(&self) -> bool {
-        self.age > 2.0 * MATURE_SECONDS
-    }
-
     /// Nothing is known of where the echo lies.
     pub fn reopen(&mut self) {
         (self.opened, self.age) = (0.0, 0.0);
