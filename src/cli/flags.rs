@@ -58,7 +58,7 @@ pub(super) struct EngineFlags {
     #[arg(long, value_name = "MS", value_parser = within(TAIL_MS),
           default_value_t = CancellerSettings::default().tail_ms)]
     tail_ms: f32,
-    /// How hard to turn down the echo that the filter leaves [default: medium]
+    /// How hard to turn down the echo that the filter leaves [default: medium; for compare, off]
     #[arg(long, value_name = "LEVEL", value_parser = one_of(SUPPRESSIONS))]
     pub(super) suppression: Option<Suppression>,
     /// Allow for a reference that comes up to this long after its echo, from 0 to 100

@@ -5,12 +5,11 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use crate::engine::{Format, SILENCE_DB, Snapshot, State};
+use crate::dsp::simd;
+use crate::engine::{Format, LOUDEST, SILENCE_DB, Snapshot, State};
 
 /// A trouble that passed is reported if it lasted for this share of the run.
 const LASTING_SHARE: f64 = 0.25;
-/// +36 dBFS, at which the engine limits its inputs.
-const LOUDEST: f32 = 64.0;
 /// A shorter run says little about speed.
 const LEAST_TIMED_SECONDS: f64 = 1.0;
 
@@ -248,15 +247,7 @@ pub(super) fn rounded(value: impl Into<f64>) -> f64 {
 
 /// The energy of the finite samples, and the number of the others.
 pub(super) fn energy(samples: &[f32]) -> (f64, u64) {
-    // Separate sums let the compiler use vectors.
-    let mut sums = [0.0f32; 16];
-    let (groups, rest) = samples.as_chunks::<16>();
-    for group in groups {
-        sums.iter_mut()
-            .zip(group)
-            .for_each(|(sum, x)| *sum += x * x);
-    }
-    let total = sums.iter().sum::<f32>() + rest.iter().map(|x| x * x).sum::<f32>();
+    let total = simd::energy(samples);
     if total.is_finite() {
         return (total.into(), 0);
     }

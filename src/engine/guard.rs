@@ -71,7 +71,7 @@ impl Guard {
         self.gain.to == 0.0
     }
 
-    /// Weighs a finished block. `misfit` is how surely the pilot's estimate is wrong across the band.
+    /// Weighs a finished block. `misfit` is how surely the pilot's estimate is wrong.
     pub fn observe(&mut self, powers: Powers, misfit: f32, microphone: &[f32], format: Format) {
         self.quick.follow(powers, format.smoothing(QUICK_SECONDS));
         self.slow.follow(powers, format.smoothing(SLOW_SECONDS));

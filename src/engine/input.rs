@@ -7,7 +7,7 @@ use crate::dsp::simd::{energy, larger, peak, smaller, vectorized};
 use crate::dsp::transform::zeros;
 
 /// +36 dBFS. Anything louder is a fault, and its square would soon overflow.
-const LOUDEST: f32 = 64.0;
+pub(crate) const LOUDEST: f32 = 64.0;
 /// -200 dBFS. Anything quieter is silence, and its square would be denormal.
 const QUIETEST: f32 = 1e-10;
 /// The time constant of the level meters.

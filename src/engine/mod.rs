@@ -27,6 +27,8 @@ mod transfer;
 
 pub use filter::{PaperSettings, SharedTail, StepProfile};
 pub use format::{Format, FormatError, MAX_MICROPHONES, MAX_REFERENCES, SAMPLE_RATES};
+#[cfg(feature = "cli")]
+pub(crate) use input::LOUDEST;
 pub use parts::{Order, Part};
 pub use processor::Engine;
 pub use responses::{Prior, Responses};

@@ -60,7 +60,7 @@ pub enum Monitor {
     Reference,
 }
 
-/// One of the two cancellers that can run side by side.
+/// One of the two cancellers that can run side by side. There will always be exactly two.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Slot {
     /// The canceller in ordinary use.

@@ -1,15 +1,16 @@
 //! What the editor, the audio thread and the worker exchange.
 //!
-//! The audio thread uses [`MeterSender`] alone, which never waits. [`Link`] takes locks, and is
-//! for the editor, the worker and the host's own threads.
+//! The audio thread uses [`MeterSender`] and [`Link::shows_room`], which never wait. The rest of
+//! [`Link`] takes locks, and is for the editor, the worker and the host's own threads.
 
 use std::collections::VecDeque;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicU8, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::thread::Thread;
 use std::time::Instant;
 
+use super::lock;
 use super::room::RoomStatus;
 use crate::engine::{Responses, Settings, Slot, Snapshot};
 use crate::room::Geometry;
@@ -94,11 +95,6 @@ pub(crate) struct Link {
     worker: Mutex<Option<Thread>>,
     room: Mutex<RoomData>,
     report: Mutex<Option<Report>>,
-}
-
-/// What these locks guard is whole between any two statements, so a poisoned one is still good.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Link {
@@ -192,7 +188,7 @@ impl Link {
         lock(&self.commands).pop_front()
     }
 
-    /// Whether anyone is looking at [`RoomData::learnt`].
+    /// Whether anyone is looking at [`RoomData::learnt`]. Safe on the audio thread.
     pub fn shows_room(&self) -> bool {
         self.shows_room.load(Relaxed)
     }

@@ -274,6 +274,8 @@ impl Engine {
     }
 
     /// Takes a part that was ordered. It carries on from the running filters, after a crossfade.
+    /// One that was not ordered comes back through [`retired`](Self::retired), and is freed here
+    /// if another follows before it is taken.
     pub fn install(&mut self, part: Part) {
         self.slots.deliver(part);
         if self.at_rest {
@@ -286,8 +288,9 @@ impl Engine {
         self.slots.retired()
     }
 
-    /// Orders new parts because the worker's [`Prior`] has changed. With `responses`, the filters
-    /// start again from its responses, or empty if it has none; without, they go on and only the prefilter is new.
+    /// Orders new parts because the worker's [`Prior`] has changed. If `responses` is true, the
+    /// filters start again from the prior's responses, or empty if it has none. If it is false,
+    /// they go on and only the prefilter is new.
     pub fn reload(&mut self, responses: bool) {
         self.slots.reload(responses);
     }

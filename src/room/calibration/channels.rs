@@ -1,6 +1,7 @@
 //! Checks what was recorded, and sets the silent channels aside.
 
 use super::CalibrationError;
+use crate::dsp::simd::peak;
 
 /// A reference that peaks under -80 dBFS holds dither at most.
 const SILENT_REFERENCE: f32 = 1e-4;
@@ -59,10 +60,6 @@ impl Channels {
 fn without_offset(samples: &[f32]) -> Vec<f32> {
     let mean = samples.iter().map(|&x| f64::from(x)).sum::<f64>() / samples.len() as f64;
     samples.iter().map(|x| x - mean as f32).collect()
-}
-
-fn peak(samples: &[f32]) -> f32 {
-    samples.iter().fold(0.0, |peak, x| peak.max(x.abs()))
 }
 
 /// Looks for a flat top and not for full scale: floats pass it unharmed, and a preamplifier may

@@ -61,6 +61,7 @@ impl TestSignal {
     }
 
     /// The loudspeaker that has last started by this sample, or `None` during the lead-in.
+    #[doc(hidden)]
     pub fn turn_at(&self, sample: usize) -> Option<usize> {
         self.bursts.iter().rposition(|burst| burst.start <= sample)
     }

@@ -1,6 +1,6 @@
 //! The editor's real window. These tests take over the pointer, so they run only when asked for,
-//! one at a time: `xvfb-run -s "-screen 0 2200x1400x24 -noreset" cargo test -p anecho-host window --
-//! --ignored --test-threads 1`.
+//! one at a time: `xvfb-run -s "-screen 0 2200x1400x24 -noreset" cargo test -p anecho-host
+//! window -- --ignored --test-threads 1`.
 
 use std::time::Duration;
 
