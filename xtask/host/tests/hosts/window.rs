@@ -126,10 +126,15 @@ fn it_opens_takes_clicks_and_typing_resizes_closes_and_reopens() {
         open.window.size().unwrap() == [1100, 740]
     });
     open.window.button(false).unwrap();
+    // The host's window grows first. The editor knows its size once it has been drawn at it.
+    open.until("it fills the window", |open| {
+        is_drawn(&open.window.capture().unwrap())
+    });
+    open.bypass("On");
 
     let mut open = Open::new(open.close(), 0, 1.0);
     assert_eq!(open.window.size().unwrap(), [1100, 740]);
-    open.bypass("On");
+    open.bypass("Off");
 
     let project = open.close().save_state().unwrap();
     let mut plugin = start("Anecho Stereo", &[]);
