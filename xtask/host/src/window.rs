@@ -71,6 +71,9 @@ impl Window {
     pub fn close(self, plugin: &mut Plugin) -> Result<()> {
         let gui: PluginGui = plugin.extension()?;
         gui.destroy(&plugin.instance.plugin_handle());
+        // The window's thread goes on to unload the graphics driver. A process that exits meanwhile
+        // crashes in the driver's exit handlers, and CLAP has no way to wait for that thread.
+        std::thread::sleep(std::time::Duration::from_millis(500));
         Ok(self.server.destroy_window(self.id)?.check()?)
     }
 
