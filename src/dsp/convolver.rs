@@ -3,9 +3,10 @@
 //! The first taps are applied directly, the next in short partitions in the frequency domain, and
 //! the rest in long partitions whose work is spread over the short ones' ticks.
 
+use super::floats::{Floats, zeros};
 use super::ring::Ring;
 use super::simd::{add_convolution, vectorized};
-use super::transform::{Spectrum, Transform, zeros};
+use super::transform::{Spectrum, Transform};
 
 /// Samples in a tick, in a short partition, and in the direct part.
 const SHORT: usize = 128;
@@ -15,7 +16,7 @@ const LONG: usize = 1024;
 
 /// The output is the same to the bit however the stream is cut. Only `new` allocates.
 pub(crate) struct Convolver {
-    direct: Box<[f32]>,
+    direct: Floats,
     stages: Box<[Stage]>,
     input: Ring,
     /// Samples since the start of a long partition.
@@ -30,7 +31,7 @@ impl Convolver {
         let (direct, early) = early.split_at(early.len().min(SHORT));
         let stages = [(early, SHORT), (late, LONG)].into_iter();
         Self {
-            direct: direct.into(),
+            direct: direct.iter().copied().collect(),
             stages: (stages.filter(|(taps, _)| !taps.is_empty()))
                 .map(|(taps, partition)| Stage::new(taps, partition))
                 .collect(),
@@ -78,7 +79,7 @@ struct Stage {
     newest: usize,
     sum: Spectrum,
     /// What this stage adds during the current partition.
-    output: Box<[f32]>,
+    output: Floats,
 }
 
 impl Stage {
@@ -88,7 +89,7 @@ impl Stage {
         let partitions: Box<[_]> = (taps.chunks(partition))
             .map(|taps| {
                 let mut spectrum = spectrum();
-                transform.forward_padded(taps, 0, &mut spectrum);
+                transform.forward_padded(taps, &mut spectrum);
                 spectrum
             })
             .collect();
@@ -112,7 +113,7 @@ impl Stage {
             }
             self.newest = (self.newest + count - 1) % count;
             let spectrum = &mut self.inputs[self.newest];
-            (self.transform).forward_padded(input.latest(2 * length), 0, spectrum);
+            (self.transform).forward_padded(input.latest(2 * length), spectrum);
             self.sum.clear();
         }
         for age in tick * count / ticks..(tick + 1) * count / ticks {

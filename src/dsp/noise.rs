@@ -23,6 +23,20 @@ impl Noise {
         self.position = self.position.wrapping_add(values.len() as u32);
     }
 
+    /// Fills both from one hash, and so in 65,536 steps each.
+    #[inline(always)]
+    pub fn fill_pair(&mut self, first: &mut [f32], second: &mut [f32]) {
+        let scale = 3.0_f32.sqrt() / i32::MAX as f32;
+        for (i, (first, second)) in first.iter_mut().zip(second).enumerate() {
+            let bits = hash(self.position.wrapping_add(i as u32));
+            (*first, *second) = (
+                bits as i32 as f32 * scale,
+                (bits << 16) as i32 as f32 * scale,
+            );
+        }
+        self.position = self.position.wrapping_add(first.len() as u32);
+    }
+
     #[cfg(test)]
     pub fn samples(&mut self, count: usize) -> Vec<f32> {
         let mut values = vec![0.0; count];

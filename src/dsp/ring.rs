@@ -1,15 +1,17 @@
 //! A delay line whose past can be read as one slice.
 
+use super::floats::{Floats, zeros};
+
 /// Every sample is stored twice, a capacity apart, so that no read wraps around.
 pub(crate) struct Ring {
-    samples: Box<[f32]>,
+    samples: Floats,
     next: usize,
 }
 
 impl Ring {
     pub fn new(capacity: usize) -> Self {
         Self {
-            samples: vec![0.0; 2 * capacity.max(1)].into(),
+            samples: zeros(2 * capacity.max(1)),
             next: 0,
         }
     }

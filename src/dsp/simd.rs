@@ -18,60 +18,6 @@ impl Lanes {
     }
 
     #[inline(always)]
-    pub fn map(mut self, function: impl Fn(f32) -> f32) -> Self {
-        for i in 0..LANES {
-            self.0[i] = function(self.0[i]);
-        }
-        self
-    }
-
-    #[inline(always)]
-    pub fn min(self, other: Self) -> Self {
-        self.if_below(other, self, other)
-    }
-
-    #[inline(always)]
-    pub fn max(self, other: Self) -> Self {
-        other.if_below(self, self, other)
-    }
-
-    #[inline(always)]
-    pub fn reversed(self) -> Self {
-        let mut reversed = self;
-        for i in 0..LANES {
-            reversed.0[i] = self.0[LANES - 1 - i];
-        }
-        reversed
-    }
-
-    /// Lane by lane, `then` where `self` is below `limit`, and `otherwise` elsewhere.
-    #[inline(always)]
-    pub fn if_below(mut self, limit: Self, then: Self, otherwise: Self) -> Self {
-        for i in 0..LANES {
-            self.0[i] = if self.0[i] < limit.0[i] {
-                then.0[i]
-            } else {
-                otherwise.0[i]
-            };
-        }
-        self
-    }
-
-    /// The floats at `LANES * chunk` in `values`.
-    #[inline(always)]
-    pub fn of(values: &[f32], chunk: usize) -> Self {
-        let mut lanes = Self::default();
-        lanes.0.copy_from_slice(&values[chunk * LANES..][..LANES]);
-        lanes
-    }
-
-    /// Writes the floats to `LANES * chunk` in `values`.
-    #[inline(always)]
-    pub fn store(&self, values: &mut [f32], chunk: usize) {
-        values[chunk * LANES..][..LANES].copy_from_slice(&self.0);
-    }
-
-    #[inline(always)]
     pub fn vector<S: Simd>(&self, part: usize) -> S::f32s {
         S::as_simd_f32s(&self.0).0[part]
     }
@@ -82,43 +28,39 @@ impl Lanes {
     }
 }
 
-macro_rules! lane_by_lane {
-    ($operator:ident, $method:ident) => {
-        impl std::ops::$operator for Lanes {
-            type Output = Self;
-
-            #[inline(always)]
-            fn $method(mut self, other: Self) -> Self {
-                for i in 0..LANES {
-                    self.0[i] = self.0[i].$method(other.0[i]);
-                }
-                self
-            }
-        }
-
-        impl std::ops::$operator<f32> for Lanes {
-            type Output = Self;
-
-            #[inline(always)]
-            fn $method(self, other: f32) -> Self {
-                self.$method(Self::splat(other))
-            }
-        }
-    };
-}
-lane_by_lane!(Add, add);
-lane_by_lane!(Sub, sub);
-lane_by_lane!(Mul, mul);
-lane_by_lane!(Div, div);
-
-/// Compiles a block once for each instruction set, and runs the best one that this processor has.
-/// Only code inlined into the block gains.
+/// Compiles a block once for each instruction set, and runs the best one that this processor has,
+/// or the one that is given first. Only code inlined into the block gains. Written as a closure,
+/// the block gets the set, to make [`Vector`](super::vector::Vector)s with.
 macro_rules! vectorized {
     ($body:block) => {
         $crate::dsp::simd::dispatch(
             #[inline(always)]
             || $body,
         )
+    };
+    (|$simd:ident| $body:expr) => {
+        $crate::dsp::simd::vectorized!(pulp::Arch::new(), |$simd| $body)
+    };
+    ($set:expr, |$simd:ident| $body:expr) => {
+        match $set {
+            #[cfg(target_arch = "x86_64")]
+            pulp::Arch::V4($simd) => $crate::dsp::simd::dispatch_on(
+                $simd,
+                #[inline(always)]
+                || $body,
+            ),
+            #[cfg(target_arch = "x86_64")]
+            pulp::Arch::V3($simd) => $crate::dsp::simd::dispatch_on(
+                $simd,
+                #[inline(always)]
+                || $body,
+            ),
+            // The compiler finds what vectors it can. Every 64-bit ARM processor has NEON.
+            _ => {
+                let $simd = pulp::Scalar;
+                $body
+            }
+        }
     };
 }
 pub(crate) use vectorized;
@@ -128,6 +70,13 @@ pub(crate) use vectorized;
 #[inline(always)]
 pub(crate) fn dispatch<T>(work: impl FnOnce() -> T) -> T {
     Arch::new().dispatch(work)
+}
+
+/// As [`dispatch`], on one set.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+pub(crate) fn dispatch_on<T>(simd: impl Simd, work: impl FnOnce() -> T) -> T {
+    simd.vectorize(work)
 }
 
 /// Sums in an order that lets the compiler use vectors.
@@ -160,12 +109,6 @@ pub(crate) fn larger(a: f32, b: f32) -> f32 {
 #[inline(always)]
 pub(crate) fn smaller(a: f32, b: f32) -> f32 {
     if a < b { a } else { b }
-}
-
-/// A logarithm within 0.09, from the float's own bits.
-#[inline(always)]
-pub(crate) fn rough_log2(value: f32) -> f32 {
-    (value.to_bits() as i32 - 1.0_f32.to_bits() as i32) as f32 / (1 << 23) as f32
 }
 
 pub(crate) fn dot(a: &[f32], b: &[f32]) -> f32 {

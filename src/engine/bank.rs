@@ -11,13 +11,13 @@ use super::history::History;
 use super::step_control::StepControl;
 use super::{Algorithm, CancellerSettings, Format, MAX_REFERENCES};
 use crate::dsp::convolver::Convolver;
-use crate::dsp::transform::zeros;
+use crate::dsp::floats::{Floats, zeros};
 
 /// A guest may be far shorter than the room, but the pilot must not take the rest for a talker.
 const LEAST_PILOT_MS: f32 = 300.0;
 
 /// Room for two responses of the longest filter.
-pub(super) type Scratch = [Box<[f32]>; 2];
+pub(super) type Scratch = [Floats; 2];
 
 pub(super) struct Bank {
     pub format: Format,

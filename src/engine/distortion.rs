@@ -6,9 +6,9 @@
 
 use super::Format;
 use super::filter::{Auto, NormalEquations, PROBES, Probe};
+use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::ring::Ring;
 use crate::dsp::simd::{larger, peak, smaller, vectorized};
-use crate::dsp::transform::zeros;
 
 const MEMORY_SECONDS: f32 = 4.0;
 /// While the loudspeaker seems clean, it is examined for one period in this many.
@@ -51,7 +51,7 @@ pub(super) struct Distortion {
     probe: Probe,
     /// The latest undistorted samples.
     recent: Ring,
-    frames: [Box<[f32]>; PROBES],
+    frames: [Floats; PROBES],
     blocks: usize,
     probed_in_a_row: usize,
 }

@@ -1,10 +1,10 @@
 //! The way in: makes every sample safe, remembers the past, and notes levels and clipping.
 
 use super::{DELAY_MS, Format, LOOKAHEAD_MS, TAIL_MS};
+use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::level::follow;
 use crate::dsp::ring::Ring;
 use crate::dsp::simd::{energy, larger, peak, smaller, vectorized};
-use crate::dsp::transform::zeros;
 
 /// +36 dBFS. Anything louder is a fault, and its square would soon overflow.
 pub(crate) const LOUDEST: f32 = 64.0;
@@ -29,12 +29,12 @@ pub(super) struct Input {
     pub references: Box<[Ring]>,
     /// For each reference channel, the number of latest samples that equal the first channel's.
     pub same_as_first: Box<[usize]>,
-    pub microphone_powers: Box<[f32]>,
-    reference_powers: Box<[f32]>,
+    pub microphone_powers: Floats,
+    reference_powers: Floats,
     /// For how many more blocks each microphone counts as clipping, and at what level.
     clipping: Box<[(usize, f32)]>,
     silent_reference_blocks: usize,
-    scratch: Box<[f32]>,
+    scratch: Floats,
 }
 
 impl Input {

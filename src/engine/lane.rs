@@ -7,8 +7,8 @@ use super::guard::{Guard, Powers};
 use super::meters::{Meters, Observation};
 use super::suppress::{Evidence, Suppressor, Workshop};
 use super::{Format, Suppression};
+use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::simd::energy;
-use crate::dsp::transform::zeros;
 
 /// What the slot hands a lane for one span.
 pub(super) struct Turn<'a> {
@@ -30,9 +30,9 @@ pub(super) struct Lane {
     suppressor: Suppressor,
     pub meters: Meters,
     /// The microphone less the estimate.
-    linear: Box<[f32]>,
+    linear: Floats,
     /// One block later than `linear`, unless in Live mode.
-    pub output: Box<[f32]>,
+    pub output: Floats,
     /// The powers of the block that `output` is about to hold.
     delayed_powers: Powers,
     proven: bool,

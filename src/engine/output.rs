@@ -5,10 +5,10 @@ use std::ops::Range;
 use super::input::{Input, LEVEL_SECONDS};
 use super::lane::Lane;
 use super::{Format, Monitor, Settings, Slot};
+use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::level::{db_to_gain, follow};
 use crate::dsp::ramp::{Ramp, approach};
 use crate::dsp::simd::energy;
-use crate::dsp::transform::zeros;
 
 const FADE_SECONDS: f32 = 0.02;
 
@@ -25,11 +25,11 @@ pub(super) struct Output {
     /// of each output's own microphone.
     routes: Box<[Ramp]>,
     gain: Ramp,
-    mixed: Box<[Box<[f32]>]>,
-    common: Box<[f32]>,
-    routed: Box<[f32]>,
-    pub channels: Box<[Box<[f32]>]>,
-    pub powers: Box<[f32]>,
+    mixed: Box<[Floats]>,
+    common: Floats,
+    routed: Floats,
+    pub channels: Box<[Floats]>,
+    pub powers: Floats,
 }
 
 impl Output {

@@ -3,10 +3,10 @@
 use std::f64::consts::PI;
 use std::ops::Range;
 
+use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::ramp::Ramp;
 use crate::dsp::ring::Ring;
 use crate::dsp::simd::{add_convolution, vectorized};
-use crate::dsp::transform::zeros;
 
 /// Samples on each side of the interpolating sinc: within -60 dB up to 0.85 of the Nyquist
 /// frequency. A shorter delay leaves room for fewer.
@@ -15,7 +15,15 @@ const TAPS: usize = 2 * HALF_WIDTH + 1;
 /// The most that the delay may change in a block, in samples.
 pub(super) const LARGEST_STEP: f64 = 0.9;
 
+/// A smaller change waits until it has added up, which spares making new kernels. It leaves -60 dB
+/// at a third of the Nyquist frequency.
+const LEAST_STEP: f64 = 1e-3;
+/// A window narrower than this would pull the delay towards the nearest whole sample.
+const LEAST_SINC_WIDTH: usize = 4;
+
 pub(super) struct Reader {
+    /// The delay that was last asked for.
+    wanted: f64,
     /// The delay at the start and at the end of the block.
     from: f64,
     to: f64,
@@ -25,12 +33,13 @@ pub(super) struct Reader {
     /// The kernel at `from`, and what it gains by `to`.
     kernel: [f32; TAPS],
     change: [f32; TAPS],
-    scratch: Box<[f32]>,
+    scratch: Floats,
 }
 
 impl Reader {
     pub fn new(block: usize) -> Self {
         let mut reader = Self {
+            wanted: 0.0,
             from: 0.0,
             to: 0.0,
             nearest: 0,
@@ -44,26 +53,36 @@ impl Reader {
     }
 
     pub fn delay(&self) -> f64 {
-        self.to
+        self.wanted
     }
 
     pub fn jump_to(&mut self, delay: f64) {
-        self.to = delay;
-        self.glide_to(delay);
+        (self.wanted, self.from, self.to) = (delay, delay, delay);
+        self.design();
     }
 
     /// Starts the next block, which ends at `delay`.
     pub fn glide_to(&mut self, delay: f64) {
-        (self.from, self.to) = (self.to, delay);
+        let was_moving = self.from != self.to;
+        (self.wanted, self.from) = (delay, self.to);
+        if (delay - self.to).abs() >= LEAST_STEP || delay.fract() == 0.0 {
+            self.to = delay;
+        }
+        if was_moving || self.from != self.to {
+            self.design();
+        }
+    }
+
+    fn design(&mut self) {
         let whole = self.from.min(self.to) as usize;
-        if self.from == self.to && delay.fract() == 0.0 {
+        if self.from == self.to && self.to.fract() == 0.0 {
             (self.nearest, self.taps, self.kernel[0]) = (whole, 1, 1.0);
             return;
         }
         let half_width = HALF_WIDTH.min(whole + 1);
         (self.nearest, self.taps) = (whole + 1 - half_width, 2 * half_width + 1);
-        self.kernel = sinc(self.from - self.nearest as f64, half_width);
-        self.change = sinc(self.to - self.nearest as f64, half_width);
+        self.kernel = interpolator(self.from - self.nearest as f64, half_width);
+        self.change = interpolator(self.to - self.nearest as f64, half_width);
         for (change, start) in self.change.iter_mut().zip(self.kernel) {
             *change -= start;
         }
@@ -94,7 +113,7 @@ impl Reader {
 pub(super) fn fold_delay(response: &[f32], delay: f64, whole: isize, target: &mut [f32]) {
     let half_width = HALF_WIDTH.min(delay as usize + 1);
     let nearest = delay as usize + 1 - half_width;
-    let kernel = sinc(delay - nearest as f64, half_width);
+    let kernel = interpolator(delay - nearest as f64, half_width);
     target.fill(0.0);
     for (tap, weight) in kernel.into_iter().enumerate() {
         let later = (nearest + tap) as isize - whole;
@@ -106,6 +125,25 @@ pub(super) fn fold_delay(response: &[f32], delay: f64, whole: isize, target: &mu
             }
         });
     }
+}
+
+fn interpolator(centre: f64, half_width: usize) -> [f32; TAPS] {
+    if half_width < LEAST_SINC_WIDTH {
+        lagrange(centre, 2 * half_width + 1)
+    } else {
+        sinc(centre, half_width)
+    }
+}
+
+/// The polynomial through `taps` samples, read at `centre`. It is exact at low frequencies.
+fn lagrange(centre: f64, taps: usize) -> [f32; TAPS] {
+    let mut kernel = [0.0; TAPS];
+    for (tap, weight) in kernel[..taps].iter_mut().enumerate() {
+        let others = (0..taps).filter(|&other| other != tap);
+        let factors = others.map(|other| (centre - other as f64) / (tap as f64 - other as f64));
+        *weight = factors.product::<f64>() as f32;
+    }
+    kernel
 }
 
 /// A windowed sinc centred on `centre`, with unit gain at zero frequency.
@@ -131,6 +169,24 @@ fn sinc(centre: f64, half_width: usize) -> [f32; TAPS] {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_delay_of_a_few_samples_or_less_is_right_at_low_frequencies() {
+        let wave = |time: f64| (0.2 * time).sin();
+        let (mut reader, mut ring) = (Reader::new(64), Ring::new(256));
+        ring.push(&(0..128).map(|n| wave(n.into()) as f32).collect::<Vec<_>>());
+        for delay in (0..50).map(|tenths| 0.1 * f64::from(tenths)) {
+            reader.jump_to(delay);
+            let mut output = [0.0; 64];
+            reader.read(&ring, &(0..64), &mut output);
+            for (n, sample) in (64..).zip(output) {
+                assert!(
+                    (f64::from(sample) - wave(f64::from(n) - delay)).abs() < 3e-3,
+                    "{delay}"
+                );
+            }
+        }
+    }
 
     #[test]
     fn follows_a_gliding_delay_across_whole_samples() {

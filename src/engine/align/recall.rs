@@ -3,10 +3,11 @@
 //! A jump in the delay looks like a new room to the filter. The old filter still fits, once moved
 //! by the exact number of samples, and so does a microphone that was muted for a while.
 
+use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::level::TINY;
 use crate::dsp::ring::Ring;
 use crate::dsp::simd::{dot, energy, vectorized};
-use crate::dsp::transform::{Spectrum, Transform, zeros};
+use crate::dsp::transform::{Spectrum, Transform};
 use crate::engine::Format;
 
 /// The blocks of the saved response that are used, and about those of signal: 85 ms each.
@@ -29,7 +30,7 @@ pub(super) struct Recall {
     response: Spectrum,
     signal: Spectrum,
     echo: Spectrum,
-    heard: Box<[f32]>,
+    heard: Floats,
 }
 
 impl Recall {
@@ -59,10 +60,8 @@ impl Recall {
         let least = guess.saturating_sub(self.reach);
         self.echo.clear();
         for (index, ring) in references.iter().enumerate() {
-            let (head, padding) = self.transform.time.split_at_mut(size / 2);
-            read_response(index, head);
-            padding.fill(0.0);
-            self.transform.forward(&mut self.response);
+            read_response(index, &mut self.transform.time[..size / 2]);
+            self.transform.forward_first_half(&mut self.response);
             differentiate(ring.delayed(least, size + 1), &mut self.transform.time);
             self.transform.forward(&mut self.signal);
             let (h, x) = (&self.response, &self.signal);

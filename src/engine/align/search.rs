@@ -5,10 +5,12 @@
 
 use std::f32::consts::PI;
 
+use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::level::{TINY, follow};
 use crate::dsp::ring::Ring;
-use crate::dsp::simd::{LANES, Lanes, energy, larger, peak, sum, vectorized};
-use crate::dsp::transform::{Spectrum, Transform, zeros};
+use crate::dsp::simd::{LANES, energy, larger, peak, sum, vectorized};
+use crate::dsp::transform::{Spectrum, Transform};
+use crate::dsp::vector::{Complex, Vectors};
 use crate::engine::{DELAY_MS, Format, LOOKAHEAD_MS};
 
 /// Frames of 64 ms, overlapping by half.
@@ -58,20 +60,20 @@ pub(super) struct Arrival {
 
 pub(super) struct Search {
     format: Format,
-    window: Box<[f32]>,
-    frame: Box<[f32]>,
+    window: Floats,
+    frame: Floats,
     analysis: (Transform, Spectrum),
     coarse: Transform,
     /// Whitened frames, newest first.
     microphone: Box<[Spectrum]>,
     reference: Box<[Spectrum]>,
-    usual_power: Box<[f32]>,
+    usual_power: Floats,
     /// Of the reference and of the microphones.
-    recent_power: [Box<[f32]>; 2],
+    recent_power: [Floats; 2],
     /// Cross-spectra, from the latest reference to the earliest.
     cross: Box<[Spectrum]>,
     /// The correlation by lag, and each hop's peak and RMS.
-    correlation: Box<[f32]>,
+    correlation: Floats,
     hops: Box<[(f32, f32)]>,
     blocks_heard: usize,
     blocks_in_hop: usize,
@@ -241,15 +243,16 @@ impl Search {
             .reference
             .iter()
             .map(|frame| (&self.microphone[0], frame));
-        vectorized!({
+        vectorized!(|simd| {
+            let tiny = simd.load(TINY);
             for (cross, (d, x)) in self.cross.iter_mut().zip(late.chain(early)) {
                 for chunk in 0..COARSE_SIZE / 2 / LANES {
-                    let (d_re, d_im) = (Lanes::of(&d.re, chunk), Lanes::of(&d.im, chunk));
-                    let (x_re, x_im) = (Lanes::of(&x.re, chunk), Lanes::of(&x.im, chunk));
-                    let re = Lanes::of(&cross.re, chunk) * keep + d_re * x_re + d_im * x_im;
-                    let im = Lanes::of(&cross.im, chunk) * keep + d_im * x_re - d_re * x_im;
-                    (re + TINY).store(&mut cross.re, chunk);
-                    (im + TINY).store(&mut cross.im, chunk);
+                    let Complex { re, im } = cross.chunk(simd, chunk);
+                    let kept = Complex::new(simd, tiny.plus(re, keep), tiny.plus(im, keep));
+                    cross.set_chunk(
+                        chunk,
+                        kept.plus_conjugate(d.chunk(simd, chunk), x.chunk(simd, chunk)),
+                    );
                 }
             }
         });
@@ -259,9 +262,9 @@ impl Search {
         let circular = self.coarse.inverse(&self.cross[hop]);
         let lags = &mut self.correlation[hop * LAGS_PER_HOP..][..LAGS_PER_HOP];
         let (before, after) = lags.split_at_mut(LAGS_PER_HOP / 2);
+        // These have wrapped around and changed their sign, but only sizes are compared.
         before.copy_from_slice(&circular[COARSE_SIZE - LAGS_PER_HOP / 2..]);
         after.copy_from_slice(&circular[..LAGS_PER_HOP / 2]);
-
         self.hops[hop] = (peak(lags), (energy(circular) / COARSE_SIZE as f32).sqrt());
     }
 

@@ -10,7 +10,7 @@ use super::lane::Lane;
 use super::suppress::Workshop;
 use super::transfer::Start;
 use super::{CancellerSettings, Format, Settings, SlotMeters, Trouble};
-use crate::dsp::transform::zeros;
+use crate::dsp::floats::{Floats, zeros};
 
 /// What holds for one block of one slot.
 pub(super) struct Context<'a> {
@@ -32,7 +32,7 @@ pub(super) struct Canceller {
     distortions: Box<[Distortion]>,
     pub lanes: Box<[Lane]>,
     workshop: Workshop,
-    samples: [Box<[f32]>; 2],
+    samples: [Floats; 2],
     /// Whether the bank's history must be read again from the input.
     history_is_stale: bool,
     /// A reset fades the estimate out for a block first.

@@ -9,6 +9,7 @@ mod settings;
 mod time_weighted;
 mod transversal;
 
+use crate::dsp::floats::{Floats, zeros};
 use std::ops::Range;
 
 pub(crate) use auto::{Auto, Insight, NormalEquations, PROBES, Probe};
@@ -17,7 +18,6 @@ pub use settings::{PaperSettings, SharedTail, StepProfile};
 
 use super::history::History;
 use super::{CancellerSettings, Format};
-use crate::dsp::transform::zeros;
 
 /// The filter of the chosen algorithm. Allocates.
 pub(crate) fn build(format: Format, settings: &CancellerSettings) -> Box<dyn AdaptiveFilter> {
@@ -27,9 +27,9 @@ pub(crate) fn build(format: Format, settings: &CancellerSettings) -> Box<dyn Ada
 /// One microphone's block, as a filter sees it.
 pub(crate) struct Channel {
     /// The microphone, valid up to the end of the current span.
-    pub microphone: Box<[f32]>,
+    pub microphone: Floats,
     /// The filter's estimate of the echo in `microphone`.
-    pub echo: Box<[f32]>,
+    pub echo: Floats,
     /// From 0 to 1, and multiplies the step: the share of the error that is echo and not the near
     /// end. It is 0 when frozen, and otherwise 1 for a plain filter.
     pub step_scale: f32,

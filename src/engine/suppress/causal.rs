@@ -2,11 +2,14 @@
 
 use std::ops::Range;
 
+use pulp::Simd;
+
 use super::frames::Workshop;
+use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::ramp::Ramp;
 use crate::dsp::ring::Ring;
-use crate::dsp::simd::add_convolution;
-use crate::dsp::transform::zeros;
+use crate::dsp::simd::{add_convolution, vectorized};
+use crate::dsp::vector::{Complex, Vector, Vectors};
 use crate::engine::Format;
 
 /// -50 dB. Deeper notches would need more taps than a block.
@@ -14,7 +17,7 @@ const LEAST_GAIN: f32 = 0.003;
 
 /// The filter at one end of a block; no taps stand for a filter that changes nothing.
 struct Taps {
-    values: Box<[f32]>,
+    values: Floats,
     count: usize,
 }
 
@@ -22,6 +25,8 @@ pub(super) struct CausalFilter {
     input: Ring,
     from: Taps,
     to: Taps,
+    /// Folds the cepstrum, and smooths the gains to what a block of taps can follow.
+    taper: Floats,
 }
 
 impl CausalFilter {
@@ -30,10 +35,15 @@ impl CausalFilter {
             values: zeros(format.block()),
             count: 0,
         };
+        let taper = |n: usize| match n {
+            0 => 1.0,
+            _ => 2.0 * (1.0 - (n as f32 / format.block() as f32).powi(2)),
+        };
         Self {
             input: Ring::new(2 * format.block()),
             from: taps(),
             to: taps(),
+            taper: (0..format.block()).map(taper).collect(),
         }
     }
 
@@ -62,32 +72,39 @@ impl CausalFilter {
         }
     }
 
-    /// Folds the cepstrum of `gains` onto positive time, which gives the minimum phase.
-    pub fn design(&mut self, gains: Option<&[f32]>, workshop: &mut Workshop) {
+    /// Folds the cepstrum of the gains onto positive time, which gives the minimum phase.
+    pub fn design(&mut self, suppresses: bool, workshop: &mut Workshop) {
         std::mem::swap(&mut self.from, &mut self.to);
         self.to.count = 0;
-        let Some(gains) = gains else { return };
+        if !suppresses {
+            return;
+        }
         let Workshop {
             transform,
             spectrum,
+            bins,
             ..
         } = workshop;
         let block = self.to.values.len();
-        for (re, gain) in spectrum.re.iter_mut().zip(gains) {
-            *re = gain.max(LEAST_GAIN).ln();
-        }
-        spectrum.im.fill(0.0);
+        vectorized!(|simd| {
+            for (chunk, bins) in bins.iter().enumerate() {
+                let level = logarithm(simd, simd.load(bins.gain).max(LEAST_GAIN));
+                spectrum.set_chunk(chunk, Complex::new(simd, level, 0.0));
+            }
+        });
         let (kept, dropped) = transform.inverse(spectrum).split_at_mut(block);
-        dropped.fill(0.0);
-        // The taper smooths the gains to what a block of taps can follow.
-        for (n, value) in kept.iter_mut().enumerate().skip(1) {
-            *value *= 2.0 * (1.0 - (n as f32 / block as f32).powi(2));
-        }
-        transform.forward(spectrum);
-        for (re, im) in spectrum.re.iter_mut().zip(&mut spectrum.im) {
-            let (size, (sine, cosine)) = (re.exp(), im.sin_cos());
-            (*re, *im) = (size * cosine, size * sine);
-        }
+        dropped[..block].fill(0.0);
+        vectorized!({
+            for (value, weight) in kept.iter_mut().zip(&self.taper) {
+                *value *= weight;
+            }
+        });
+        transform.forward_first_half(spectrum);
+        vectorized!(|simd| {
+            for chunk in 0..bins.len() {
+                spectrum.set_chunk(chunk, exponential(simd, spectrum.chunk(simd, chunk)));
+            }
+        });
         self.to
             .values
             .copy_from_slice(&transform.inverse(spectrum)[..block]);
@@ -98,5 +115,47 @@ impl CausalFilter {
     pub fn clear(&mut self) {
         self.input.clear();
         (self.from.count, self.to.count) = (0, 0);
+    }
+}
+
+/// ln x for x from [`LEAST_GAIN`] to 1, within 0.5%: the series of artanh, on the eighth root.
+#[inline(always)]
+fn logarithm<S: Simd>(simd: S, x: Vector<S>) -> Vector<S> {
+    let root = x.sqrt().sqrt().sqrt();
+    let t = (root - 1.0) / (root + 1.0);
+    t * simd.load(16.0).plus(t * t, 16.0 / 3.0)
+}
+
+/// exp z for z up to about 10 in size: the series at z/32, squared five times.
+#[inline(always)]
+fn exponential<S: Simd>(simd: S, z: Complex<S>) -> Complex<S> {
+    let (z, mut sum) = (z.scaled(1.0 / 32.0), Complex::new(simd, 1.0 / 24.0, 0.0));
+    for coefficient in [1.0 / 6.0, 0.5, 1.0, 1.0] {
+        sum = Complex::new(simd, coefficient, 0.0).plus(sum, z);
+    }
+    for _ in 0..5 {
+        sum = Complex::zero(simd).plus(sum, sum);
+    }
+    sum
+}
+
+#[cfg(test)]
+mod tests {
+    use num_complex::Complex32;
+    use pulp::Scalar;
+
+    use super::*;
+
+    #[test]
+    fn the_series_are_close_over_their_range() {
+        for gain in [LEAST_GAIN, 0.03, 0.5, 0.99, 1.0] {
+            let found = logarithm(Scalar, Scalar.load(gain)).lanes.0[0];
+            assert!((found - gain.ln()).abs() <= 0.005 * gain.ln().abs());
+        }
+        for z in [(0.0, 0.0), (-6.0, 0.0), (-3.0, 8.0), (0.5, -2.0)] {
+            let [re, im] = exponential(Scalar, Complex::new(Scalar, z.0, z.1)).lanes();
+            let ratio = Complex32::new(re.0[0], im.0[0]) / Complex32::new(z.0, z.1).exp();
+            assert!((ratio - 1.0).norm() < 1e-3);
+        }
     }
 }

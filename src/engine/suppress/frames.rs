@@ -4,11 +4,14 @@
 //! from its end. Only the last two blocks are synthesised, so the delay is one block.
 
 use std::f32::consts::FRAC_PI_2;
+use std::ops::Range;
 
+use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::noise::Noise;
 use crate::dsp::ring::Ring;
-use crate::dsp::simd::{energy, larger, vectorized};
-use crate::dsp::transform::{Spectrum, Transform, padded_bins, zeros};
+use crate::dsp::simd::{LANES, Lanes, energy, vectorized};
+use crate::dsp::transform::{Spectrum, Transform};
+use crate::dsp::vector::{Complex, Vectors};
 use crate::engine::Format;
 
 /// How many of the suppressor's bins span one of the filter's.
@@ -18,28 +21,57 @@ pub(super) fn size(format: Format) -> usize {
     2 * OVERSAMPLING * format.block()
 }
 
-pub(super) fn bins(format: Format) -> usize {
-    padded_bins(size(format))
+pub(super) fn chunks(format: Format) -> usize {
+    size(format) / 2 / LANES
 }
 
-/// The bin at a frequency, or the last one.
+/// The number of bins below a frequency.
 pub(super) fn bin_at(format: Format, hertz: f32) -> usize {
     ((hertz * size(format) as f32 / format.sample_rate() as f32) as usize).min(size(format) / 2)
+}
+
+/// For each chunk up to the band's end, the weights of a mean over the band.
+pub(super) fn band_weights(format: Format, hertz: Range<f32>) -> Floats {
+    let band = bin_at(format, hertz.start)..bin_at(format, hertz.end);
+    (0..band.end)
+        .map(|bin| f32::from(band.contains(&bin)) / band.len() as f32)
+        .collect()
+}
+
+/// What the stages find out about a chunk of bins in the current frame: powers, but for the gain.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Bins {
+    /// What the filter leaves.
+    pub signal: Lanes,
+    /// The pilot's estimate, and what of it was not subtracted.
+    pub echo: Lanes,
+    pub missed: Lanes,
+    /// The echo that the pilot's uncertainty leaves, and the loudest that the levels allow.
+    pub uncertain: Lanes,
+    pub unmodelled: Lanes,
+    /// The residual echo as predicted.
+    pub predicted: Lanes,
+    /// The most that it could be, whatever has been learnt.
+    pub loudest: Lanes,
+    /// The prediction, raised towards the loudest while no one is there who could be harmed.
+    pub feared: Lanes,
+    pub noise: Lanes,
+    /// The noise to put in the place of what is suppressed: the floor, unless the signal is lower.
+    pub fill: Lanes,
+    pub gain: Lanes,
 }
 
 pub(in crate::engine) struct Workshop {
     pub(super) transform: Transform,
     /// Scaled so that white noise of unit power has unit power in each bin.
-    analysis: Box<[f32]>,
-    synthesis: Box<[f32]>,
+    analysis: Floats,
+    synthesis: Floats,
     signal: Spectrum,
     pub(super) spectrum: Spectrum,
     /// Gives noise of a bin's power the level that it has after analysis and synthesis.
     noise_scale: f32,
-    pub(super) signal_power: Box<[f32]>,
-    pub(super) echo_power: Box<[f32]>,
-    pub(super) missed_power: Box<[f32]>,
-    pub(super) samples: Box<[f32]>,
+    pub(super) bins: Box<[Bins]>,
+    pub(super) samples: Floats,
 }
 
 impl Workshop {
@@ -52,9 +84,9 @@ impl Workshop {
             .chain((0..block).rev().map(|n| quarter_sine(n, block)))
             .collect();
         let scale = energy(&window).sqrt().recip();
-        let analysis: Box<[f32]> = window.iter().map(|weight| weight * scale).collect();
+        let analysis: Floats = window.iter().map(|weight| weight * scale).collect();
         let hann = (0..2 * block).map(|n| quarter_sine(n, block).powi(2));
-        let synthesis: Box<[f32]> = hann
+        let synthesis: Floats = hann
             .zip(&analysis[size - 2 * block..])
             .map(|(hann, analysis)| hann / analysis)
             .collect();
@@ -65,9 +97,7 @@ impl Workshop {
             synthesis,
             signal: Spectrum::new(size),
             spectrum: Spectrum::new(size),
-            signal_power: zeros(bins(format)),
-            echo_power: zeros(bins(format)),
-            missed_power: zeros(bins(format)),
+            bins: vec![Bins::default(); chunks(format)].into(),
             samples: zeros(size),
         }
     }
@@ -80,50 +110,45 @@ impl Workshop {
         }
         self.transform
             .forward_windowed(frame, &self.analysis, &mut self.signal);
-        vectorized!({ self.signal.write_power(&mut self.signal_power) });
+        write_power(&self.signal, &mut self.bins, |bins| &mut bins.signal);
         true
     }
 
-    pub(super) fn analyse_echo(&mut self, echo: &Ring, missed: &Ring) {
-        for (ring, power) in [
-            (echo, &mut self.echo_power),
-            (missed, &mut self.missed_power),
-        ] {
-            let frame = ring.latest(self.analysis.len());
-            if energy(frame) == 0.0 {
-                power.fill(0.0);
-            } else {
-                self.transform
-                    .forward_windowed(frame, &self.analysis, &mut self.spectrum);
-                vectorized!({ self.spectrum.write_power(power) });
-            }
+    /// `missed` is `None` if it is silent.
+    pub(super) fn analyse_echo(&mut self, echo: &Ring, missed: Option<&Ring>) {
+        self.analyse(echo, |bins| &mut bins.echo);
+        match missed {
+            Some(missed) => self.analyse(missed, |bins| &mut bins.missed),
+            None => (self.bins.iter_mut()).for_each(|bins| bins.missed = Lanes::default()),
         }
     }
 
-    /// Adds to two blocks of `correction` the noise that keeps the `floor` steady under `gains`,
+    fn analyse(&mut self, ring: &Ring, place: impl Fn(&mut Bins) -> &mut Lanes) {
+        let frame = ring.latest(self.analysis.len());
+        (self.transform).forward_windowed(frame, &self.analysis, &mut self.spectrum);
+        write_power(&self.spectrum, &mut self.bins, place);
+    }
+
+    /// Adds to two blocks of `correction` the noise that keeps the floor steady under the gains,
     /// and with `subtract` minus what the gains take from the signal.
     pub(super) fn add_correction(
         &mut self,
-        gains: &[f32],
         subtract: bool,
-        floor: &[f32],
         noise: &mut Noise,
         correction: &mut [f32],
     ) {
-        let (spectrum, signal) = (&mut self.spectrum, &self.signal);
-        let subtracted = f32::from(subtract);
-        vectorized!({
-            for (part, signal) in [
-                (&mut spectrum.re, &signal.re),
-                (&mut spectrum.im, &signal.im),
-            ] {
-                noise.fill(part);
-                for ((part, signal), (gain, floor)) in
-                    part.iter_mut().zip(signal).zip(gains.iter().zip(floor))
-                {
-                    let fill = self.noise_scale * (larger(1.0 - gain * gain, 0.0) * floor).sqrt();
-                    *part = *part * fill + subtracted * (gain - 1.0) * signal;
-                }
+        let spectrum = &mut self.spectrum;
+        vectorized!(|simd| {
+            noise.fill_pair(&mut spectrum.re, &mut spectrum.im);
+            for (chunk, bins) in self.bins.iter().enumerate() {
+                let gap = simd.load(1.0).minus(bins.gain, bins.gain).max(0.0);
+                let fill = (gap * bins.fill).sqrt() * self.noise_scale;
+                let Complex { re, im } = spectrum.chunk(simd, chunk).scaled(fill);
+                let change = (simd.load(bins.gain) - 1.0) * f32::from(subtract);
+                let signal = self.signal.chunk(simd, chunk);
+                let sum =
+                    Complex::new(simd, re.plus(change, signal.re), im.plus(change, signal.im));
+                spectrum.set_chunk(chunk, sum);
             }
         });
         let frame = self.transform.inverse(spectrum);
@@ -134,4 +159,12 @@ impl Workshop {
             }
         });
     }
+}
+
+fn write_power(spectrum: &Spectrum, bins: &mut [Bins], place: impl Fn(&mut Bins) -> &mut Lanes) {
+    vectorized!(|simd| {
+        for (chunk, bins) in bins.iter_mut().enumerate() {
+            *place(bins) = spectrum.chunk(simd, chunk).power().lanes;
+        }
+    });
 }

@@ -1,11 +1,11 @@
 //! Chooses each bin's gain: a Wiener rule while the near end talks, and a far harder one while it
 //! does not.
 
-use super::frames;
+use super::frames::{self, Bins};
 use super::talk::Talk;
 use crate::dsp::level::TINY;
-use crate::dsp::simd::{LANES, Lanes, vectorized};
-use crate::dsp::transform::zeros;
+use crate::dsp::simd::{Lanes, vectorized};
+use crate::dsp::vector::Vectors;
 use crate::engine::Format;
 
 /// The memory of the voice's power, which keeps single bins from twinkling.
@@ -20,58 +20,40 @@ const NEGLIGIBLE: f32 = 1e-4;
 
 pub(super) struct Gains {
     format: Format,
-    values: Box<[f32]>,
-    voice: Box<[f32]>,
+    voice: Box<[Lanes]>,
 }
 
 impl Gains {
     pub fn new(format: Format) -> Self {
         Self {
             format,
-            values: zeros(frames::bins(format)),
-            voice: zeros(frames::bins(format)),
+            voice: vec![Lanes::default(); frames::chunks(format)].into(),
         }
     }
 
-    pub fn values(&self) -> &[f32] {
-        &self.values
-    }
-
-    /// Takes a frame's powers, with the echo counted `strength` times. Returns whether any gain
-    /// is below 1.
-    pub fn update(
-        &mut self,
-        signal: &[f32],
-        residual: &[f32],
-        noise: &[f32],
-        talk: Talk,
-        strength: f32,
-    ) -> bool {
+    /// Counts the feared echo `strength` times. Returns whether any gain is below 1.
+    pub fn update(&mut self, bins: &mut [Bins], talk: Talk, strength: f32) -> bool {
         let margin =
             strength * MARGIN_IN_TALK * (MARGIN_ALONE / MARGIN_IN_TALK).powf(1.0 - talk.now);
         let trust = VOICE_ALONE.powf(1.0 - talk.now);
         let fresh = self.format.smoothing(VOICE_SECONDS);
-        vectorized!({
-            let mut most_removed = Lanes::default();
-            for chunk in 0..self.values.len() / LANES {
-                let (signal, echo) = (
-                    Lanes::of(signal, chunk),
-                    Lanes::of(residual, chunk) * margin,
-                );
-                let excess = (signal - echo).max(Lanes::default());
-                let voice = Lanes::of(&self.voice, chunk) * (1.0 - fresh) + excess * fresh;
-                let removed = echo / (voice * trust + Lanes::of(noise, chunk) + echo + TINY);
-                let removed = removed.if_below(Lanes::splat(NEGLIGIBLE), Lanes::default(), removed);
-                let gain = Lanes::splat(1.0) - removed;
-                gain.store(&mut self.values, chunk);
-                (gain * gain * signal).store(&mut self.voice, chunk);
-                most_removed = most_removed.max(removed);
+        vectorized!(|simd| {
+            let mut all_removed = simd.zero();
+            for (bins, last_voice) in bins.iter_mut().zip(&mut self.voice) {
+                let echo = simd.load(bins.feared) * margin;
+                let excess = (simd.load(bins.signal) - echo).max(0.0);
+                let voice = (excess * fresh).plus(*last_voice, 1.0 - fresh);
+                let removed = echo / (echo + bins.noise + TINY).plus(voice, trust);
+                let removed = removed.if_below(NEGLIGIBLE, 0.0, removed);
+                let gain = simd.load(1.0) - removed;
+                (bins.gain, *last_voice) = (gain.lanes, (gain * gain * bins.signal).lanes);
+                all_removed += removed;
             }
-            most_removed != Lanes::default()
+            all_removed.sum() > 0.0
         })
     }
 
     pub fn reset(&mut self) {
-        self.voice.fill(0.0);
+        self.voice.fill(Lanes::default());
     }
 }

@@ -3,9 +3,10 @@
 //! Some devices gate or mangle their microphone so that no filter can model the echo. Its rise and
 //! fall still give it away, and a talker's do not follow the loudspeaker's.
 
-use super::frames;
+use super::frames::{self, Bins};
 use crate::dsp::level::TINY;
-use crate::dsp::simd::{LANES, Lanes, rough_log2, sum, vectorized};
+use crate::dsp::simd::{LANES, Lanes, vectorized};
+use crate::dsp::vector::Vectors;
 use crate::engine::Format;
 
 const BAND_HZ: f32 = 7500.0;
@@ -34,28 +35,26 @@ impl Kinship {
         }
     }
 
-    /// Takes a frame's powers.
-    pub fn update(&mut self, signal: &[f32], reference: &[f32]) {
+    pub fn update(&mut self, bins: &[Bins]) {
         self.blocks = self.blocks.saturating_add(1);
         let share = self.format.smoothing(MEMORY_SECONDS);
-        let mean_share = Lanes::splat(share.max(1.0 / self.blocks as f32));
-        let mut sums = [Lanes::default(); 3];
-        vectorized!({
-            for (chunk, means) in self.means.iter_mut().enumerate() {
-                let mut levels = [Lanes::of(signal, chunk), Lanes::of(reference, chunk)];
-                for (level, mean) in levels.iter_mut().zip(means) {
-                    for i in 0..LANES {
-                        level.0[i] = rough_log2(level.0[i] + TINY);
-                    }
-                    *mean = *mean + mean_share * (*level - *mean);
-                    *level = *level - *mean;
-                }
-                let [a, b] = levels;
-                sums = [sums[0] + a * b, sums[1] + a * a, sums[2] + b * b];
+        let mean_share = share.max(1.0 / self.blocks as f32);
+        let sums = vectorized!(|simd| {
+            let [mut both, mut signal, mut reference] = [simd.zero(); 3];
+            for (bins, [mean_a, mean_b]) in bins.iter().zip(&mut self.means) {
+                let a = (simd.load(bins.signal) + TINY).rough_log2();
+                let b = (simd.load(bins.unmodelled) + TINY).rough_log2();
+                let (a, b) = (
+                    a - a.follow_in(mean_a, mean_share),
+                    b - b.follow_in(mean_b, mean_share),
+                );
+                (both, signal, reference) =
+                    (both.plus(a, b), signal.plus(a, a), reference.plus(b, b));
             }
+            [both.sum(), signal.sum(), reference.sum()]
         });
-        for (moment, lanes) in self.moments.iter_mut().zip(sums) {
-            *moment += share * (sum(&lanes.0) - *moment);
+        for (moment, sum) in self.moments.iter_mut().zip(sums) {
+            *moment += share * (sum - *moment);
         }
     }
 

@@ -23,10 +23,10 @@ use self::residual::Residual;
 use self::talk::TalkDetector;
 use super::filter::Insight;
 use super::{Format, Suppression};
+use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::noise::Noise;
 use crate::dsp::ring::Ring;
-use crate::dsp::simd::vectorized;
-use crate::dsp::transform::zeros;
+use crate::dsp::simd::{Lanes, vectorized};
 
 /// What the pilot filter knows about one block.
 #[derive(Clone, Copy)]
@@ -47,6 +47,8 @@ pub(super) struct Suppressor {
     echo: Ring,
     /// The pilot's estimate less what was subtracted.
     missed: Ring,
+    /// For how many more blocks a frame of `missed` holds any sound.
+    missed_blocks: usize,
     floor: NoiseFloor,
     residual: Residual,
     talk: TalkDetector,
@@ -54,7 +56,7 @@ pub(super) struct Suppressor {
     noise: Noise,
     seed: u32,
     /// The correction for the block that is output next, and the part known of the one after.
-    correction: Box<[f32]>,
+    correction: Floats,
     causal: CausalFilter,
 }
 
@@ -66,6 +68,7 @@ impl Suppressor {
             linear: ring(),
             echo: ring(),
             missed: ring(),
+            missed_blocks: 0,
             floor: NoiseFloor::new(format),
             residual: Residual::new(format),
             talk: TalkDetector::new(format),
@@ -88,9 +91,13 @@ impl Suppressor {
         let suppresses = self.analyse(linear, evidence, workshop);
         self.synthesize(suppresses, true, workshop);
         let delayed = self.linear.delayed(linear.len(), linear.len());
-        for ((output, sample), correction) in output.iter_mut().zip(delayed).zip(&self.correction) {
-            *output = sample + correction;
-        }
+        vectorized!({
+            for ((output, sample), correction) in
+                output.iter_mut().zip(delayed).zip(&self.correction)
+            {
+                *output = sample + correction;
+            }
+        });
     }
 
     /// Live mode: filters `span` with the gains of the block before, and no delay.
@@ -116,8 +123,7 @@ impl Suppressor {
     ) {
         let suppresses = self.analyse(linear, evidence, workshop);
         self.synthesize(suppresses, false, workshop);
-        self.causal
-            .design(suppresses.then_some(self.gains.values()), workshop);
+        self.causal.design(suppresses, workshop);
     }
 
     /// Updates the gains, and returns whether any is below 1.
@@ -131,14 +137,7 @@ impl Suppressor {
         let Some(evidence) = evidence else {
             return false;
         };
-        let missed = &mut workshop.samples[..linear.len()];
-        vectorized!({
-            let signals = evidence.microphone.iter().zip(evidence.echo).zip(linear);
-            for (missed, ((heard, echo), linear)) in missed.iter_mut().zip(signals) {
-                *missed = linear - (heard - echo);
-            }
-        });
-        self.missed.push(missed);
+        self.push_missed(linear, &evidence, &mut workshop.samples[..linear.len()]);
         self.echo.push(evidence.echo);
         if !workshop.analyse_signal(&self.linear) {
             self.floor.hear_silence();
@@ -146,34 +145,47 @@ impl Suppressor {
         }
         if !evidence.has_echo {
             self.residual.silence();
-            self.floor
-                .update(&workshop.signal_power, &self.residual.power, 0.0);
+            (workshop.bins.iter_mut()).for_each(|bins| bins.predicted = Lanes::default());
+            (self.floor).update(&mut workshop.bins, 0.0, &mut workshop.samples);
             return false;
         }
-        workshop.analyse_echo(&self.echo, &self.missed);
+        workshop.analyse_echo(&self.echo, (self.missed_blocks > 0).then_some(&self.missed));
+        let bins = &mut workshop.bins;
         self.talk
             .discount(self.residual.kinship.value(), evidence.insight.lag());
         let before = self.talk.latest();
-        self.residual.predict(workshop, &evidence, before);
-        self.floor
-            .update(&workshop.signal_power, &self.residual.power, before.now);
-        let (signal, noise) = (&workshop.signal_power, self.floor.power());
+        self.residual.predict(bins, &evidence, before);
+        self.floor.update(bins, before.now, &mut workshop.samples);
         let strength: f32 = match evidence.strength {
             Suppression::Off | Suppression::Low => 0.35,
             Suppression::Medium => 1.0,
             Suppression::High => 4.0,
         };
-        let (echo, loudest) = (&self.residual.feared, &self.residual.loudest);
-        let talk = self.talk.update(
-            signal,
-            echo,
-            loudest,
-            noise,
-            strength.sqrt() * self.residual.reluctance,
-        );
-        let suppresses = self.gains.update(signal, echo, noise, talk, strength);
-        self.residual.learn(signal, noise, talk);
+        let reluctance = strength.sqrt() * self.residual.reluctance;
+        let talk = self.talk.update(bins, reluctance);
+        let suppresses = self.gains.update(bins, talk, strength);
+        self.residual.learn(bins, talk);
         suppresses
+    }
+
+    fn push_missed(&mut self, linear: &[f32], evidence: &Evidence, missed: &mut [f32]) {
+        let mut any = false;
+        vectorized!({
+            let signals = evidence.microphone.iter().zip(evidence.echo).zip(linear);
+            for (missed, ((heard, echo), linear)) in missed.iter_mut().zip(signals) {
+                *missed = linear - (heard - echo);
+                any |= *missed != 0.0;
+            }
+        });
+        if any || self.missed_blocks > 0 {
+            self.missed.push(missed);
+            let frame_blocks = self.missed.capacity() / linear.len();
+            self.missed_blocks = if any {
+                frame_blocks
+            } else {
+                self.missed_blocks - 1
+            };
+        }
     }
 
     /// Moves the correction on by a block, and adds the comfort noise and, if `subtract`, minus
@@ -183,14 +195,7 @@ impl Suppressor {
         self.correction.copy_within(block.., 0);
         self.correction[block..].fill(0.0);
         if suppresses {
-            let (gains, floor) = (self.gains.values(), self.floor.fill());
-            workshop.add_correction(
-                gains,
-                subtract,
-                floor,
-                &mut self.noise,
-                &mut self.correction,
-            );
+            workshop.add_correction(subtract, &mut self.noise, &mut self.correction);
         }
     }
 
@@ -198,6 +203,7 @@ impl Suppressor {
         [&mut self.linear, &mut self.echo, &mut self.missed]
             .into_iter()
             .for_each(Ring::clear);
+        self.missed_blocks = 0;
         self.residual.silence();
         self.talk.reset();
         self.gains.reset();

@@ -1,9 +1,9 @@
 //! The spectrum of the room's steady noise, tracked from below.
 
-use super::frames;
-use crate::dsp::level::{TINY, follow};
+use super::frames::{self, Bins};
+use crate::dsp::level::TINY;
 use crate::dsp::simd::{LANES, Lanes, larger, vectorized};
-use crate::dsp::transform::zeros;
+use crate::dsp::vector::Vectors;
 use crate::engine::Format;
 
 const SMOOTHING_SECONDS: f32 = 0.02;
@@ -35,121 +35,111 @@ const MOST_FILL: f32 = 1.5;
 /// A stream may start in mid-speech, so the floor starts this far below the first signal.
 const START: f32 = 0.01;
 
+/// What is remembered of a chunk of bins.
+#[derive(Clone, Copy, Default)]
+struct Memory {
+    smoothed: Lanes,
+    /// The smoothed signal's minimum in this period and in the one before.
+    minimum: Lanes,
+    earlier: Lanes,
+    floor: Lanes,
+}
+
 pub(super) struct NoiseFloor {
     format: Format,
-    smoothed: Box<[f32]>,
-    /// The smoothed signal's minimum in this period and in the one before.
-    minima: [Box<[f32]>; 2],
-    tracked: Box<[f32]>,
-    power: Box<[f32]>,
-    fill: Box<[f32]>,
+    memories: Box<[Memory]>,
     blocks: usize,
+    starting_blocks: usize,
     period_end: usize,
 }
 
 impl NoiseFloor {
     pub fn new(format: Format) -> Self {
-        let bins = || zeros(frames::bins(format));
         Self {
             format,
-            smoothed: bins(),
-            minima: [bins(), bins()],
-            tracked: bins(),
-            power: bins(),
-            fill: bins(),
+            memories: vec![Memory::default(); frames::chunks(format)].into(),
             blocks: 0,
+            starting_blocks: format.blocks(STARTING_SECONDS),
             period_end: 0,
         }
     }
 
-    pub fn power(&self) -> &[f32] {
-        &self.power
-    }
-
-    /// The noise to put in the place of what is suppressed: the floor, unless the signal is lower.
-    pub fn fill(&self) -> &[f32] {
-        &self.fill
-    }
-
-    /// The floor rises only where the `residual` echo is too weak to be the cause.
-    pub fn update(&mut self, signal: &[f32], residual: &[f32], talk: f32) {
-        let (format, bins) = (self.format, self.power.len());
+    /// The floor rises only where the predicted echo is too weak to be the cause. `scratch` holds a
+    /// frame.
+    pub fn update(&mut self, bins: &mut [Bins], talk: f32, scratch: &mut [f32]) {
         self.blocks += 1;
-        let smoothing = format
-            .smoothing(SMOOTHING_SECONDS)
-            .max(1.0 / self.blocks as f32);
-        vectorized!({
-            follow(&mut self.smoothed[0], signal[0], smoothing);
-            let neighbours = signal.iter().zip(&signal[1..]).zip(&signal[2..]);
-            for (smoothed, ((below, own), above)) in self.smoothed[1..].iter_mut().zip(neighbours) {
-                follow(smoothed, 0.5 * own + 0.25 * (below + above), smoothing);
-            }
-        });
-        let [minimum, earlier] = &mut self.minima;
-        if self.blocks <= format.blocks(STARTING_SECONDS) {
-            self.period_end = format.blocks(FIRST_MINIMUM_SECONDS);
-            minimum.copy_from_slice(&self.smoothed);
-            for ((tracked, earlier), smoothed) in self
-                .tracked
-                .iter_mut()
-                .zip(&mut *earlier)
-                .zip(&self.smoothed)
-            {
-                (*tracked, *earlier) = (START * smoothed, 0.0);
-            }
-        } else if self.blocks >= self.period_end {
-            self.period_end += self.blocks.min(format.blocks(MINIMUM_SECONDS));
-            earlier.copy_from_slice(minimum);
-            minimum.copy_from_slice(&self.smoothed);
-        }
-        let (fall, rise) = (
-            format.smoothing(FALL_SECONDS),
-            format.smoothing(RISE_SECONDS),
-        );
-
+        self.smooth(bins, scratch);
+        self.keep_periods();
+        let fall = self.format.smoothing(FALL_SECONDS);
+        let rise = self.format.smoothing(RISE_SECONDS);
         let rise = rise.max(EARLY_HASTE / self.blocks as f32).min(1.0);
         // In one stride, a held note would become the floor and be replaced by noise.
         let stride = if talk > 0.5 { NOISE_SPREAD } else { 1e12 };
-        vectorized!({
-            for chunk in 0..bins / LANES {
-                let (signal, floor) = (
-                    Lanes::of(&self.smoothed, chunk),
-                    Lanes::of(&self.tracked, chunk),
-                );
-                let least = Lanes::of(minimum, chunk).min(signal);
-                least.store(minimum, chunk);
-                let lasting = least.min(Lanes::of(earlier, chunk)) * MINIMUM_BIAS;
+        vectorized!(|simd| {
+            for (bins, memory) in bins.iter_mut().zip(&mut self.memories) {
+                let (signal, floor) = (simd.load(memory.smoothed), simd.load(memory.floor));
+                let least = signal.min(memory.minimum);
+                let lasting = least.min(memory.earlier) * MINIMUM_BIAS;
                 let spread = floor * NOISE_SPREAD;
                 let target =
                     signal.if_below(spread, signal, lasting.max(floor).min(floor * stride));
-                let weight = signal.if_below(
-                    spread,
-                    Lanes::splat(NEAR_ECHO_WEIGHT),
-                    Lanes::splat(ECHO_WEIGHT),
-                );
-                let clear = target / (target + weight * Lanes::of(residual, chunk) + TINY);
-                let share = target.if_below(floor, Lanes::splat(fall), clear * clear * rise);
+                let weight = signal.if_below(spread, NEAR_ECHO_WEIGHT, ECHO_WEIGHT);
+                let clear = target / (target + TINY).plus(weight, bins.predicted);
+                let share = target.if_below(floor, fall, clear * clear * rise);
                 // A floor far above the signal, as after a held note, drops at once.
-                let floor = (floor + share * (target - floor)).min(signal * MOST_OVER_SIGNAL);
-                floor.store(&mut self.tracked, chunk);
-                (floor * BIAS).store(&mut self.power, chunk);
-                (floor * BIAS)
-                    .min(signal * MOST_FILL)
-                    .store(&mut self.fill, chunk);
+                let floor = floor
+                    .plus(share, target - floor)
+                    .min(signal * MOST_OVER_SIGNAL);
+                (memory.minimum, memory.floor) = (least.lanes, floor.lanes);
+                bins.noise = (floor * BIAS).lanes;
+                bins.fill = (signal * MOST_FILL).min(bins.noise).lanes;
             }
         });
+    }
+
+    /// Over time, and over each bin's neighbours.
+    fn smooth(&mut self, bins: &[Bins], scratch: &mut [f32]) {
+        let share = (self.format.smoothing(SMOOTHING_SECONDS)).max(1.0 / self.blocks as f32);
+        let count = bins.len() * LANES;
+        let signal = &mut scratch[LANES - 1..][..count + 2];
+        vectorized!(|simd| {
+            for (chunk, bins) in bins.iter().enumerate() {
+                simd.load(bins.signal).store(&mut signal[1..], chunk);
+            }
+            (signal[0], signal[count + 1]) = (signal[1], signal[count]);
+            for (chunk, (bins, memory)) in bins.iter().zip(&mut self.memories).enumerate() {
+                let neighbours = simd.of(signal, chunk) + simd.of(&signal[2..], chunk);
+                let power = (neighbours * 0.25).plus(bins.signal, 0.5);
+                power.follow_in(&mut memory.smoothed, share);
+            }
+        });
+    }
+
+    fn keep_periods(&mut self) {
+        if self.blocks <= self.starting_blocks {
+            self.period_end = self.format.blocks(FIRST_MINIMUM_SECONDS);
+            for memory in &mut self.memories {
+                (memory.minimum, memory.earlier) = (memory.smoothed, Lanes::default());
+                memory.floor = Lanes(memory.smoothed.0.map(|power| START * power));
+            }
+        } else if self.blocks >= self.period_end {
+            self.period_end += self.blocks.min(self.format.blocks(MINIMUM_SECONDS));
+            for memory in &mut self.memories {
+                (memory.minimum, memory.earlier) = (memory.smoothed, memory.minimum);
+            }
+        }
     }
 
     /// A microphone behind a gate has no floor, and comfort noise would add one.
     pub fn hear_silence(&mut self) {
         let keep = 1.0 - self.format.smoothing(FALL_SECONDS);
-        for floor in &mut self.tracked {
-            *floor = larger(keep * *floor, TINY);
+        for memory in &mut self.memories {
+            memory.floor = Lanes(memory.floor.0.map(|floor| larger(keep * floor, TINY)));
         }
     }
 
     pub fn reset(&mut self) {
-        self.smoothed.fill(0.0);
+        self.memories.fill(Memory::default());
         self.blocks = 0;
     }
 }

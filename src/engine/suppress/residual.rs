@@ -4,12 +4,14 @@
 //! that is learnt while the near end is silent.
 
 use super::Evidence;
-use super::frames::{self, OVERSAMPLING, Workshop};
+use super::frames::{self, Bins, OVERSAMPLING};
 use super::kinship::Kinship;
 use super::talk::Talk;
-use crate::dsp::level::{TINY, follow};
-use crate::dsp::simd::{LANES, Lanes, sum, vectorized};
-use crate::dsp::transform::zeros;
+use crate::dsp::floats::Floats;
+use crate::dsp::level::TINY;
+use crate::dsp::shuffle::Shuffle;
+use crate::dsp::simd::{Lanes, vectorized};
+use crate::dsp::vector::Vectors;
 use crate::engine::Format;
 
 /// A cause's weight at the start, at the least, and in the loudest echo that is believable.
@@ -19,20 +21,18 @@ struct Weights {
     loudest: f32,
 }
 
-/// The filter's own uncertainty: what is not yet converged.
-const UNCERTAIN: usize = 0;
-/// The echo estimate as it is now: small movements, and errors of gain and timing.
-const EARLY: usize = 1;
-/// The estimate's slowly decaying past: reverberation beyond the tail.
-const LATE: usize = 2;
-/// The estimate's power over all bins: distortion, which lands on other frequencies.
-const SPREAD: usize = 3;
-/// The reference through the loudest path that the levels allow: echo that no filter can model.
+/// The causes, in this order:
+/// - the filter's own uncertainty: what is not yet converged;
+/// - the echo estimate as it is now: small movements, and errors of gain and timing;
+/// - the estimate's slowly decaying past: reverberation beyond the tail;
+/// - the estimate's power over all bins: distortion, which lands on other frequencies;
+/// - the reference through the loudest path that the levels allow: echo that no filter can model.
+const CAUSES: usize = 5;
 const UNMODELLED: usize = 4;
 
 /// Low at the start, because a talker who never pauses leaves no chance to lower them.
 #[rustfmt::skip]
-const WEIGHTS: [Weights; 5] = [
+const WEIGHTS: [Weights; CAUSES] = [
     Weights { start: 1.0, least: 0.05, loudest: 0.5 },
     Weights { start: 0.02, least: 1e-5, loudest: 1.0 },
     Weights { start: 0.003, least: 1e-5, loudest: 0.1 },
@@ -72,42 +72,54 @@ const RISE_IN_COMPANY: f32 = 0.3;
 /// Talk is never wholly believed without presence, or too low a prediction would stay so.
 const CREDIBLE: f32 = 0.95;
 
+/// What is remembered of a chunk of bins.
+#[derive(Clone, Copy, Default)]
+struct Memory {
+    weights: [Lanes; CAUSES],
+    late: Lanes,
+}
+
+impl Memory {
+    #[inline(always)]
+    fn shapes(&self, bins: &Bins, spread: Lanes) -> [Lanes; CAUSES] {
+        [
+            bins.uncertain,
+            bins.echo,
+            self.late,
+            spread,
+            bins.unmodelled,
+        ]
+    }
+}
+
 pub(super) struct Residual {
     format: Format,
-    shapes: [Box<[f32]>; WEIGHTS.len()],
-    weights: [Box<[f32]>; WEIGHTS.len()],
+    memories: Box<[Memory]>,
+    driving_band: Floats,
+    /// The estimate's mean power in that band.
+    spread: Lanes,
     pub kinship: Kinship,
-    /// The echo as predicted.
-    pub power: Box<[f32]>,
-    /// The most that it could be, whatever has been learnt.
-    pub loudest: Box<[f32]>,
-    /// The prediction, raised towards the loudest while no one is there who could be harmed.
-    pub feared: Box<[f32]>,
     /// How many times the usual evidence it should take to believe in a talker.
     pub reluctance: f32,
 }
 
 impl Residual {
     pub fn new(format: Format) -> Self {
-        let bins = || zeros(frames::bins(format));
         let mut residual = Self {
             format,
-            shapes: std::array::from_fn(|_| bins()),
-            weights: std::array::from_fn(|_| bins()),
-
+            memories: vec![Memory::default(); frames::chunks(format)].into(),
+            driving_band: frames::band_weights(format, 0.0..DRIVING_HZ),
+            spread: Lanes::default(),
             kinship: Kinship::new(format),
-            power: bins(),
-            loudest: bins(),
-            feared: bins(),
             reluctance: 1.0,
         };
         residual.reset();
         residual
     }
 
-    pub fn predict(&mut self, workshop: &Workshop, evidence: &Evidence, talk: Talk) {
-        self.update_shapes(workshop, evidence);
-        (self.kinship).update(&workshop.signal_power, &self.shapes[UNMODELLED]);
+    pub fn predict(&mut self, bins: &mut [Bins], evidence: &Evidence, talk: Talk) {
+        self.find_shapes(bins, evidence);
+        self.kinship.update(bins);
         let (kinship, left) = (self.kinship.value(), evidence.insight.usual_share());
         let mut loudest_weights = WEIGHTS.map(|weights| weights.loudest);
         loudest_weights[UNMODELLED] *= KIN_LOUDEST.powf(kinship);
@@ -118,49 +130,50 @@ impl Residual {
             talk.absence() * (1.0 - talk.now),
             evidence.share_beyond_tail,
         );
-        vectorized!({
-            for chunk in 0..self.power.len() / LANES {
-                let beyond = Lanes::of(&self.shapes[LATE], chunk) * beyond_tail;
-                let known = Lanes::of(&workshop.missed_power, chunk) + beyond;
-                let (mut power, mut loudest) = (known, known);
-                for (cause, shapes) in self.shapes.iter().enumerate() {
-                    let shape = Lanes::of(shapes, chunk);
-                    power = power + shape * Lanes::of(&self.weights[cause], chunk);
-                    loudest = loudest + shape * loudest_weights[cause];
-                }
-                let loudest = loudest.min(power * LOUDEST_OVER_PREDICTED + loudest * unreliable);
-                let between = power.map(f32::sqrt) * loudest.map(f32::sqrt);
-                let feared = power + (between * CAUTION_ALONE + loudest * unreliable) * alone;
-                power.store(&mut self.power, chunk);
-                loudest.store(&mut self.loudest, chunk);
-                feared.store(&mut self.feared, chunk);
-            }
-        });
-    }
-
-    fn update_shapes(&mut self, workshop: &Workshop, evidence: &Evidence) {
         let late = self.format.smoothing(LATE_SECONDS);
-        let driving = &workshop.echo_power[..frames::bin_at(self.format, DRIVING_HZ)];
-        vectorized!({
-            repeat(
-                evidence.insight.residual_density(),
-                &mut self.shapes[UNCERTAIN],
-            );
-            repeat(
-                evidence.insight.loudest_density(),
-                &mut self.shapes[UNMODELLED],
-            );
-            self.shapes[EARLY].copy_from_slice(&workshop.echo_power);
-            for (shape, &echo) in self.shapes[LATE].iter_mut().zip(&workshop.echo_power) {
-                follow(shape, echo, late);
+        vectorized!(|simd| {
+            for (bins, memory) in bins.iter_mut().zip(&mut self.memories) {
+                let late = simd.load(bins.echo).follow_in(&mut memory.late, late);
+                let known = simd.load(bins.missed).plus(late, beyond_tail);
+                let (mut power, mut loudest) = (known, known);
+                let shapes = memory.shapes(bins, self.spread);
+                for cause in 0..CAUSES {
+                    power = power.plus(shapes[cause], memory.weights[cause]);
+                    loudest = loudest.plus(shapes[cause], loudest_weights[cause]);
+                }
+                let loudest =
+                    loudest.min((power * LOUDEST_OVER_PREDICTED).plus(loudest, unreliable));
+                let between = power.sqrt() * loudest.sqrt();
+                let feared = power.plus((between * CAUTION_ALONE).plus(loudest, unreliable), alone);
+                (bins.predicted, bins.loudest, bins.feared) =
+                    (power.lanes, loudest.lanes, feared.lanes);
             }
-            self.shapes[SPREAD].fill(sum(driving) / driving.len() as f32);
         });
     }
 
-    /// One step up the likelihood of `signal`, as exponentially distributed power, in the
+    fn find_shapes(&mut self, bins: &mut [Bins], evidence: &Evidence) {
+        vectorized!(|simd| {
+            for (chunk, finer) in bins
+                .as_chunks_mut::<OVERSAMPLING>()
+                .0
+                .iter_mut()
+                .enumerate()
+            {
+                let [uncertain, unmodelled] = evidence.insight.densities(simd, chunk);
+                [finer[0].uncertain, finer[1].uncertain] = simd.doubled(uncertain.lanes);
+                [finer[0].unmodelled, finer[1].unmodelled] = simd.doubled(unmodelled.lanes);
+            }
+            let mut driving = simd.zero();
+            for (bins, &weight) in bins.iter().zip(self.driving_band.lanes()) {
+                driving = driving.plus(bins.echo, weight);
+            }
+            self.spread = Lanes::splat(driving.sum());
+        });
+    }
+
+    /// One step up the likelihood of the signal, as exponentially distributed power, in the
     /// logarithm of each weight.
-    pub fn learn(&mut self, signal: &[f32], noise: &[f32], talk: Talk) {
+    pub fn learn(&mut self, bins: &[Bins], talk: Talk) {
         let rate = LEARNING_PER_SECOND * self.format.block_seconds();
         let company = 1.0 - talk.absence();
         // What seems talk while no one is there, and follows the reference, is echo to be learnt.
@@ -168,26 +181,16 @@ impl Residual {
         let downwards = rate * (1.0 - talk.now * (1.0 - FALL_IN_TALK));
         let upwards =
             rate * (1.0 - company * (1.0 - RISE_IN_COMPANY)) * (1.0 - credible * talk.now);
-        vectorized!({
-            for chunk in 0..self.power.len() / LANES {
-                let expected = Lanes::of(&self.power, chunk) + Lanes::of(noise, chunk) + TINY;
-                let inverse = Lanes::splat(1.0) / expected;
-                let surprise =
-                    (Lanes::of(signal, chunk) * inverse).min(Lanes::splat(LARGEST_SURPRISE)) - 1.0;
-                let rate = surprise.if_below(
-                    Lanes::default(),
-                    Lanes::splat(downwards),
-                    Lanes::splat(upwards),
-                );
-                let pull = inverse * surprise * rate;
-                for (cause, weights) in self.weights.iter_mut().enumerate() {
-                    let weight = Lanes::of(weights, chunk);
-                    let moved =
-                        weight * (weight * Lanes::of(&self.shapes[cause], chunk) * pull + 1.0);
-                    let limited = moved
-                        .min(Lanes::splat(MOST_WEIGHT))
-                        .max(Lanes::splat(WEIGHTS[cause].least));
-                    limited.store(weights, chunk);
+        vectorized!(|simd| {
+            for (bins, memory) in bins.iter().zip(&mut self.memories) {
+                let inverse = (simd.load(bins.predicted) + bins.noise + TINY).inverse();
+                let surprise = (inverse * bins.signal).min(LARGEST_SURPRISE) - 1.0;
+                let pull = inverse * surprise * surprise.if_below(0.0, downwards, upwards);
+                let shapes = memory.shapes(bins, self.spread);
+                for cause in 0..CAUSES {
+                    let weight = simd.load(memory.weights[cause]);
+                    let moved = weight.plus(weight, weight * shapes[cause] * pull);
+                    memory.weights[cause] = moved.min(MOST_WEIGHT).max(WEIGHTS[cause].least).lanes;
                 }
             }
         });
@@ -195,26 +198,12 @@ impl Residual {
 
     pub fn silence(&mut self) {
         self.kinship.reset();
-        self.shapes[LATE].fill(0.0);
-        self.power.fill(0.0);
+        (self.memories.iter_mut()).for_each(|memory| memory.late = Lanes::default());
     }
 
     pub fn reset(&mut self) {
-        for (weights, limits) in self.weights.iter_mut().zip(WEIGHTS) {
-            weights.fill(limits.start);
+        for memory in &mut self.memories {
+            memory.weights = WEIGHTS.map(|weights| Lanes::splat(weights.start));
         }
-    }
-}
-
-/// Spreads the filter's bins over the suppressor's finer ones.
-#[inline(always)]
-fn repeat(densities: impl Iterator<Item = f32>, bins: &mut [f32]) {
-    for (bins, density) in bins
-        .as_chunks_mut::<OVERSAMPLING>()
-        .0
-        .iter_mut()
-        .zip(densities)
-    {
-        *bins = [density; OVERSAMPLING];
     }
 }

@@ -4,12 +4,11 @@
 //! and would learn a talker who never pauses. So there is also a slow measure of whether anyone is
 //! there at all, from sound that no echo could account for, whatever has been learnt.
 
-use std::ops::Range;
-
-use super::frames;
+use super::frames::{self, Bins};
+use crate::dsp::floats::Floats;
 use crate::dsp::level::TINY;
-use crate::dsp::simd::{larger, rough_log2, smaller, sum, vectorized};
-use crate::dsp::transform::zeros;
+use crate::dsp::simd::vectorized;
+use crate::dsp::vector::Vectors;
 use crate::engine::Format;
 
 /// The band in which a talker is looked for.
@@ -64,8 +63,7 @@ impl Talk {
 
 pub(super) struct TalkDetector {
     format: Format,
-    band: Range<usize>,
-    excess: Box<[f32]>,
+    band: Floats,
     evidence: Talk,
     talk: Talk,
 }
@@ -78,31 +76,18 @@ fn certainty(evidence: f32, threshold: f32) -> f32 {
 
 impl TalkDetector {
     pub fn new(format: Format) -> Self {
-        let band = frames::bin_at(format, FROM_HZ)..frames::bin_at(format, TO_HZ);
         Self {
             format,
-            excess: zeros(band.len()),
-            band,
+            band: frames::band_weights(format, FROM_HZ..TO_HZ),
             evidence: Talk::default(),
             talk: Talk::at_the_start(),
         }
     }
 
-    /// Takes a frame's powers. `echo` is as predicted and `loudest` the most it could be; a
-    /// `reluctance` above 1 asks for more evidence.
-    pub fn update(
-        &mut self,
-        signal: &[f32],
-        echo: &[f32],
-        loudest: &[f32],
-        noise: &[f32],
-        reluctance: f32,
-    ) -> Talk {
+    /// A `reluctance` above 1 asks for more evidence.
+    pub fn update(&mut self, bins: &[Bins], reluctance: f32) -> Talk {
         let format = self.format;
-        let (now, lately) = (
-            self.mean_excess(signal, echo, noise),
-            self.mean_excess(signal, loudest, noise),
-        );
+        let [now, lately] = self.mean_excesses(bins);
         let Self { evidence, talk, .. } = self;
         evidence.now += format.smoothing(EVIDENCE_SECONDS) * (now - evidence.now);
         evidence.lately += format.smoothing(PRESENCE_EVIDENCE_SECONDS) * (lately - evidence.lately);
@@ -129,18 +114,18 @@ impl TalkDetector {
         self.talk
     }
 
-    fn mean_excess(&mut self, signal: &[f32], echo: &[f32], noise: &[f32]) -> f32 {
-        let [signal, echo, noise] = [signal, echo, noise].map(|bins| &bins[self.band.clone()]);
-        vectorized!({
-            for (excess, ((signal, echo), noise)) in self
-                .excess
-                .iter_mut()
-                .zip(signal.iter().zip(echo).zip(noise))
-            {
-                let ratio = signal / (EXCESS * (echo + NOISE_BERTH * noise) + TINY);
-                *excess = rough_log2(smaller(larger(ratio, 1.0), MOST_EXCESS));
+    /// In octaves, over the feared and over the loudest echo.
+    fn mean_excesses(&self, bins: &[Bins]) -> [f32; 2] {
+        vectorized!(|simd| {
+            let mut means = [simd.zero(); 2];
+            for (bins, &weight) in bins.iter().zip(self.band.lanes()) {
+                for (mean, echo) in means.iter_mut().zip([bins.feared, bins.loudest]) {
+                    let expected = simd.load(echo).plus(bins.noise, NOISE_BERTH);
+                    let ratio = simd.load(bins.signal) / simd.load(TINY).plus(expected, EXCESS);
+                    *mean = mean.plus(ratio.max(1.0).min(MOST_EXCESS).rough_log2(), weight);
+                }
             }
-            sum(&self.excess) / self.excess.len() as f32 + TINY
+            [means[0].sum() + TINY, means[1].sum() + TINY]
         })
     }
 

@@ -5,7 +5,8 @@
 
 use super::layout::Layout;
 use crate::dsp::level::{TINY, follow};
-use crate::dsp::simd::{LANES, Lanes, sum, vectorized};
+use crate::dsp::simd::vectorized;
+use crate::dsp::vector::Vectors;
 use crate::engine::Format;
 
 const POWER_SECONDS: f32 = 0.03;
@@ -70,17 +71,15 @@ impl Caution {
         layout: &Layout,
     ) {
         let totals = |bins: &[f32]| {
-            let (mut powers, mut roots) = (Lanes::default(), Lanes::default());
-            vectorized!({
-                for chunk in 0..layout.judged.end / LANES {
-                    let bins = Lanes::of(bins, chunk);
-                    powers = powers + bins;
-                    for i in 0..LANES {
-                        roots.0[i] += bins.0[i].sqrt().sqrt();
-                    }
+            vectorized!(|simd| {
+                let (mut powers, mut roots) = (simd.zero(), simd.zero());
+                for chunk in 0..layout.judged_chunks() {
+                    let bins = simd.of(bins, chunk);
+                    powers += bins;
+                    roots += bins.sqrt().sqrt();
                 }
-            });
-            (sum(&powers.0), sum(&roots.0).powi(4))
+                (powers.sum(), roots.sum().powi(4))
+            })
         };
         let rise = RISE_PER_SECOND + lag * LAGGING_RISE_PER_SECOND;
         let (error, heard) = (totals(error), totals(heard));

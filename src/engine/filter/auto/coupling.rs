@@ -2,9 +2,10 @@
 
 use super::layout::Layout;
 use super::reference::Reference;
+use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::level::{TINY, follow};
-use crate::dsp::simd::{larger, smaller, sum, vectorized};
-use crate::dsp::transform::zeros;
+use crate::dsp::simd::vectorized;
+use crate::dsp::vector::Vectors;
 
 const MEMORY_SECONDS: f32 = 2.0;
 /// No bin is taken to couple this many times more strongly than the signal as a whole. Where the
@@ -24,61 +25,72 @@ pub(super) struct Steady {
 /// The microphone's power over the reference's, by bin. Whatever else the microphone hears is
 /// counted in, so it is an upper bound.
 pub(super) struct Coupling {
-    pub bound: Box<[f32]>,
-    heard: Box<[f32]>,
-    played: Box<[f32]>,
+    pub bound: Floats,
+    heard: Floats,
+    played: Floats,
+    /// Both over the judged bins.
+    totals: [f32; 2],
 }
 
 impl Coupling {
     pub fn new(layout: &Layout) -> Self {
         Self {
-            bound: zeros(layout.bins),
-            heard: zeros(layout.bins),
-            played: zeros(layout.bins),
+            bound: zeros(layout.block),
+            heard: zeros(layout.block),
+            played: zeros(layout.block),
+            totals: [0.0; 2],
         }
     }
 
     /// A burst on a side that is `steady` counts for little.
     pub fn update(
         &mut self,
-        microphone_power: &[f32],
+        microphone_power: &Floats,
         reference: &Reference,
         steady: Steady,
         layout: &Layout,
     ) {
-        let mut share = layout.format.smoothing(MEMORY_SECONDS) * reference.activity;
-        let total = |bins: &[f32]| sum(&bins[layout.judged.clone()]) + TINY;
-        let worth = |steady: bool, now: &[f32], average: &[f32]| {
+        let (heard_now, played_now) = (layout.total(microphone_power), reference.power);
+        let worth = |steady: bool, now: f32, average: f32| {
             if steady {
-                (BURST * total(average) / total(now)).min(1.0)
+                (BURST * (average + TINY) / (now + TINY)).min(1.0)
             } else {
                 1.0
             }
         };
-        share *= worth(steady.microphone, microphone_power, &self.heard).min(worth(
-            steady.reference,
-            &reference.envelope,
-            &self.played,
-        ));
-        vectorized!({
-            let averages = self.heard.iter_mut().zip(&mut self.played);
-            let powers = microphone_power.iter().zip(&reference.envelope);
-            for ((heard, played), (microphone, envelope)) in averages.zip(powers) {
-                follow(heard, *microphone, share);
-                follow(played, *envelope, share);
-            }
-            let most = STRONGEST_BIN * self.overall(layout);
-            for ((bound, heard), played) in self.bound.iter_mut().zip(&self.heard).zip(&self.played)
-            {
-                *bound = larger(smaller(heard / (played + TINY), most), TINY);
+        let [heard, played] = &mut self.totals;
+        let share = layout.format.smoothing(MEMORY_SECONDS)
+            * reference.activity
+            * worth(steady.microphone, heard_now, *heard).min(worth(
+                steady.reference,
+                played_now,
+                *played,
+            ));
+        follow(heard, heard_now, share);
+        follow(played, played_now, share);
+        let most = STRONGEST_BIN * self.overall();
+        vectorized!(|simd| {
+            let averages = self
+                .heard
+                .lanes_mut()
+                .iter_mut()
+                .zip(self.played.lanes_mut());
+            let powers = microphone_power
+                .lanes()
+                .iter()
+                .zip(reference.envelope.lanes());
+            let chunks = self.bound.lanes_mut().iter_mut().zip(averages).zip(powers);
+            for ((bound, (heard, played)), (&microphone, &envelope)) in chunks {
+                let heard = simd.load(microphone).follow_in(heard, share);
+                let played = simd.load(envelope).follow_in(played, share);
+                *bound = (heard / (played + TINY)).min(most).max(TINY).lanes;
             }
         });
     }
 
-    #[inline(always)]
-    pub fn overall(&self, layout: &Layout) -> f32 {
-        let judged = || layout.judged.clone();
-        (sum(&self.heard[judged()]) / (sum(&self.played[judged()]) + TINY)).min(1e8)
+    pub fn overall(&self) -> f32 {
+        let [heard, played] = self.totals;
+        (heard / (played + TINY)).min(1e8)
     }
 
     /// The power of the microphone, by bin, over the last seconds of activity.
@@ -93,7 +105,12 @@ impl Coupling {
 
     /// Keeps only this share of the past, so that new signals soon prevail.
     pub fn discount(&mut self, share: f32) {
-        for power in self.heard.iter_mut().chain(&mut self.played) {
+        for power in self
+            .heard
+            .iter_mut()
+            .chain(&mut self.played)
+            .chain(&mut self.totals)
+        {
             *power *= share;
         }
     }
@@ -102,5 +119,6 @@ impl Coupling {
         self.bound.copy_from_slice(&other.bound);
         self.heard.copy_from_slice(&other.heard);
         self.played.copy_from_slice(&other.played);
+        self.totals = other.totals;
     }
 }

@@ -2,70 +2,121 @@
 //! path as it is. Otherwise the bass, 40 dB above the treble in speech, leaks through the
 //! rectangular blocks into every bin and hides the treble's error.
 
-use std::f32::consts::{PI, TAU};
+use std::f32::consts::TAU;
+use std::ops::Range;
 
-use crate::dsp::simd::vectorized;
+use crate::dsp::level::TINY;
+use crate::dsp::simd::{LANES, Lanes, vectorized};
+use crate::dsp::vector::Vectors;
 use crate::engine::Format;
 
 const CORNER_HZ: f32 = 650.0;
 
-#[derive(Clone, Copy)]
 pub(super) struct Emphasis {
     zero: f32,
+    /// What each input of a vector adds to each output, as the emphasis is undone.
+    responses: [Lanes; LANES],
 }
 
 impl Emphasis {
     pub fn new(format: Format) -> Self {
+        let zero = (-TAU * CORNER_HZ / format.sample_rate() as f32).exp();
+        let response = |input: usize, output: usize| {
+            (output.checked_sub(input)).map_or(0.0, |delay| zero.powi(delay as i32))
+        };
         Self {
-            zero: (-TAU * CORNER_HZ / format.sample_rate() as f32).exp(),
+            zero,
+            responses: std::array::from_fn(|input| {
+                Lanes(std::array::from_fn(|output| response(input, output)))
+            }),
         }
     }
 
     /// Emphasises `input`, which follows the sample `previous`.
-    pub fn apply(self, previous: f32, input: &[f32], output: &mut [f32]) {
-        let Some((first, rest)) = output.split_first_mut() else {
+    pub fn apply(&self, previous: f32, input: &[f32], output: &mut [f32]) {
+        let (zero, length) = (self.zero, input.len().min(output.len()));
+        let Some((first, rest)) = output[..length].split_first_mut() else {
             return;
         };
-        *first = input[0] - self.zero * previous;
-        vectorized!({
-            for ((output, now), before) in rest.iter_mut().zip(&input[1..]).zip(input) {
-                *output = now - self.zero * before;
+        *first = input[0] - zero * previous;
+        vectorized!(|simd| {
+            if length > LANES {
+                // The last vector overlaps the one before, which spares a loop over single samples.
+                let last = rest.len() - LANES;
+                for start in (0..last).step_by(LANES).chain([last]) {
+                    let (before, now) = (simd.at(input, start), simd.at(input, start + 1));
+                    (now - before * zero).store(&mut rest[start..], 0);
+                }
+            } else {
+                for ((output, now), before) in rest.iter_mut().zip(&input[1..]).zip(input) {
+                    *output = now - zero * before;
+                }
             }
         });
     }
 
-    /// Undoes `apply`, carrying the last output in `state`.
-    pub fn undo(self, state: &mut f32, input: &[f32], output: &mut [f32]) {
+    /// Undoes `apply` on `span` of a block, with the same result however the block is cut. `state`
+    /// carries the last output of the last whole vector.
+    pub fn undo(&self, state: &mut f32, input: &[f32], span: Range<usize>, output: &mut [f32]) {
         let mut last = *state;
-        for (output, input) in output.iter_mut().zip(input) {
-            last = input + self.zero * last;
-            *output = last;
-        }
+        vectorized!(|simd| {
+            let decays = simd.load(self.responses[0]) * self.zero;
+            for chunk in span.start / LANES..span.end.div_ceil(LANES) {
+                let (start, samples) = (chunk * LANES, &input[chunk * LANES..][..LANES]);
+                // Two sums, so that an addition seldom waits for the one before.
+                let mut sums = [simd.zero(); 2];
+                for i in 0..LANES {
+                    sums[i % 2] = sums[i % 2].plus(self.responses[i], samples[i]);
+                }
+                let own = sums[0] + sums[1];
+                let plain = own.plus(decays, last);
+                let (from, to) = (span.start.max(start), span.end.min(start + LANES));
+                if to - from == LANES {
+                    plain.store(output, chunk);
+                } else {
+                    output[from..to].copy_from_slice(&plain.lanes.0[from - start..to - start]);
+                }
+                if to == start + LANES {
+                    last = own.lanes.0[LANES - 1] + decays.lanes.0[LANES - 1] * last;
+                    last = if last.abs() < TINY { 0.0 } else { last };
+                }
+            }
+        });
         *state = last;
     }
 
-    /// As `undo`, to rounding, but four samples at a stride, each of which waits only for the last
-    /// stride's end. The length is a multiple of four.
-    pub fn undo_block(self, state: &mut f32, input: &[f32], output: &mut [f32]) {
-        let (zero, mut last) = (self.zero, *state);
-        let decays = [zero, zero.powi(2), zero.powi(3), zero.powi(4)];
-        for (output, &[a, b, c, d]) in output
-            .as_chunks_mut::<4>()
-            .0
-            .iter_mut()
-            .zip(input.as_chunks().0)
-        {
-            let b = b + zero * a;
-            let c = c + zero * b;
-            let own = [a, b, c, d + zero * c];
-            *output = std::array::from_fn(|i| own[i] + decays[i] * last);
-            last = output[3];
-        }
-        *state = last;
+    /// The gain in power at a frequency in radians a sample.
+    pub fn power_gain(&self, radians: f32) -> f32 {
+        1.0 + self.zero * self.zero - 2.0 * self.zero * radians.cos()
     }
+}
 
-    /// The gain in power at a fraction of the Nyquist frequency.
-    pub fn power_gain(self, frequency: f32) -> f32 {
-        1.0 + self.zero * self.zero - 2.0 * self.zero * (PI * frequency).cos()
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::noise::Noise;
+
+    #[test]
+    fn undo_restores_the_signal_however_it_is_cut() {
+        let emphasis = Emphasis::new(Format::new(48_000, 1, 1).unwrap());
+        let (signal, mut emphasised) = (Noise::new(5).samples(96), [0.0; 96]);
+        emphasis.apply(0.0, &signal[..7], &mut emphasised);
+        emphasis.apply(signal[6], &signal[7..], &mut emphasised[7..]);
+        let undo = |piece: usize| {
+            let (mut state, mut output) = (0.0, [0.0; 96]);
+            for start in (0..96).step_by(piece) {
+                emphasis.undo(
+                    &mut state,
+                    &emphasised,
+                    start..96.min(start + piece),
+                    &mut output,
+                );
+            }
+            output
+        };
+        let whole = undo(96);
+        assert!(whole.iter().zip(&signal).all(|(a, b)| (a - b).abs() < 1e-5));
+        assert_eq!(undo(1), whole);
+        assert_eq!(undo(23), whole);
     }
 }

@@ -2,12 +2,15 @@
 
 use std::ops::Range;
 
+use pulp::Simd;
+
 use super::layout::Layout;
 use super::microphone::Microphone;
 use super::reference::Reference;
 use super::{Auto, Channel};
 use crate::dsp::level::TINY;
-use crate::dsp::simd::{LANES, Lanes, dot, sum, vectorized};
+use crate::dsp::simd::{dot, vectorized};
+use crate::dsp::vector::{Vector, Vectors};
 
 /// A view of one microphone's filter after a block.
 #[derive(Clone, Copy)]
@@ -95,24 +98,17 @@ impl Insight<'_> {
         self.microphone.trend.slip
     }
 
-    /// The power spectral density of the echo that the uncertainty leaves, in the bins of a
-    /// two-block transform. White noise of unit power would give 1.
-    pub fn residual_density(&self) -> impl Iterator<Item = f32> {
-        let residual = self.microphone.residual.iter();
-        residual
-            .zip(&self.layout.to_plain_power)
-            .map(|(power, scale)| power * scale)
-    }
-
-    /// The same for the loudest echo that the signals allow, whatever the filter has learnt.
-    pub fn loudest_density(&self) -> impl Iterator<Item = f32> {
-        let bins = self
-            .reference
-            .envelope
-            .iter()
-            .zip(&self.microphone.coupling.bound);
-        bins.zip(&self.layout.to_plain_power)
-            .map(|((played, coupling), scale)| played * coupling * scale)
+    /// The power spectral densities, in a chunk of the bins of a two-block transform, of the echo
+    /// that the uncertainty leaves, and of the loudest echo that the signals allow, whatever the
+    /// filter has learnt. White noise of unit power would give 1.
+    #[inline(always)]
+    pub fn densities<S: Simd>(&self, simd: S, chunk: usize) -> [Vector<S>; 2] {
+        let scale = simd.load(self.layout.to_plain_power.lanes()[chunk]);
+        let played = scale * self.reference.envelope.lanes()[chunk];
+        [
+            scale * self.microphone.residual.lanes()[chunk],
+            played * self.microphone.coupling.bound.lanes()[chunk],
+        ]
     }
 
     /// The power of the echo that the uncertainty leaves.
@@ -146,18 +142,18 @@ impl Insight<'_> {
     /// leaves empty hold only noise, and so count for nothing.
     fn echo_energy(&self, partitions: Range<usize>) -> f32 {
         let (microphone, layout) = (self.microphone, self.layout);
-        let mut total = Lanes::default();
-        vectorized!({
-            for chunk in 0..layout.judged.end / LANES {
-                let played = Lanes::of(microphone.coupling.played(), chunk)
-                    * Lanes::of(&layout.to_plain_power, chunk);
+        vectorized!(|simd| {
+            let mut total = simd.zero();
+            for chunk in 0..layout.judged_chunks() {
+                let played = simd.of(microphone.coupling.played(), chunk)
+                    * simd.of(&layout.to_plain_power, chunk);
                 for path in &microphone.paths {
                     for cell in &path.chunk(chunk)[partitions.clone()] {
-                        total = total + played * (cell.re * cell.re + cell.im * cell.im);
+                        total = total.plus(played, cell.value(simd).power());
                     }
                 }
             }
-        });
-        sum(&total.0) + TINY
+            total.sum() + TINY
+        })
     }
 }

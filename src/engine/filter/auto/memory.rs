@@ -87,7 +87,7 @@ impl Auto {
         let layout = &self.layout;
         let partitions = (samples as f32 / layout.block as f32).round() as isize;
         for microphone in &mut self.microphones {
-            let coupling = microphone.coupling.overall(layout);
+            let coupling = microphone.coupling.overall();
             for path in &mut microphone.paths {
                 path.shift_uncertainty(partitions, |partition| coupling * layout.shares[partition]);
             }
@@ -133,9 +133,10 @@ impl Auto {
             microphone.error_power.copy_from_slice(&other.error_power);
             (microphone.progress, microphone.carry) = (other.progress, other.carry);
             (microphone.prepared, microphone.pending) = (false, false);
+            microphone.invalidate();
             for (path, old) in microphone.paths.iter_mut().zip(&other.paths) {
                 path.copy_from(old);
-                path.open_from(known, &layout.shares, &other.coupling.bound);
+                path.open_from(known, &layout.shares, other.coupling.bound.lanes());
             }
         }
     }

@@ -4,17 +4,19 @@ use std::ops::Range;
 
 use pulp::Arch;
 
+use super::band::{Band, Round};
 use super::coupling::Coupling;
-use super::kernel::{Cell, Pass, Sums, Update};
 use super::layout::Layout;
 use super::path::{Path, Workbench};
 use super::reference::Reference;
 use super::step::Progress;
 use super::trend::Trend;
 use super::verdict::PathChange;
-use crate::dsp::level::{TINY, follow};
-use crate::dsp::simd::{LANES, Lanes, sum, vectorized};
-use crate::dsp::transform::{Spectrum, zeros};
+use crate::dsp::floats::{Floats, zeros};
+use crate::dsp::level::TINY;
+use crate::dsp::simd::vectorized;
+use crate::dsp::transform::Spectrum;
+use crate::dsp::vector::{Complex, Vectors};
 use crate::engine::filter::Channel;
 
 /// The memory of the error's power. Short, so that the step falls as soon as a talker starts.
@@ -26,8 +28,8 @@ const OFFSET_SECONDS: f32 = 0.2;
 pub(super) struct Scratch {
     pub bench: Workbench,
     pub estimate: Spectrum,
-    pub microphone_power: Box<[f32]>,
-    pub samples: Box<[f32]>,
+    pub microphone_power: Floats,
+    pub samples: Floats,
 }
 
 impl Scratch {
@@ -35,7 +37,7 @@ impl Scratch {
         Self {
             bench: Workbench::new(layout.block),
             estimate: Spectrum::new(2 * layout.block),
-            microphone_power: zeros(layout.bins),
+            microphone_power: zeros(layout.block),
             samples: zeros(2 * layout.block),
         }
     }
@@ -52,7 +54,7 @@ pub(super) struct Carry {
 pub(super) struct Microphone {
     pub paths: Box<[Path]>,
     /// Each path's first partition as taps, for Live mode.
-    pub heads: Box<[Box<[f32]>]>,
+    pub heads: Box<[Floats]>,
     pub coupling: Coupling,
     pub trend: Trend,
     pub carry: Carry,
@@ -60,20 +62,21 @@ pub(super) struct Microphone {
     /// The change that the last block revealed.
     pub change: Option<PathChange>,
     /// The emphasised estimate of the current block.
-    pub estimate: Box<[f32]>,
+    pub estimate: Floats,
     /// The last block's emphasised error, after a block of zeros.
     pub error: Spectrum,
-    pub error_power: Box<[f32]>,
+    pub error_power: Floats,
     /// The power of echo that the uncertainty predicts in `error`.
-    pub residual: Box<[f32]>,
+    pub residual: Floats,
     /// How late the last block's echo was on the estimate, in samples, and the inverse of that
     /// measurement's variance.
     pub lateness: (f32, f32),
-    pub updates: Box<[Update]>,
-    pub sums: Box<[Sums]>,
-    /// Whether `sums` belongs to the weights and the reference as they are.
+    pub bands: Box<[Band]>,
+    /// Whether the bands' late sums were made for other weights or another reference.
+    stale: bool,
+    /// Whether the bands' sums belong to the weights and the reference as they are.
     pub prepared: bool,
-    /// Whether `updates` has yet to be applied.
+    /// Whether the last block's plan has yet to be applied.
     pub pending: bool,
 }
 
@@ -93,11 +96,11 @@ impl Microphone {
             change: None,
             estimate: zeros(layout.block),
             error: Spectrum::new(2 * layout.block),
-            error_power: zeros(layout.bins),
-            residual: zeros(layout.bins),
+            error_power: zeros(layout.block),
+            residual: zeros(layout.block),
             lateness: (0.0, 0.0),
-            updates: vec![Update::default(); layout.chunks()].into(),
-            sums: vec![Sums::default(); layout.chunks()].into(),
+            bands: vec![Band::default(); layout.chunks()].into(),
+            stale: true,
             prepared: false,
             pending: false,
         }
@@ -108,9 +111,17 @@ impl Microphone {
         self.coupling.discount(0.0);
         self.trend.restart();
         self.error_power.fill(0.0);
-
+        self.bands.fill(Band::default());
         (self.progress, self.carry) = Default::default();
         (self.prepared, self.pending) = (false, false);
+    }
+
+    /// The weights or the reference have changed behind the bands' back.
+    pub fn invalidate(&mut self) {
+        if !self.stale {
+            self.bands.iter_mut().for_each(Band::drop_lessons);
+            self.stale = true;
+        }
     }
 
     /// Applies the last block's update, if any, and filters all of the next block's past.
@@ -124,34 +135,19 @@ impl Microphone {
         if self.prepared {
             return;
         }
-        let rest = Update {
-            gain: Lanes::splat(1.0),
-            growth: Lanes::splat(1.0),
-            ceiling: Lanes::splat(f32::MAX),
-            ..Update::default()
-        };
-        self.sums.fill(Sums::default());
-        let paths = self.paths.iter_mut().zip(&mut self.heads);
-        for ((path, head), channel) in paths.zip(&reference.channels) {
-            if !channel.silent {
-                let chunks = path.chunks_mut().zip(&self.updates).zip(&mut self.sums);
-                for (chunk, ((weights, update), sums)) in chunks.enumerate() {
-                    Arch::new().dispatch(Pass {
-                        weights,
-                        reference: channel.spectra.frames(chunk),
-                        shares: &layout.shares,
-                        update: if self.pending { update } else { &rest },
-                        sums,
-                    });
-                }
-            }
+        Arch::new().dispatch(Round {
+            bands: &mut self.bands,
+            paths: &mut self.paths,
+            reference,
+            layout,
+            planned: self.pending,
+            stale: std::mem::take(&mut self.stale),
+        });
+        for (path, channel) in self.paths.iter_mut().zip(&reference.channels) {
             if self.pending && !channel.silent {
-                path.constrain(0, bench, head);
                 for &partition in constrained {
-                    path.constrain(partition, bench, &mut []);
+                    path.constrain(partition, bench);
                 }
-            } else if !self.pending {
-                head.copy_from_slice(path.taps(0, bench));
             }
         }
         (self.prepared, self.pending) = (true, false);
@@ -161,10 +157,10 @@ impl Microphone {
     pub fn complete_sums(&mut self, reference: &Reference) {
         for (path, channel) in self.paths.iter().zip(&reference.channels) {
             if !channel.silent {
-                vectorized!({
-                    for (chunk, sums) in self.sums.iter_mut().enumerate() {
-                        (sums.ahead)
-                            .add_product(&path.chunk(chunk)[0], &channel.spectra.frames(chunk)[0]);
+                vectorized!(|simd| {
+                    for (chunk, band) in self.bands.iter_mut().enumerate() {
+                        let newest = &channel.spectra.frames(chunk)[0];
+                        band.sums.add_product(simd, &path.chunk(chunk)[0], newest);
                     }
                 });
             }
@@ -173,27 +169,20 @@ impl Microphone {
 
     /// Turns the sums as they stand into `estimate`.
     pub fn synthesize(&mut self, bench: &mut Workbench) {
-        for (chunk, Sums { ahead, .. }) in self.sums.iter().enumerate() {
-            let Cell { re, im, .. } = ahead;
-            re.store(&mut bench.spectrum.re, chunk);
-            im.store(&mut bench.spectrum.im, chunk);
-        }
+        bench.gather(self.bands.iter().map(|band| &band.sums));
         let block = self.estimate.len();
         (self.estimate).copy_from_slice(&bench.transform.inverse(&bench.spectrum)[block..]);
     }
 
-    /// Writes `span` of the echo in Live mode, and otherwise all of it.
-    pub fn write_echo(&mut self, span: Option<Range<usize>>, layout: &Layout, echo: &mut [f32]) {
-        let state = &mut self.carry.last_echo;
-        if span.as_ref().is_none_or(|span| span.start == 0) && state.abs() < TINY {
-            *state = 0.0;
+    /// Brings `heads` up to date.
+    pub fn read_heads(&mut self, bench: &mut Workbench) {
+        for (head, path) in self.heads.iter_mut().zip(&self.paths) {
+            head.copy_from_slice(path.taps(0, bench));
         }
-        match span {
-            Some(span) => {
-                (layout.emphasis).undo(state, &self.estimate[span.clone()], &mut echo[span])
-            }
-            None => (layout.emphasis).undo_block(state, &self.estimate, echo),
-        }
+    }
+
+    pub fn write_echo(&mut self, span: Range<usize>, layout: &Layout, echo: &mut [f32]) {
+        (layout.emphasis).undo(&mut self.carry.last_echo, &self.estimate, span, echo);
     }
 
     /// Analyses a whole block's error.
@@ -204,58 +193,42 @@ impl Microphone {
             samples,
             ..
         } = scratch;
+        let (samples, errors) = samples.split_at_mut(layout.block);
         let microphone = channel.unclipped(samples);
-        let (padding, error) = bench.transform.time.split_at_mut(layout.block);
+        let error = &mut errors[..layout.block];
         (layout.emphasis).apply(self.carry.last_microphone, microphone, error);
         self.carry.last_microphone = microphone[layout.block - 1];
-        padding.fill(0.0);
-        vectorized!({
-            for (error, estimate) in error.iter_mut().zip(&self.estimate) {
-                *error -= estimate + self.carry.offset;
+        let total = vectorized!(|simd| {
+            let mut total = simd.zero();
+            for (chunk, &estimate) in self.estimate.lanes().iter().enumerate() {
+                let left = simd.of(error, chunk) - estimate - self.carry.offset;
+                left.store(error, chunk);
+                total += left;
             }
-            let mean = sum(error) / layout.block as f32;
-            self.carry.offset += layout.format.smoothing(OFFSET_SECONDS) * mean;
+            total.sum()
         });
-        bench.transform.forward(&mut self.error);
-        (bench.transform).forward_padded(&self.estimate, layout.block, estimate);
+        self.carry.offset += layout.format.smoothing(OFFSET_SECONDS) * total / layout.block as f32;
+        bench.transform.forward_second_half(error, &mut self.error);
+        (bench.transform).forward_second_half(&self.estimate, estimate);
 
         let share = layout.format.smoothing(ERROR_POWER_SECONDS);
-        let radians_per_bin = std::f32::consts::PI / layout.block as f32;
-        vectorized!({
-            let (mut lateness, mut weight) = (Lanes::default(), Lanes::default());
-            for (chunk, sums) in self.sums.iter().enumerate() {
-                let (e_re, e_im) = (
-                    Lanes::of(&self.error.re, chunk),
-                    Lanes::of(&self.error.im, chunk),
-                );
-                let (y_re, y_im) = (
-                    Lanes::of(&estimate.re, chunk),
-                    Lanes::of(&estimate.im, chunk),
-                );
-                let mut power = Lanes::of(&self.error_power, chunk);
-                let (mut heard, mut residual) = (Lanes::default(), Lanes::default());
-                for i in 0..LANES {
-                    let (d_re, d_im) = (e_re.0[i] + y_re.0[i], e_im.0[i] + y_im.0[i]);
-                    heard.0[i] = d_re * d_re + d_im * d_im;
-                    residual.0[i] = 0.5 * sums.ahead.power.0[i];
-                    follow(
-                        &mut power.0[i],
-                        e_re.0[i] * e_re.0[i] + e_im.0[i] * e_im.0[i],
-                        share,
-                    );
-                    // An echo τ samples late leaves the error -jωτY.
-                    let omega = radians_per_bin * (chunk * LANES + i) as i32 as f32;
-                    let y = y_re.0[i] * y_re.0[i] + y_im.0[i] * y_im.0[i];
-                    let trust = omega / (power.0[i] + residual.0[i] + 1e-3 * y + TINY);
-                    lateness.0[i] += trust * (e_re.0[i] * y_im.0[i] - e_im.0[i] * y_re.0[i]);
-                    weight.0[i] += trust * omega * y;
-                }
-                power.store(&mut self.error_power, chunk);
-                heard.store(&mut scratch.microphone_power, chunk);
-                residual.store(&mut self.residual, chunk);
+        self.lateness = vectorized!(|simd| {
+            let (mut lateness, mut weight) = (simd.zero(), simd.zero());
+            for (chunk, band) in self.bands.iter().enumerate() {
+                let (e, y) = (self.error.chunk(simd, chunk), estimate.chunk(simd, chunk));
+                let heard = Complex::new(simd, e.re + y.re, e.im + y.im);
+                scratch.microphone_power.lanes_mut()[chunk] = heard.power().lanes;
+                let residual = simd.load(band.sums.power) * 0.5;
+                self.residual.lanes_mut()[chunk] = residual.lanes;
+                let power = (e.power()).follow_in(&mut self.error_power.lanes_mut()[chunk], share);
+                // An echo τ samples late leaves the error -jωτY.
+                let (omega, echo) = (simd.load(layout.radians.lanes()[chunk]), y.power());
+                let trust = omega / (power + residual + TINY).plus(echo, 1e-3);
+                lateness = lateness.plus(trust, e.cross(y));
+                weight = weight.plus(trust * omega, echo);
             }
-            let weight = sum(&weight.0);
-            self.lateness = (sum(&lateness.0) / (weight + TINY), weight);
+            let weight = weight.sum();
+            (lateness.sum() / (weight + TINY), weight)
         });
     }
 }

@@ -1,6 +1,7 @@
 //! The default filter: NLMS, partitioned in the frequency domain, whose step for each bin and
 //! partition is a Kalman gain. docs/algorithm.md gives the equations.
 
+mod band;
 mod caution;
 mod coupling;
 mod emphasis;
@@ -10,6 +11,7 @@ mod layout;
 mod memory;
 mod microphone;
 mod path;
+mod persistence;
 mod probe;
 mod reference;
 mod schedule;
@@ -88,6 +90,7 @@ impl Auto {
                 microphone.prepare(&self.reference, &self.layout, self.schedule.due(), bench);
             }
             if self.live && channel.active {
+                microphone.read_heads(bench);
                 microphone.synthesize(bench);
             }
         }
@@ -131,12 +134,13 @@ impl Auto {
                 microphone.carry.last_echo = 0.0;
                 microphone.carry.last_microphone = channel.microphone[layout.block - 1];
                 microphone.prepared &= reference.is_silent();
+                microphone.invalidate();
                 continue;
             }
             microphone.complete_sums(reference);
             if !self.live {
                 microphone.synthesize(&mut scratch.bench);
-                microphone.write_echo(None, layout, &mut channel.echo);
+                microphone.write_echo(0..layout.block, layout, &mut channel.echo);
             }
             microphone.observe(channel, layout, scratch);
             microphone.prepared = false;
@@ -166,6 +170,7 @@ impl Auto {
         self.prepare(usize::MAX);
         for microphone in &mut self.microphones {
             microphone.prepared = false;
+            microphone.invalidate();
             microphone.trend.restart();
         }
     }
@@ -192,7 +197,7 @@ impl AdaptiveFilter for Auto {
             self.add_heads(reference, &span, channels);
             for (microphone, channel) in self.microphones.iter_mut().zip(&mut *channels) {
                 if channel.active {
-                    microphone.write_echo(Some(span.clone()), &self.layout, &mut channel.echo);
+                    microphone.write_echo(span.clone(), &self.layout, &mut channel.echo);
                 }
             }
         }

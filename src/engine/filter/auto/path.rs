@@ -2,7 +2,8 @@
 
 use super::kernel::Cell;
 use crate::dsp::simd::{LANES, Lanes, vectorized};
-use crate::dsp::transform::{Spectrum, Transform, padded_bins};
+use crate::dsp::transform::{Spectrum, Transform};
+use crate::dsp::vector::Vectors;
 
 /// The share of a bin's uncertainty that goes to each neighbour whenever it is constrained.
 const DIFFUSION: f32 = 0.05;
@@ -21,6 +22,16 @@ impl Workbench {
         }
     }
 
+    /// Fills the spectrum from one cell for each chunk of bins.
+    pub fn gather<'a>(&mut self, cells: impl Iterator<Item = &'a Cell>) {
+        let Spectrum { re, im } = &mut self.spectrum;
+        vectorized!({
+            for ((re, im), cell) in re.lanes_mut().iter_mut().zip(im.lanes_mut()).zip(cells) {
+                (*re, *im) = (cell.re, cell.im);
+            }
+        });
+    }
+
     fn block(&self) -> usize {
         self.transform.size() / 2
     }
@@ -35,7 +46,7 @@ pub(super) struct Path {
 impl Path {
     pub fn new(block: usize, partitions: usize) -> Self {
         Self {
-            cells: vec![Cell::default(); padded_bins(2 * block) / LANES * partitions].into(),
+            cells: vec![Cell::default(); block / LANES * partitions].into(),
             partitions,
         }
     }
@@ -47,7 +58,18 @@ impl Path {
     }
 
     #[inline(always)]
-    pub fn chunks_mut(&mut self) -> impl Iterator<Item = &mut [Cell]> {
+    pub fn chunk_mut(&mut self, chunk: usize) -> &mut [Cell] {
+        &mut self.cells[chunk * self.partitions..][..self.partitions]
+    }
+
+    /// Every chunk of bins in one partition.
+    #[inline(always)]
+    fn partition_mut(&mut self, partition: usize) -> impl Iterator<Item = &mut Cell> {
+        self.cells[partition..].iter_mut().step_by(self.partitions)
+    }
+
+    #[inline(always)]
+    fn chunks_mut(&mut self) -> impl Iterator<Item = &mut [Cell]> {
         self.cells.chunks_exact_mut(self.partitions)
     }
 
@@ -65,13 +87,10 @@ impl Path {
     }
 
     pub fn scale(&mut self, gain: f32) {
-        vectorized!({
+        vectorized!(|simd| {
             for cell in &mut self.cells {
-                for i in 0..LANES {
-                    cell.re.0[i] *= gain;
-                    cell.im.0[i] *= gain;
-                    cell.power.0[i] *= gain * gain;
-                }
+                cell.set_value(cell.value(simd).scaled(gain));
+                cell.power = (simd.load(cell.power) * (gain * gain)).lanes;
             }
         });
     }
@@ -79,20 +98,15 @@ impl Path {
     /// One partition's taps.
     pub fn taps<'a>(&self, partition: usize, bench: &'a mut Workbench) -> &'a [f32] {
         let block = bench.block();
-        for (chunk, cells) in self.cells.chunks_exact(self.partitions).enumerate() {
-            cells[partition].re.store(&mut bench.spectrum.re, chunk);
-            cells[partition].im.store(&mut bench.spectrum.im, chunk);
-        }
+        bench.gather(self.cells[partition..].iter().step_by(self.partitions));
         &bench.transform.inverse(&bench.spectrum)[..block]
     }
 
     /// Drops the second half of a partition's response, which the update lets in and which would
-    /// wrap around. Copies the remaining taps to `taps`, as far as it has room.
-    pub fn constrain(&mut self, partition: usize, bench: &mut Workbench, taps: &mut [f32]) {
-        taps.copy_from_slice(&self.taps(partition, bench)[..taps.len()]);
-        let block = bench.block();
-        bench.transform.time[block..].fill(0.0);
-        bench.transform.forward(&mut bench.spectrum);
+    /// wrap around.
+    pub fn constrain(&mut self, partition: usize, bench: &mut Workbench) {
+        self.taps(partition, bench);
+        bench.transform.forward_first_half(&mut bench.spectrum);
         self.set_weights(partition, &bench.spectrum);
         self.smooth_uncertainty(partition, bench);
     }
@@ -100,16 +114,17 @@ impl Path {
     /// A step that jumps from bin to bin rings in time, past the constraint, and then the filter
     /// can diverge slowly on a voice with strong harmonics.
     fn smooth_uncertainty(&mut self, partition: usize, bench: &mut Workbench) {
-        let (nyquist, bins) = (bench.block(), &mut bench.transform.time);
-        vectorized!({
-            for (chunk, cells) in self.chunks_mut().enumerate() {
-                cells[partition].power.store(&mut bins[1..], chunk);
+        let (count, bins) = (bench.block(), &mut bench.transform.time[LANES - 1..]);
+        vectorized!(|simd| {
+            for (chunk, cell) in self.partition_mut(partition).enumerate() {
+                simd.load(cell.power).store(&mut bins[1..], chunk);
             }
-            (bins[0], bins[nyquist + 2]) = (bins[1], bins[nyquist + 1]);
-            for (chunk, cells) in self.chunks_mut().enumerate() {
-                let neighbours = Lanes::of(bins, chunk) + Lanes::of(&bins[2..], chunk);
-                cells[partition].power =
-                    cells[partition].power * (1.0 - 2.0 * DIFFUSION) + neighbours * DIFFUSION;
+            (bins[0], bins[count + 1]) = (bins[1], bins[count]);
+            for (chunk, cell) in self.partition_mut(partition).enumerate() {
+                let neighbours = simd.of(bins, chunk) + simd.of(&bins[2..], chunk);
+                cell.power = (neighbours * DIFFUSION)
+                    .plus(cell.power, 1.0 - 2.0 * DIFFUSION)
+                    .lanes;
             }
         });
     }
@@ -128,7 +143,7 @@ impl Path {
         let mut pieces = response.chunks(bench.block());
         for partition in 0..self.partitions {
             let taps = pieces.next().unwrap_or_default();
-            (bench.transform).forward_padded(taps, 0, &mut bench.spectrum);
+            (bench.transform).forward_padded(taps, &mut bench.spectrum);
             self.set_weights(partition, &bench.spectrum);
         }
     }
@@ -155,10 +170,10 @@ impl Path {
     }
 
     /// Makes the partitions from `first` on wholly uncertain: their share of each bin's `bound`.
-    pub fn open_from(&mut self, first: usize, shares: &[f32], bound: &[f32]) {
-        for (chunk, cells) in self.chunks_mut().enumerate() {
+    pub fn open_from(&mut self, first: usize, shares: &[f32], bound: &[Lanes]) {
+        for (cells, bound) in self.chunks_mut().zip(bound) {
             for (cell, share) in cells.iter_mut().zip(shares).skip(first) {
-                cell.power = Lanes(Lanes::of(bound, chunk).0.map(|bound| share * bound));
+                cell.power = Lanes(bound.0.map(|bound| share * bound));
             }
         }
     }
@@ -168,9 +183,12 @@ impl Path {
     }
 
     fn set_weights(&mut self, partition: usize, spectrum: &Spectrum) {
-        for (chunk, cells) in self.chunks_mut().enumerate() {
-            cells[partition].re = Lanes::of(&spectrum.re, chunk);
-            cells[partition].im = Lanes::of(&spectrum.im, chunk);
-        }
+        let bins = spectrum.re.lanes().iter().zip(spectrum.im.lanes());
+        let cells = self.partition_mut(partition);
+        vectorized!({
+            for (cell, (re, im)) in cells.zip(bins) {
+                (cell.re, cell.im) = (*re, *im);
+            }
+        });
     }
 }

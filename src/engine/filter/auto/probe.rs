@@ -1,11 +1,11 @@
 //! Asks how much of the error some other signals would explain, had they been played too.
 
 use super::Auto;
-use super::kernel::Cell;
 use super::layout::Layout;
 use super::spectra::Spectra;
 use crate::dsp::level::TINY;
-use crate::dsp::simd::{LANES, Lanes, sum, vectorized};
+use crate::dsp::simd::{LANES, vectorized};
+use crate::dsp::vector::{Complex, Vectors};
 use crate::engine::Format;
 
 /// The signals that one [`Probe`] compares.
@@ -57,41 +57,43 @@ impl Auto {
     pub fn probe(&self, probe: &Probe, microphone: usize, reference: usize) -> NormalEquations {
         let microphone = &self.microphones[microphone];
         let path = &microphone.paths[reference];
-        vectorized!({
-            let mut gram = [[Lanes::default(); PROBES]; PROBES];
-            let mut projections = [Lanes::default(); PROBES];
-            for chunk in 0..self.layout.judged.end / LANES {
-                let mut echoes = [Cell::default(); PROBES];
-                for (echo, signal) in echoes.iter_mut().zip(&probe.signals) {
-                    for (weight, frame) in path.chunk(chunk).iter().zip(signal.frames(chunk)) {
-                        echo.add_product(weight, frame);
+        vectorized!(|simd| {
+            let mut gram = [[simd.zero(); PROBES]; PROBES];
+            let mut projections = [simd.zero(); PROBES];
+            for chunk in 0..self.layout.judged_chunks() {
+                let weights = &path.chunk(chunk)[..probe.frames.min(self.layout.partitions)];
+                let mut echoes = [Complex::zero(simd); PROBES];
+                let mut expected = simd.of(&microphone.error_power, chunk) + TINY;
+                let signals = probe.signals.each_ref().map(|signal| signal.frames(chunk));
+                for (partition, weight) in weights.iter().enumerate() {
+                    expected = expected.plus(weight.power, signals[0][partition].power);
+                    for (echo, frames) in echoes.iter_mut().zip(signals) {
+                        *echo = echo.plus(weight.value(simd), frames[partition].value(simd));
                     }
                 }
-                let e_re = Lanes::of(&microphone.error.re, chunk);
-                let e_im = Lanes::of(&microphone.error.im, chunk);
-                let mut trust = Lanes::of(&microphone.error_power, chunk);
-                for (trust, uncertain) in trust.0.iter_mut().zip(echoes[0].power.0) {
-                    *trust = 1.0 / (*trust + uncertain + TINY);
-                }
-                for (row, a) in echoes.iter().enumerate() {
-                    for i in 0..LANES {
-                        let product = a.re.0[i] * e_re.0[i] + a.im.0[i] * e_im.0[i];
-                        projections[row].0[i] += trust.0[i] * product;
-                    }
-                    for (column, b) in echoes.iter().enumerate() {
-                        for i in 0..LANES {
-                            // Only half of a frame's echo falls within the error's block.
-                            let product = a.re.0[i] * b.re.0[i] + a.im.0[i] * b.im.0[i];
-                            gram[row][column].0[i] += 0.5 * trust.0[i] * product;
-                        }
+                let (error, trust) = (microphone.error.chunk(simd, chunk), expected.inverse());
+                for row in 0..PROBES {
+                    let weighted = echoes[row].scaled(trust);
+                    projections[row] += weighted.dot(error);
+                    for column in 0..row + 1 {
+                        gram[row][column] += weighted.dot(echoes[column]);
                     }
                 }
             }
-            NormalEquations {
-                gram: gram.map(|row| row.map(|lanes| sum(&lanes.0))),
-                projections: projections.map(|lanes| sum(&lanes.0)),
+            let mut equations = NormalEquations {
+                gram: [[0.0; PROBES]; PROBES],
+                projections: [0.0; PROBES],
                 bins: self.layout.judged.len() as f32,
+            };
+            for (row, sums) in gram.iter().enumerate() {
+                equations.projections[row] = projections[row].sum();
+                for (column, products) in sums[..=row].iter().enumerate() {
+                    // Only half of a frame's echo falls within the error's block.
+                    let product = 0.5 * products.sum();
+                    (equations.gram[row][column], equations.gram[column][row]) = (product, product);
+                }
             }
+            equations
         })
     }
 }

@@ -2,10 +2,12 @@
 
 use super::layout::Layout;
 use super::path::Workbench;
+use super::persistence::Persistence;
 use super::spectra::Spectra;
+use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::level::{TINY, follow};
-use crate::dsp::simd::{sum, vectorized};
-use crate::dsp::transform::zeros;
+use crate::dsp::simd::vectorized;
+use crate::dsp::vector::Vectors;
 use crate::engine::history::History;
 
 /// How long the reference's usual level is remembered.
@@ -18,10 +20,15 @@ const HALF_ACTIVE: f32 = 0.03;
 pub(super) struct Reference {
     pub channels: Box<[ReferenceChannel]>,
     /// By bin, the power over one block of the echo that a lossless assumed room would return.
-    pub envelope: Box<[f32]>,
+    pub envelope: Floats,
+    /// The sum of its judged bins.
+    pub power: f32,
     /// From 0 in pauses to 1 at the usual level. Memories fade by this clock, so that a pause
     /// does not empty them.
     pub activity: f32,
+    /// Counts the blocks, and wraps around.
+    pub blocks: usize,
+    pub persistence: Box<[Persistence]>,
     usual_power: f32,
 }
 
@@ -34,13 +41,16 @@ pub(super) struct ReferenceChannel {
 impl Reference {
     pub fn new(layout: &Layout) -> Self {
         let channel = |_| ReferenceChannel {
-            spectra: Spectra::new(layout.chunks(), layout.partitions),
+            spectra: Spectra::new(layout.chunks(), layout.frames()),
             silent: true,
         };
         Self {
             channels: (0..layout.format.references()).map(channel).collect(),
-            envelope: zeros(layout.bins),
+            envelope: zeros(layout.block),
+            power: 0.0,
             activity: 0.0,
+            blocks: 0,
+            persistence: vec![Persistence::default(); layout.chunks()].into(),
             usual_power: 0.0,
         }
     }
@@ -51,24 +61,35 @@ impl Reference {
 
     /// Takes in the block that `history` ends with.
     pub fn advance(&mut self, history: &History, layout: &Layout, bench: &mut Workbench) {
-        for power in &mut self.envelope {
-            *power = layout.decay * *power + TINY;
+        self.blocks = self.blocks.wrapping_add(1);
+        for (index, channel) in self.channels.iter_mut().enumerate() {
+            channel.silent = history.is_silent(index, (layout.frames() + 2) * layout.block + 1);
+            if !channel.silent {
+                channel.push(history.latest(index, 2 * layout.block + 1), layout, bench);
+            }
         }
         // A frame spans two blocks, hence the half.
         let share = 0.5 * (1.0 - layout.decay);
-        for (index, channel) in self.channels.iter_mut().enumerate() {
-            channel.silent = history.is_silent(index, (layout.partitions + 2) * layout.block + 1);
-            if !channel.silent {
-                channel.push(history.latest(index, 2 * layout.block + 1), layout, bench);
-                let bins = bench.spectrum.re.iter().zip(&bench.spectrum.im);
-                vectorized!({
-                    for (power, (re, im)) in self.envelope.iter_mut().zip(bins) {
-                        *power += share * (re * re + im * im);
+        let keep = layout.uncertainty_decay;
+        vectorized!(|simd| {
+            let chunks = self
+                .envelope
+                .lanes_mut()
+                .iter_mut()
+                .zip(&mut self.persistence);
+            for (chunk, (envelope, persistence)) in chunks.enumerate() {
+                let mut power = simd.load(TINY).plus(*envelope, layout.decay);
+                for channel in &self.channels {
+                    if !channel.silent {
+                        power = power.plus(channel.spectra.frames(chunk)[0].power, share);
                     }
-                });
+                }
+                *envelope = power.lanes;
+                persistence.update(simd, &self.channels, chunk, layout.early, keep);
             }
-        }
-        let power = sum(&self.envelope[layout.judged.clone()]);
+        });
+        let power = layout.total(&self.envelope);
+        self.power = power;
         self.activity = power / (power + HALF_ACTIVE * self.usual_power + 1e6 * TINY);
         let share = layout.format.smoothing(USUAL_LEVEL_SECONDS) * self.activity.max(0.1);
         let before = self.usual_power;
@@ -95,15 +116,17 @@ impl Reference {
         }
         if self.is_silent() {
             self.envelope.fill(0.0);
+            self.persistence.fill(Persistence::default());
         }
     }
 
     pub fn forget_level(&mut self) {
-        self.usual_power = 0.0;
+        (self.usual_power, self.blocks) = (0.0, 0);
     }
 
     pub fn copy_level_from(&mut self, other: &Self) {
         self.envelope.copy_from_slice(&other.envelope);
+        self.persistence.copy_from_slice(&other.persistence);
         self.usual_power = other.usual_power;
     }
 }

@@ -5,7 +5,7 @@
 
 use super::layout::Layout;
 
-/// Constraints a block, besides the first partition's, for each 300 ms of tail.
+/// Constraints a block for each 300 ms of tail.
 const PER_BLOCK: f32 = 1.0;
 /// A partition's turns go with its share of the room's energy to this power.
 const PREFERENCE: f32 = 0.3;
@@ -18,17 +18,17 @@ pub(super) struct Schedule {
 
 impl Schedule {
     pub fn new(layout: &Layout) -> Self {
-        let later = &layout.shares[1..];
+        let shares = &layout.shares;
         let seconds = layout.partitions as f32 * layout.format.block_seconds();
-        let count = ((PER_BLOCK * seconds / 0.3).round() as usize).clamp(1, later.len());
-        let total: f32 = later.iter().map(|share| share.powf(PREFERENCE)).sum();
+        let count = ((PER_BLOCK * seconds / 0.3).round() as usize).clamp(1, shares.len());
+        let total: f32 = shares.iter().map(|share| share.powf(PREFERENCE)).sum();
         Self {
-            rates: later
+            rates: shares
                 .iter()
                 .map(|share| share.powf(PREFERENCE) / total)
                 .collect(),
-            credits: vec![0.0; later.len()].into(),
-            due: vec![1; count].into(),
+            credits: vec![0.0; shares.len()].into(),
+            due: vec![0; count].into(),
         }
     }
 
@@ -46,7 +46,7 @@ impl Schedule {
                 }
             }
             self.credits[richest.0] -= 1.0;
-            *due = richest.0 + 1;
+            *due = richest.0;
         }
     }
 

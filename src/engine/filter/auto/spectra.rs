@@ -1,7 +1,7 @@
 //! The spectra of one signal's last blocks, laid out for the kernel.
 
 use super::kernel::Cell;
-use crate::dsp::simd::{LANES, Lanes, vectorized};
+use crate::dsp::simd::vectorized;
 use crate::dsp::transform::Spectrum;
 
 /// For each chunk of bins, a ring of frames, stored twice so that the newest-first run of all of
@@ -23,16 +23,10 @@ impl Spectra {
 
     pub fn push(&mut self, spectrum: &Spectrum) {
         self.newest = (self.newest + self.frames - 1) % self.frames;
-        vectorized!({
+        vectorized!(|simd| {
             for (chunk, ring) in self.cells.chunks_exact_mut(2 * self.frames).enumerate() {
-                let (re, im) = (
-                    Lanes::of(&spectrum.re, chunk),
-                    Lanes::of(&spectrum.im, chunk),
-                );
-                let mut power = Lanes::default();
-                for i in 0..LANES {
-                    power.0[i] = re.0[i] * re.0[i] + im.0[i] * im.0[i];
-                }
+                let bins = spectrum.chunk(simd, chunk);
+                let ([re, im], power) = (bins.lanes(), bins.power().lanes);
                 ring[self.newest] = Cell { re, im, power };
                 ring[self.newest + self.frames] = Cell { re, im, power };
             }

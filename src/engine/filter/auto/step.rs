@@ -1,13 +1,16 @@
 //! The update rule: the Kalman step, and all that adds to the uncertainty.
 
+use super::band::phase;
 use super::caution::Caution;
 use super::coupling::Steady;
+use super::kernel::{Ageing, Lesson};
 use super::layout::Layout;
 use super::microphone::{Microphone, Scratch};
 use super::reference::Reference;
 use super::verdict::{Agreement, PathChange, Verdict};
 use crate::dsp::level::TINY;
-use crate::dsp::simd::{LANES, Lanes, larger, smaller, vectorized};
+use crate::dsp::simd::{LANES, Lanes, vectorized};
+use crate::dsp::vector::Vectors;
 
 /// The weight of the error's power beside ΣP·|X|² in the step's divisor: a frame is two blocks
 /// long and the error one.
@@ -132,6 +135,7 @@ impl Microphone {
         for path in &mut self.paths {
             path.scale(change.gain);
         }
+        self.invalidate();
         self.trend.restart();
         self.progress.lost = change.surprise * change.unexplained.min(MOST_LOST);
         if change.is_real() {
@@ -152,14 +156,8 @@ impl Microphone {
         layout: &Layout,
         scratch: &mut Scratch,
     ) {
-        (self.trend).update(
-            &self.paths,
-            &self.error,
-            &self.error_power,
-            reference,
-            layout,
-        );
-        self.trend.measure_slip(&self.coupling.bound, layout);
+        self.trend.watch(&self.paths, &self.coupling.bound, layout);
+        (self.trend).update(&self.error, &self.error_power, reference, layout);
 
         let progress = &mut self.progress;
         let seconds = reference.activity * layout.format.block_seconds();
@@ -178,39 +176,56 @@ impl Microphone {
 
         let trust = f32::from(progress.trusted > 0.0);
 
-        let divisors = &mut scratch.samples[..layout.bins + DIVISOR_WEIGHTS.len()];
-        divisors.fill(0.0);
-        vectorized!({
-            for (chunk, sums) in self.sums.iter().enumerate() {
-                let error = Lanes::splat(ERROR_WEIGHT) * Lanes::of(&self.error_power, chunk);
-                (sums.ahead.power + error).store(&mut divisors[DIVISOR_WEIGHTS.len() / 2..], chunk);
+        let (bins, reach) = (layout.block, DIVISOR_WEIGHTS.len() / 2);
+        let divisors = &mut scratch.samples[LANES - reach..][..bins + 2 * reach];
+        vectorized!(|simd| {
+            let bands = self.bands.iter().zip(self.error_power.lanes());
+            for (chunk, (band, &error)) in bands.enumerate() {
+                let divisor = simd.load(band.sums.power).plus(error, ERROR_WEIGHT);
+                divisor.store(&mut divisors[reach..], chunk);
             }
-            for (chunk, (update, sums)) in self.updates.iter_mut().zip(&self.sums).enumerate() {
-                let mut divisor = Lanes::splat(TINY);
+            mirror_ends(divisors, reach);
+            let bands = self.bands.iter_mut().zip(self.coupling.bound.lanes());
+            for (chunk, (band, &bound)) in bands.enumerate() {
+                let around = &divisors[chunk * LANES..][..LANES + 2 * reach];
+                let mut divisor = simd.load(TINY);
                 for (offset, weight) in DIVISOR_WEIGHTS.into_iter().enumerate() {
-                    divisor =
-                        divisor + Lanes::splat(weight) * Lanes::of(&divisors[offset..], chunk);
+                    divisor = divisor.plus(simd.at(around, offset), weight);
                 }
-                let step = Lanes::splat(caution * step_scale) / divisor;
-                update.error_re = step * Lanes::of(&self.error.re, chunk);
-                update.error_im = step * Lanes::of(&self.error.im, chunk);
-                update.learning = step * Lanes::splat(LEARNING);
-                update.wander = Lanes::splat(wander);
-                let bound = Lanes::of(&self.coupling.bound, chunk).max(sums.energy * trust);
-                let growth = Lanes::of(&self.trend.growth, chunk);
-                for i in 0..LANES {
-                    let (energy, bound) = (sums.energy.0[i], bound.0[i]);
-                    update.gain.0[i] = if energy > MOST_ENERGY * bound {
-                        SHRINK
-                    } else {
-                        1.0
-                    };
-                    update.growth.0[i] = 1.0 + caution * (growth.0[i] - 1.0);
-                    update.doubt.0[i] = doubt * smaller(energy, CEILING * bound) + opening * bound;
-                    update.ceiling.0[i] = larger(CEILING * bound, TINY);
-                }
+                let step = simd.load(caution * step_scale) / divisor;
+                let [re, im] = self.error.chunk(simd, chunk).scaled(step).lanes();
+                let learning = (step * LEARNING).lanes;
+                let energy = simd.load(band.energy);
+                let bound = (energy * trust).max(bound);
+                let ageing = Ageing {
+                    gain: (bound * MOST_ENERGY).if_below(energy, SHRINK, 1.0).lanes,
+                    growth: simd
+                        .load(1.0 - caution)
+                        .plus(self.trend.growth(chunk), caution)
+                        .lanes,
+                    wander: Lanes::splat(wander),
+                    doubt: (bound * opening)
+                        .plus(energy.min(bound * CEILING), doubt)
+                        .lanes,
+                    ceiling: (bound * CEILING).max(TINY).lanes,
+                };
+                band.plan(
+                    simd,
+                    phase(reference, chunk),
+                    Lesson { re, im, learning },
+                    ageing,
+                );
             }
         });
         self.pending = true;
+    }
+}
+
+/// Fills the `reach` places at each end of a spectrum, which goes on there as its mirror image.
+#[inline(always)]
+fn mirror_ends(bins: &mut [f32], reach: usize) {
+    let end = bins.len() - reach;
+    for i in 0..reach {
+        (bins[reach - 1 - i], bins[end + i]) = (bins[reach + i], bins[end - 1 - i]);
     }
 }

@@ -4,13 +4,20 @@
 //! lately moved. If going further that way would still help, the filter is too sure of itself; if
 //! going back would, it is chasing noise. The movement that is tried is some tens of milliseconds
 //! old, because over less than that a filter can follow a talker's vowel and seem to gain by it.
+//!
+//! Only the judged bins are watched. The higher ones go by the highest of those, which a small
+//! movement in the room upsets first.
+
+use pulp::Simd;
 
 use super::layout::Layout;
 use super::path::Path;
 use super::reference::Reference;
-use crate::dsp::level::{TINY, follow};
-use crate::dsp::simd::{LANES, Lanes, larger, sum, vectorized};
-use crate::dsp::transform::{Spectrum, zeros};
+use crate::dsp::floats::{Floats, zeros};
+use crate::dsp::level::TINY;
+use crate::dsp::simd::{LANES, Lanes, vectorized};
+use crate::dsp::transform::Spectrum;
+use crate::dsp::vector::{Complex, Vectors};
 
 /// The start of the path that is watched, which holds most of its energy.
 const WATCHED_SECONDS: f32 = 0.085;
@@ -21,6 +28,8 @@ const MOVEMENT_SECONDS: f32 = 1.5;
 const POWER_SECONDS: f32 = 0.03;
 /// At full correlation, the uncertainty grows by this many nepers a second.
 const GROWTH_PER_SECOND: f32 = 25.0;
+/// The most that it shrinks by in a block.
+const LEAST_GROWTH: f32 = 0.8;
 /// The share of the correlation that is taken from all bins, and not from a bin's neighbours.
 const BROADBAND_SHARE: f32 = 0.3;
 /// The bins on each side whose correlations are averaged.
@@ -30,35 +39,37 @@ const LAG_SECONDS: f32 = 0.15;
 /// The correlation over all bins that chance seldom exceeds.
 const CHANCE_LAG: f32 = 0.06;
 
-type Complex = [Lanes; 2];
+/// A real and an imaginary part.
+type Pair = [Lanes; 2];
 
-/// For each path, chunk of bins and watched partition.
+/// For each path, chunk of judged bins and watched partition.
 struct Movements {
-    sampled: Box<[Complex]>,
-    seen: Box<[Complex]>,
-    tried: Box<[Complex]>,
+    sampled: Box<[Pair]>,
+    seen: Box<[Pair]>,
+    tried: Box<[Pair]>,
 }
 
 pub(super) struct Trend {
     watched: usize,
+    period: usize,
     movements: Box<[Movements]>,
-    power: Box<[f32]>,
-    /// With `NEIGHBOURS` zeros at each end.
-    correlation: Box<[f32]>,
-    /// By bin, the factor for the uncertainty.
-    pub growth: Box<[f32]>,
+    power: Floats,
+    /// With a vector of zeros at each end.
+    correlation: Floats,
+    /// The factor for the uncertainty in each judged bin, and then a vector of that for all others.
+    growth: Floats,
     /// The correlation over all bins and a while.
     lag: f32,
     /// By how many samples the weights were seen to move later, in the last block.
     pub slip: f32,
-    /// Blocks since the last restart.
-    blocks: usize,
+    /// Blocks until the weights are sampled, unless they never were.
+    countdown: Option<usize>,
 }
 
 impl Trend {
     pub fn new(layout: &Layout) -> Self {
         let watched = layout.format.blocks(WATCHED_SECONDS).min(layout.partitions);
-        let cells = || vec![Complex::default(); layout.chunks() * watched].into();
+        let cells = || vec![Pair::default(); layout.judged_chunks() * watched].into();
         let movements = |_| Movements {
             sampled: cells(),
             seen: cells(),
@@ -66,19 +77,20 @@ impl Trend {
         };
         Self {
             watched,
+            period: layout.format.blocks(PERIOD_SECONDS),
             movements: (0..layout.format.references()).map(movements).collect(),
-            power: zeros(layout.bins),
-            correlation: zeros(layout.bins + 2 * NEIGHBOURS),
-            growth: zeros(layout.bins),
+            power: zeros(layout.judged.len()),
+            correlation: zeros(layout.judged.len() + 2 * LANES),
+            growth: zeros(layout.judged.len() + LANES),
             lag: 0.0,
             slip: 0.0,
-            blocks: 0,
+            countdown: None,
         }
     }
 
     /// The weights were changed from outside, which is no trend.
     pub fn restart(&mut self) {
-        (self.blocks, self.lag) = (0, 0.0);
+        (self.countdown, self.lag) = (None, 0.0);
     }
 
     /// From 0 to 1: how plainly the filter lags behind a path that has changed. A talker does not
@@ -87,128 +99,136 @@ impl Trend {
         (self.lag / CHANCE_LAG - 1.0).clamp(0.0, 1.0)
     }
 
+    /// The factors for the uncertainty in a chunk of bins.
+    #[inline(always)]
+    pub fn growth(&self, chunk: usize) -> Lanes {
+        let growth = self.growth.lanes();
+        growth[chunk.min(growth.len() - 1)]
+    }
+
+    /// Looks at the weights, when that is due. `coupling` is the bound on their energy.
+    pub fn watch(&mut self, paths: &[Path], coupling: &[f32], layout: &Layout) {
+        self.countdown = Some(match self.countdown {
+            Some(blocks @ 1..) => blocks - 1,
+            _ => {
+                self.sample(paths, layout);
+                self.measure_slip(coupling, layout);
+                self.period - 1
+            }
+        });
+    }
+
+    /// Tries the movement on a block's error.
     pub fn update(
         &mut self,
-        paths: &[Path],
         error: &Spectrum,
         error_power: &[f32],
         reference: &Reference,
         layout: &Layout,
     ) {
-        if self
-            .blocks
-            .is_multiple_of(layout.format.blocks(PERIOD_SECONDS))
-        {
-            self.sample(paths, layout);
-        }
-        self.blocks += 1;
         let share = layout.format.smoothing(POWER_SECONDS);
         let rate = GROWTH_PER_SECOND * layout.format.block_seconds() * reference.activity;
-        vectorized!({
-            for chunk in 0..layout.chunks() {
-                let [mut re, mut im] = Complex::default();
-                for (movements, channel) in self.movements.iter().zip(&reference.channels) {
-                    let tried = &movements.tried[chunk * self.watched..][..self.watched];
-                    let frames = if channel.silent {
-                        &[]
-                    } else {
-                        channel.spectra.frames(chunk)
-                    };
-                    for ([w_re, w_im], x) in tried.iter().zip(frames) {
-                        re = re + *w_re * x.re - *w_im * x.im;
-                        im = im + *w_re * x.im + *w_im * x.re;
-                    }
-                }
-                let (e_re, e_im) = (Lanes::of(&error.re, chunk), Lanes::of(&error.im, chunk));
-                let (mut power, mut correlation) =
-                    (Lanes::of(&self.power, chunk), Lanes::of(error_power, chunk));
-                for i in 0..LANES {
-                    follow(
-                        &mut power.0[i],
-                        re.0[i] * re.0[i] + im.0[i] * im.0[i],
-                        share,
-                    );
-                    let scale = power.0[i].sqrt() * correlation.0[i].sqrt() + TINY;
-                    correlation.0[i] = (e_re.0[i] * re.0[i] + e_im.0[i] * im.0[i]) / scale;
-                }
-                power.store(&mut self.power, chunk);
-                correlation.store(&mut self.correlation[NEIGHBOURS..], chunk);
+        let chunks = layout.judged_chunks();
+        let broadband = vectorized!(|simd| {
+            let (mut total, mut highest) = (simd.zero(), simd.zero());
+            for chunk in 0..chunks {
+                let echo = self.tried_echo(simd, reference, chunk);
+                let power = echo
+                    .power()
+                    .follow_in(&mut self.power.lanes_mut()[chunk], share);
+                let scale = simd
+                    .load(TINY)
+                    .plus(power.sqrt(), simd.of(error_power, chunk).sqrt());
+                highest = error.chunk(simd, chunk).dot(echo) / scale;
+                highest.store(&mut self.correlation, chunk + 1);
+                total += highest;
             }
-            let broadband =
-                sum(&self.correlation[layout.judged.clone()]) / layout.judged.len() as f32;
-            self.growth.fill(1.0 + rate * BROADBAND_SHARE * broadband);
-            self.lag +=
-                layout.format.smoothing(LAG_SECONDS) * reference.activity * (broadband - self.lag);
-            let rate = rate * (1.0 - BROADBAND_SHARE) / (2 * NEIGHBOURS + 1) as f32;
-            for offset in 0..=2 * NEIGHBOURS {
-                for (growth, correlation) in self.growth.iter_mut().zip(&self.correlation[offset..])
-                {
-                    *growth = larger(*growth + rate * correlation, 0.8);
+            let broadband = total.sum() / layout.judged.len() as f32;
+            let common = simd.load(1.0 + rate * BROADBAND_SHARE * broadband);
+            let local = rate * (1.0 - BROADBAND_SHARE);
+            for chunk in 0..chunks {
+                let mut around = simd.zero();
+                for offset in LANES - NEIGHBOURS..LANES + NEIGHBOURS + 1 {
+                    around += simd.at(&self.correlation, chunk * LANES + offset);
                 }
+                let growth = common.plus(around, local / (2 * NEIGHBOURS + 1) as f32);
+                growth.max(LEAST_GROWTH).store(&mut self.growth, chunk);
             }
+            let growth = common + local * highest.sum() / LANES as f32;
+            growth.max(LEAST_GROWTH).store(&mut self.growth, chunks);
+            broadband
         });
+        self.lag +=
+            layout.format.smoothing(LAG_SECONDS) * reference.activity * (broadband - self.lag);
+    }
+
+    /// What going further would add to the estimate.
+    #[inline(always)]
+    fn tried_echo<S: Simd>(&self, simd: S, reference: &Reference, chunk: usize) -> Complex<S> {
+        let mut echo = Complex::zero(simd);
+        for (movements, channel) in self.movements.iter().zip(&reference.channels) {
+            if !channel.silent {
+                let tried = &movements.tried[chunk * self.watched..][..self.watched];
+                for (&movement, x) in tried.iter().zip(channel.spectra.frames(chunk)) {
+                    echo = echo.plus(Complex::load(simd, movement), x.value(simd));
+                }
+            }
+        }
+        echo
     }
 
     /// A bold filter follows clock drift by itself and leaves little trace of it in its error.
     /// The drift shows instead as a turn of the weights' phase that grows with frequency.
-    pub fn measure_slip(&mut self, coupling: &[f32], layout: &Layout) {
-        if !(self.blocks - 1).is_multiple_of(layout.format.blocks(PERIOD_SECONDS)) {
-            return;
-        }
-        let (mut turn, mut weight) = (0.0, TINY);
-        for chunk in 0..layout.judged.end / LANES {
-            let [mut turns, mut energies] = Complex::default();
-            for Movements { sampled, seen, .. } in &self.movements {
-                let cells = sampled
-                    .iter()
-                    .zip(seen)
-                    .skip(chunk * self.watched)
-                    .take(self.watched);
-                for (&[w_re, w_im], &[moved_re, moved_im]) in cells {
-                    turns = turns + moved_re * w_im - moved_im * w_re;
-                    energies = energies + w_re * w_re + w_im * w_im;
+    fn measure_slip(&mut self, coupling: &[f32], layout: &Layout) {
+        self.slip = vectorized!(|simd| {
+            let (mut turn, mut weight) = (simd.zero(), simd.zero());
+            for chunk in 0..layout.judged_chunks() {
+                let (mut turns, mut energy) = (simd.zero(), simd.zero());
+                for Movements { sampled, seen, .. } in &self.movements {
+                    for index in chunk * self.watched..(chunk + 1) * self.watched {
+                        let w = Complex::load(simd, sampled[index]);
+                        turns += Complex::load(simd, seen[index]).cross(w);
+                        energy += w.power();
+                    }
                 }
+                let scale = (energy + simd.of(coupling, chunk)).inverse();
+                turn = turn.plus(scale, turns);
+                weight = weight.plus(scale * energy, simd.of(&layout.radians, chunk));
             }
-            for (i, bin) in (chunk * LANES..).take(LANES).enumerate() {
-                let scale = 1.0 / (coupling[bin] + energies.0[i]);
-                turn += scale * turns.0[i];
-                weight +=
-                    scale * energies.0[i] * std::f32::consts::PI * bin as f32 / layout.block as f32;
-            }
-        }
-        self.slip = turn / weight;
+            turn.sum() / (weight.sum() + TINY)
+        });
     }
 
     fn sample(&mut self, paths: &[Path], layout: &Layout) {
-        let keep = Lanes::splat((-PERIOD_SECONDS / MOVEMENT_SECONDS).exp());
-        let (watched, restarting) = (self.watched, self.blocks == 0);
+        let keep = (-PERIOD_SECONDS / MOVEMENT_SECONDS).exp();
+        let (watched, restarting) = (self.watched, self.countdown.is_none());
         if restarting {
             self.power.fill(0.0);
         }
-        for (
-            Movements {
+        for (movements, path) in self.movements.iter_mut().zip(paths) {
+            let Movements {
                 sampled,
                 seen,
                 tried,
-            },
-            path,
-        ) in self.movements.iter_mut().zip(paths)
-        {
-            vectorized!({
-                for chunk in 0..layout.chunks() {
+            } = movements;
+            vectorized!(|simd| {
+                for chunk in 0..layout.judged_chunks() {
                     for (partition, cell) in path.chunk(chunk)[..watched].iter().enumerate() {
                         let index = chunk * watched + partition;
                         for (part, weight) in [cell.re, cell.im].into_iter().enumerate() {
-                            tried[index][part] = keep * tried[index][part] + seen[index][part];
-                            seen[index][part] = weight - sampled[index][part];
+                            tried[index][part] = simd
+                                .load(seen[index][part])
+                                .plus(tried[index][part], keep)
+                                .lanes;
+                            seen[index][part] = (simd.load(weight) - sampled[index][part]).lanes;
                             sampled[index][part] = weight;
                         }
                     }
                 }
             });
             if restarting {
-                seen.fill(Complex::default());
-                tried.fill(Complex::default());
+                seen.fill(Pair::default());
+                tried.fill(Pair::default());
             }
         }
     }

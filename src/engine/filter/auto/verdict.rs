@@ -4,10 +4,15 @@
 //! contains the estimate itself, so the two correlate. Every bin counts alike in these sums, so a
 //! note that the talker shares with the loudspeaker cannot sway them.
 
+use std::f32::consts::FRAC_1_SQRT_2;
+
+use pulp::Simd;
+
 use super::layout::Layout;
 use crate::dsp::level::TINY;
-use crate::dsp::simd::{LANES, Lanes, sum, vectorized};
+use crate::dsp::simd::{LANES, vectorized};
 use crate::dsp::transform::Spectrum;
+use crate::dsp::vector::{Complex, Vectors};
 
 const CHANGE_SECONDS: f32 = 0.1;
 /// The standard deviations from zero at which the correlation is no accident.
@@ -86,49 +91,36 @@ impl Agreement {
         usual: &[f32],
         layout: &Layout,
     ) -> Self {
-        let sums = vectorized!({
-            let mut sums = [Lanes::default(); 6];
-            for chunk in 0..layout.judged.end / LANES {
-                let (e_re, e_im) = (Lanes::of(&error.re, chunk), Lanes::of(&error.im, chunk));
-                let (y_re, y_im) = (
-                    Lanes::of(&estimate.re, chunk),
-                    Lanes::of(&estimate.im, chunk),
-                );
-                let (uncertain, usual) = (Lanes::of(uncertain, chunk), Lanes::of(usual, chunk));
-                for i in 0..LANES {
-                    let e = e_re.0[i] * e_re.0[i] + e_im.0[i] * e_im.0[i] + TINY;
-                    let y = y_re.0[i] * y_re.0[i] + y_im.0[i] * y_im.0[i];
-                    let cross = e_re.0[i] * y_re.0[i] + e_im.0[i] * y_im.0[i];
-                    let benefit = (y + 2.0 * cross) / (2.0 * (e + cross) + y);
-                    let weight =
-                        1.0 / (e + y + UNCERTAIN_WEIGHT * uncertain.0[i] + FAINT * usual.0[i]);
-                    sums[0].0[i] += cross * weight;
-                    sums[1].0[i] += cross * weight * cross * weight;
-                    sums[2].0[i] += y * weight;
-                    sums[3].0[i] += benefit;
-                    sums[4].0[i] += benefit * benefit;
-                    sums[5].0[i] += e * weight;
-                }
+        vectorized!(|simd| {
+            let [mut crosses, mut crosses_squared, mut estimates, mut errors] = [simd.zero(); 4];
+            let [mut benefits, mut benefits_squared] = [simd.zero(); 2];
+            for chunk in 0..layout.judged_chunks() {
+                let below = (chunk * LANES).min(layout.block - LANES - 2);
+                let (e, y) = (tapered(simd, error, below), tapered(simd, estimate, below));
+                let (cross, e, y) = (e.dot(y), e.power() + TINY, y.power());
+                let benefit = y.plus(cross, 2.0) / y.plus(e + cross, 2.0);
+                let weight = (e + y)
+                    .plus(simd.at(uncertain, below + 1), UNCERTAIN_WEIGHT)
+                    .plus(simd.at(usual, below + 1), FAINT)
+                    .inverse();
+                let cross = cross * weight;
+                crosses += cross;
+                crosses_squared += cross * cross;
+                estimates += y * weight;
+                errors += e * weight;
+                benefits += benefit;
+                benefits_squared += benefit * benefit;
             }
-            sums
-        });
-        let [
-            cross,
-            cross_squared,
-            estimate,
-            benefit,
-            benefit_squared,
-            error,
-        ] = sums.map(|lanes| sum(&lanes.0));
-        Self {
-            cross,
-            cross_squared,
-            estimate,
-            error,
-            bins: layout.judged.len() as f32,
-            benefit,
-            benefit_squared,
-        }
+            Self {
+                cross: crosses.sum(),
+                cross_squared: crosses_squared.sum(),
+                estimate: estimates.sum(),
+                error: errors.sum(),
+                bins: layout.judged.len() as f32,
+                benefit: benefits.sum(),
+                benefit_squared: benefits_squared.sum(),
+            }
+        })
     }
 
     /// Adds a block to sums that keep the share `keep` of their past.
@@ -146,6 +138,17 @@ impl Agreement {
     fn excess_gain(&self) -> f32 {
         self.cross / self.estimate
     }
+}
+
+/// The vector of bins after `below`, as if the block had a sine window. Without one, a loud bass
+/// leaks the same two edge samples into every bin, and chance passes for agreement across the band.
+#[inline(always)]
+fn tapered<S: Simd>(simd: S, Spectrum { re, im }: &Spectrum, below: usize) -> Complex<S> {
+    let bins = Complex {
+        re: simd.at(re, below) - simd.at(re, below + 2),
+        im: simd.at(im, below) - simd.at(im, below + 2),
+    };
+    bins.scaled(FRAC_1_SQRT_2)
 }
 
 #[derive(Clone, Copy, Default)]

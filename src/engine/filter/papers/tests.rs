@@ -65,7 +65,7 @@ impl Rig {
         let mut estimates = [Vec::new(), Vec::new()];
         for start in (0..self.references[0].len()).step_by(block) {
             let mut channels = self.microphones.each_ref().map(|samples| Channel {
-                microphone: samples[start..][..block].into(),
+                microphone: samples[start..][..block].iter().copied().collect(),
                 step_scale: 1.0,
                 active: true,
                 ..Channel::new(block)
@@ -78,7 +78,7 @@ impl Rig {
                 self.filter.estimate(&history, span, &mut channels);
             }
             for (estimate, channel) in estimates.iter_mut().zip(channels) {
-                estimate.extend(channel.echo);
+                estimate.extend(&channel.echo);
             }
         }
         estimates
