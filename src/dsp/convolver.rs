@@ -3,9 +3,10 @@
 //! The first taps are applied directly, the next in short partitions in the frequency domain, and
 //! the rest in long partitions whose work is spread over the short ones' ticks.
 
+use super::fir::add_convolution;
 use super::floats::{Floats, zeros};
 use super::ring::Ring;
-use super::simd::{add_convolution, vectorized};
+use super::simd::vectorized;
 use super::transform::{Spectrum, Transform};
 
 /// Samples in a tick, in a short partition, and in the direct part.

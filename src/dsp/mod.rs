@@ -1,6 +1,7 @@
 //! Kernels and small parts that know nothing of echo.
 
 pub(crate) mod convolver;
+pub(crate) mod fir;
 pub(crate) mod floats;
 pub(crate) mod level;
 pub(crate) mod noise;

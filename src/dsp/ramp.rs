@@ -28,22 +28,41 @@ impl Ramp {
         self.from == gain && self.to == gain
     }
 
+    /// Multiplies `samples`, which are `span` of a block of `block` samples, by the gain.
+    pub fn scale(&self, samples: &mut [f32], span: &Range<usize>, block: usize) {
+        if !self.is(1.0) {
+            let gain = self.gains(span, block);
+            vectorized!({
+                for (i, sample) in samples.iter_mut().enumerate() {
+                    *sample *= gain(i);
+                }
+            });
+        }
+    }
+
+    /// The gain at each sample of `span`.
+    #[inline(always)]
+    fn gains(self, span: &Range<usize>, block: usize) -> impl Fn(usize) -> f32 {
+        let (slope, first) = ((self.to - self.from) / block as f32, span.start as i32 + 1);
+        move |i| self.from + slope * first.wrapping_add(i as i32) as f32
+    }
+
     /// Adds `source` times the gain to `sum`. Both hold `span` of a block of `block` samples.
+    #[inline]
     pub fn add(&self, source: &[f32], span: &Range<usize>, block: usize, sum: &mut [f32]) {
         if self.is(0.0) {
             return;
         }
-        let (from, slope) = (self.from, (self.to - self.from) / block as f32);
-        let first = span.start as i32 + 1;
+        let (Self { from, to }, gain) = (*self, self.gains(span, block));
         vectorized!({
-            if slope == 0.0 {
+            if from == to {
                 for (sum, sample) in sum.iter_mut().zip(source) {
                     *sum += sample * from;
                 }
                 return;
             }
             for (i, (sum, sample)) in sum.iter_mut().zip(source).enumerate() {
-                *sum += sample * (from + slope * first.wrapping_add(i as i32) as f32);
+                *sum += sample * gain(i);
             }
         });
     }

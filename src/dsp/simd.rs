@@ -160,68 +160,6 @@ impl WithSimd for Dot<'_> {
     }
 }
 
-/// Adds the convolution of `input` with `taps` to `output`. `input` starts `taps.len() - 1`
-/// samples before the first output. Each output is the same to the bit however a stream is cut.
-pub(crate) fn add_convolution(taps: &[f32], input: &[f32], output: &mut [f32]) {
-    Arch::new().dispatch(Convolution {
-        taps,
-        input,
-        output,
-    });
-}
-
-struct Convolution<'a> {
-    taps: &'a [f32],
-    input: &'a [f32],
-    output: &'a mut [f32],
-}
-
-impl Convolution<'_> {
-    /// Computes groups of `N` vectors of outputs from `done` on, and returns where it stopped.
-    #[inline(always)]
-    fn groups<S: Simd, const N: usize>(&mut self, simd: S, mut done: usize) -> usize {
-        let width = N * S::F32_LANES;
-        while done + width <= self.output.len() {
-            let output = S::as_mut_simd_f32s(&mut self.output[done..][..width]).0;
-            let mut sums: [S::f32s; N] = std::array::from_fn(|i| output[i]);
-            for (&tap, input) in self
-                .taps
-                .iter()
-                .rev()
-                .zip(self.input[done..].windows(width))
-            {
-                let tap = simd.splat_f32s(tap);
-                for (sum, &input) in sums.iter_mut().zip(S::as_simd_f32s(input).0) {
-                    *sum = simd.mul_add_e_f32s(tap, input, *sum);
-                }
-            }
-            output.copy_from_slice(&sums);
-            done += width;
-        }
-        done
-    }
-}
-
-impl WithSimd for Convolution<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(mut self, simd: S) {
-        debug_assert_eq!(self.input.len() + 1, self.output.len() + self.taps.len());
-        let done = self.groups::<S, 4>(simd, 0);
-        let done = self.groups::<S, 1>(simd, done);
-        let rest = &mut self.output[done..];
-        if !rest.is_empty() {
-            let mut sum = simd.partial_load_f32s(rest);
-            let inputs = self.input[done..].windows(rest.len());
-            for (&tap, input) in self.taps.iter().rev().zip(inputs) {
-                sum = simd.mul_add_e_f32s(simd.splat_f32s(tap), simd.partial_load_f32s(input), sum);
-            }
-            simd.partial_store_f32s(rest, sum);
-        }
-    }
-}
-
 /// Every instruction set that this processor has, the portable one included.
 #[cfg(test)]
 pub(crate) fn instruction_sets() -> Vec<Arch> {
@@ -246,34 +184,6 @@ mod tests {
                 assert!((set.dispatch(Dot(&a, &b)) - plain).abs() < 1e-4);
             }
             assert!((sum(&a) - a.iter().sum::<f32>()).abs() < 1e-4);
-        }
-    }
-
-    #[test]
-    fn convolution_matches_a_plain_one_however_it_is_cut() {
-        let mut noise = Noise::new(2);
-        let (taps, input) = (noise.samples(21), noise.samples(170));
-        for set in instruction_sets() {
-            let run = |piece: usize| {
-                let mut output = vec![1.0; 150];
-                for (i, output) in output.chunks_mut(piece).enumerate() {
-                    let input = &input[i * piece..][..output.len() + 20];
-                    let taps = &taps;
-                    set.dispatch(Convolution {
-                        taps,
-                        input,
-                        output,
-                    });
-                }
-                output
-            };
-            let whole = run(150);
-            for (n, value) in whole.iter().enumerate() {
-                let plain: f32 = (0..21).map(|k| taps[k] * input[n + 20 - k]).sum();
-                assert!((value - 1.0 - plain).abs() < 1e-4);
-            }
-            assert_eq!(run(1), whole);
-            assert_eq!(run(37), whole);
         }
     }
 }

@@ -3,9 +3,11 @@
 use std::ops::Range;
 
 use super::Format;
+use crate::dsp::floats::Floats;
 use crate::dsp::level::follow;
 use crate::dsp::ramp::Ramp;
-use crate::dsp::simd::{dot, energy, larger, peak, smaller, vectorized};
+use crate::dsp::simd::{larger, peak, smaller, vectorized};
+use crate::dsp::vector::Vectors;
 
 /// The estimate does harm if it adds this much over a short time, or the second much over a long
 /// one. A talker can cancel the echo by chance, more deeply the shorter the time.
@@ -35,10 +37,20 @@ pub(super) struct Powers {
 }
 
 impl Powers {
-    pub fn of(microphone: &[f32], estimate: &[f32]) -> Self {
+    pub fn of(microphone: &Floats, estimate: &Floats) -> Self {
         let scale = 1.0 / microphone.len() as f32;
-        let cross = scale * dot(microphone, estimate);
-        let (microphone, estimate) = (scale * energy(microphone), scale * energy(estimate));
+        let [microphone, cross, estimate] = vectorized!(|simd| {
+            let [mut heard, mut cross, mut estimated] = [simd.zero(); 3];
+            for (&d, &y) in microphone.lanes().iter().zip(estimate.lanes()) {
+                (heard, cross, estimated) =
+                    (heard.plus(d, d), cross.plus(d, y), estimated.plus(y, y));
+            }
+            [
+                scale * heard.sum(),
+                scale * cross.sum(),
+                scale * estimated.sum(),
+            ]
+        });
         Self {
             microphone,
             estimate,

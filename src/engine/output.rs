@@ -25,29 +25,20 @@ pub(super) struct Output {
     /// of each output's own microphone.
     routes: Box<[Ramp]>,
     gain: Ramp,
-    mixed: Box<[Floats]>,
     common: Floats,
-    routed: Floats,
     pub channels: Box<[Floats]>,
     pub powers: Floats,
 }
 
 impl Output {
     pub fn new(format: Format) -> Self {
-        let blocks = || {
-            (0..format.microphones())
-                .map(|_| zeros(format.block()))
-                .collect()
-        };
         Self {
             format,
             sources: Default::default(),
             routes: vec![Ramp::default(); format.microphones() + 1].into(),
             gain: Ramp::default(),
-            mixed: blocks(),
             common: zeros(format.block()),
-            routed: zeros(format.block()),
-            channels: blocks(),
+            channels: vec![zeros(format.block()); format.microphones()].into(),
             powers: zeros(format.microphones()),
         }
     }
@@ -120,7 +111,7 @@ impl Output {
     ) {
         let block = self.format.block();
         self.common[span.clone()].fill(0.0);
-        for (index, mixed) in self.mixed.iter_mut().enumerate() {
+        for (index, mixed) in self.channels.iter_mut().enumerate() {
             let mixed = &mut mixed[span.clone()];
             mixed.fill(0.0);
             for (ramp, lanes) in self.sources.iter().zip(slots) {
@@ -138,13 +129,13 @@ impl Output {
             self.routes[index].add(mixed, span, block, &mut self.common[span.clone()]);
         }
         let own = self.routes[self.format.microphones()];
-        for (channel, mixed) in self.channels.iter_mut().zip(&self.mixed) {
-            let routed = &mut self.routed[span.clone()];
-            routed.copy_from_slice(&self.common[span.clone()]);
-            own.add(&mixed[span.clone()], span, block, routed);
-            channel[span.clone()].fill(0.0);
-            self.gain
-                .add(routed, span, block, &mut channel[span.clone()]);
+        for channel in &mut self.channels {
+            let channel = &mut channel[span.clone()];
+            if !own.is(1.0) {
+                own.scale(channel, span, block);
+                Ramp::steady(1.0).add(&self.common[span.clone()], span, block, channel);
+            }
+            self.gain.scale(channel, span, block);
         }
         if span.end == block {
             let share = self.format.smoothing(LEVEL_SECONDS);

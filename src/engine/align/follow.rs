@@ -1,6 +1,6 @@
 //! Decides, from what the search and the pilot filter see, where the filters should start.
 
-use super::search::Arrival;
+use super::search::{Arrival, Need};
 use super::{Aligner, MARGINS_ALLOWED, Realignment, margin};
 use crate::engine::MAX_MICROPHONES;
 use crate::engine::filter::{Auto, Channel, Insight};
@@ -28,6 +28,10 @@ pub(in crate::engine) struct Scene<'a> {
     pub left: f32,
 }
 
+fn works(filter: Insight) -> bool {
+    filter.is_proven() && filter.usual_share() < WORKING_SHARE
+}
+
 impl Aligner {
     /// Learns from a finished block. `taps` is the length of the filter that is heard.
     pub fn learn(&mut self, scene: Scene, pilot: &mut Auto, taps: usize) {
@@ -39,11 +43,16 @@ impl Aligner {
         }
         let lead = pilot.insight(scene.lead);
         let settled = lead.is_proven() && lead.age() > 2.0 && self.known.arrival.is_some();
+        let need = match (settled, works(lead)) {
+            (false, _) => Need::Searching,
+            (true, false) => Need::Settled,
+            (true, true) => Need::Watching,
+        };
         let rings = scene.input.microphones.iter().zip(scene.channels);
         let rings = rings.filter_map(|(ring, channel)| channel.active.then_some(ring));
         let found = self
             .search
-            .update(rings, scene.lookahead, &scene.input.references, settled);
+            .update(rings, scene.lookahead, &scene.input.references, need);
         if let Some(found) = found {
             self.follow_arrival(found, lead, taps);
             if found.certain && (0.0..taps as f32).contains(&(found.peak - self.delay() as f32)) {
@@ -92,13 +101,12 @@ impl Aligner {
     fn follow_arrival(&mut self, found: Arrival, filter: Insight, taps: usize) {
         let (delay, margin) = (self.delay() as f32, margin(self.format, taps) as f32);
         let onset = found.onset - delay;
-        // A filter that works has the echo inside it, whatever a repeat in the music suggests.
-        let works = filter.is_proven() && filter.usual_share() < WORKING_SHARE;
         let elsewhere = || {
             onset < -(taps as f32) / 2.0
                 || filter.share_before((onset - margin).max(0.0) as usize) > 0.3
         };
-        if works && self.known.arrival.is_some() && elsewhere() {
+        // A filter that works has the echo inside it, whatever a repeat in the music suggests.
+        if works(filter) && self.known.arrival.is_some() && elsewhere() {
             return;
         }
         self.known.peak = Some(found.peak);

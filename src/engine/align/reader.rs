@@ -3,10 +3,11 @@
 use std::f64::consts::PI;
 use std::ops::Range;
 
+use crate::dsp::fir::add_convolution;
 use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::ramp::Ramp;
 use crate::dsp::ring::Ring;
-use crate::dsp::simd::{add_convolution, vectorized};
+use crate::dsp::simd::{larger, sum, vectorized};
 
 /// Samples on each side of the interpolating sinc: within -60 dB up to 0.85 of the Nyquist
 /// frequency. A shorter delay leaves room for fewer.
@@ -149,21 +150,22 @@ fn lagrange(centre: f64, taps: usize) -> [f32; TAPS] {
 /// A windowed sinc centred on `centre`, with unit gain at zero frequency.
 fn sinc(centre: f64, half_width: usize) -> [f32; TAPS] {
     let sine = ((PI * centre).sin() / PI) as f32;
-    let kernel: [f32; TAPS] = std::array::from_fn(|tap| {
-        let distance = (centre - tap as f64) as f32;
-        // Close to a Kaiser window with β = 6.5, and free of transcendental functions.
-        let window = (1.0 - (distance / half_width as f32).powi(2))
-            .max(0.0)
-            .powi(3);
-        let sign = if tap % 2 == 0 { 1.0 } else { -1.0 };
-        if distance.abs() < 1e-6 {
-            1.0
-        } else {
-            window * sign * sine / distance
+    // Whole and fraction apart, so that a small distance keeps its precision.
+    let (whole, fraction) = (centre.round() as i32, (centre - centre.round()) as f32);
+    let mut kernel = [0.0; TAPS];
+    vectorized!({
+        for (tap, weight) in (0..).zip(&mut kernel) {
+            let distance = (whole - tap) as f32 + fraction;
+            // Close to a Kaiser window with β = 6.5, and free of transcendental functions.
+            let window = larger(1.0 - (distance / half_width as f32).powi(2), 0.0).powi(3);
+            let sign = if tap % 2 == 0 { 1.0 } else { -1.0 };
+            let value = window * sign * sine / distance;
+            *weight = if distance.abs() < 1e-6 { 1.0 } else { value };
         }
+        let scale = 1.0 / sum(&kernel);
+        kernel.iter_mut().for_each(|tap| *tap *= scale);
     });
-    let scale = 1.0 / kernel.iter().sum::<f32>();
-    kernel.map(|tap| tap * scale)
+    kernel
 }
 
 #[cfg(test)]

@@ -32,6 +32,9 @@ const FAINT: f32 = 0.01;
 const HELD: f32 = 3.0;
 /// Hops of lags that are examined in a block, while searching and once settled.
 const HOPS_PER_BLOCK: (usize, usize) = (4, 1);
+/// While it is only watching, the search works for this many hops in each of the next number.
+const WATCHED_HOPS: usize = 12;
+const WATCHING_PERIOD_HOPS: usize = 48;
 /// A peak must stand this many times above the RMS of its neighbourhood.
 const PROMINENCE: f32 = 6.0;
 /// And this many times above any peak two hops away, such as the next beat of a loop.
@@ -48,6 +51,16 @@ const CERTAIN_AFTER_SECONDS: f32 = 0.5;
 const ONSET_HEIGHT: f32 = 0.45;
 /// It must stand this far above the RMS of all lags; that of its own hop is raised by the room.
 const ONSET_PROMINENCE: f32 = 5.0;
+
+/// How much of the search is wanted.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Need {
+    Searching,
+    /// The echo has been found.
+    Settled,
+    /// The filter cancels it too, and would tell of any change.
+    Watching,
+}
 
 /// In samples after the reference.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -117,26 +130,34 @@ impl Search {
         microphones: impl Iterator<Item = &'a Ring>,
         lookahead: usize,
         references: &[Ring],
-        settled: bool,
+        need: Need,
     ) -> Option<Arrival> {
         self.blocks_in_hop = (self.blocks_in_hop + 1) % HOP_BLOCKS;
-        self.blocks_heard = self.blocks_heard.saturating_add(1);
+        self.blocks_heard = self.blocks_heard.wrapping_add(1);
+        let rests = need == Need::Watching
+            && self.blocks_heard / HOP_BLOCKS % WATCHING_PERIOD_HOPS >= WATCHED_HOPS;
         if self.blocks_in_hop == 0 {
             // Both signals start abruptly at the same sample, and those edges would correlate.
             if self.blocks_heard <= 2 * HOP_BLOCKS {
                 return None;
             }
+            // Even at rest, since after a jump the whole past of the reference is needed at once.
             self.analyse(references.iter(), 0);
             let activity = self.push_reference();
+            if rests {
+                self.microphone.rotate_right(1);
+                self.microphone[0].clear();
+                return None;
+            }
             self.analyse(microphones, lookahead);
             self.push_microphone();
             self.correlate(activity);
             return None;
         }
-        let count = if settled {
-            HOPS_PER_BLOCK.1
-        } else {
-            HOPS_PER_BLOCK.0
+        let count = match need {
+            _ if rests => return None,
+            Need::Searching => HOPS_PER_BLOCK.0,
+            Need::Settled | Need::Watching => HOPS_PER_BLOCK.1,
         };
         let end = (self.next_hop + count).min(self.cross.len());
         for hop in self.next_hop..end {

@@ -5,10 +5,11 @@ use std::ops::Range;
 use pulp::Simd;
 
 use super::frames::Workshop;
+use crate::dsp::fir::add_convolution;
 use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::ramp::Ramp;
 use crate::dsp::ring::Ring;
-use crate::dsp::simd::{add_convolution, vectorized};
+use crate::dsp::simd::vectorized;
 use crate::dsp::vector::{Complex, Vector, Vectors};
 use crate::engine::Format;
 

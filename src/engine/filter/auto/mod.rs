@@ -31,7 +31,7 @@ use self::microphone::{Carry, Microphone, Scratch};
 use self::reference::Reference;
 use self::schedule::Schedule;
 use super::{AdaptiveFilter, Channel};
-use crate::dsp::simd::add_convolution;
+use crate::dsp::fir::add_convolution;
 use crate::engine::history::History;
 use crate::engine::{CancellerSettings, Format};
 
