@@ -79,6 +79,20 @@ pub(crate) fn dispatch_on<T>(simd: impl Simd, work: impl FnOnce() -> T) -> T {
     simd.vectorize(work)
 }
 
+/// Asks for the `T` at `address` to be brought into the cache. Any address will do: nothing is read.
+#[inline(always)]
+pub(crate) fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
+        for offset in (0..size_of::<T>()).step_by(size_of::<Lanes>()) {
+            let line = address.cast::<i8>().wrapping_add(offset);
+            sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(line);
+        }
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
+
 /// Sums in an order that lets the compiler use vectors.
 #[inline(always)]
 pub(crate) fn sum(values: &[f32]) -> f32 {

@@ -37,8 +37,8 @@ struct Late {
 
 /// The blocks since a band's last regular batch, once the reference has taken in a block.
 #[inline(always)]
-pub(super) fn phase(reference: &Reference, chunk: usize) -> usize {
-    reference.blocks.wrapping_add(chunk) % BATCH
+pub(super) fn phase(reference: &Reference, layout: &Layout, chunk: usize) -> usize {
+    reference.blocks.wrapping_sub(layout.turns[chunk]) % BATCH
 }
 
 impl Band {
@@ -76,7 +76,7 @@ impl WithSimd for Round<'_> {
         let Layout { early, shares, .. } = self.layout;
         let channels = &self.reference.channels;
         for (chunk, band) in self.bands.iter_mut().enumerate() {
-            let (phase, late) = (phase(self.reference, chunk), &mut band.late);
+            let (phase, late) = (phase(self.reference, self.layout, chunk), &mut band.late);
             if phase == 0 || self.stale {
                 (late.sums, late.energy) = Default::default();
                 for (path, channel) in self.paths.iter_mut().zip(channels) {

@@ -9,11 +9,14 @@
 use bytemuck::{Pod, Zeroable};
 use pulp::{Simd, WithSimd};
 
-use crate::dsp::simd::{LANES, Lanes};
+use crate::dsp::simd::{LANES, Lanes, prefetch};
 use crate::dsp::vector::{Complex, Vectors};
 
 /// The partitions that are updated before they filter. They and their X fit the first-level cache.
 const STRIP: usize = 32;
+/// The weights are asked for this many cells early. Those of a large instance come from main memory,
+/// and the processor's own look-ahead stops at every page.
+const LOOK_AHEAD: usize = 48;
 /// The errors of one pass are all measured on the same weights, and so can overstate what is learnt.
 const LEAST_KEPT: f32 = 0.1;
 
@@ -125,6 +128,9 @@ impl<const N: usize> Pass<'_, N> {
             .zip(self.reference[start..].windows(N))
             .zip(&self.shares[start..]);
         for ((weight, frames), &share) in partitions {
+            if N > 1 {
+                prefetch(std::ptr::from_ref(weight).wrapping_add(LOOK_AHEAD));
+            }
             let [mut pull_re, mut pull_im, mut learnt] = [simd.splat_f32s(-0.0); 3];
             for age in 0..N {
                 let ([e_re, e_im, learning], x) = (errors[age], &frames[age]);

@@ -28,6 +28,9 @@ pub(super) struct Layout {
     pub partitions: usize,
     /// The partitions that are updated in every block.
     pub early: usize,
+    /// For each chunk of bins, the block in a batch that serves its late partitions. Neighbours
+    /// share one, so that a block's work is one stretch of each path's memory.
+    pub turns: Box<[usize]>,
     /// The bins on which the filter is judged, in whole vectors.
     pub judged: Range<usize>,
     /// The ratio of one partition's energy to the one's before, in the assumed room.
@@ -59,6 +62,10 @@ impl Layout {
             block,
             partitions,
             early: BATCH.min(partitions),
+            turns: (0..block)
+                .step_by(LANES)
+                .map(|bin| bin * BATCH / block)
+                .collect(),
             judged: 0..Self::judged_bins(format),
             decay,
             uncertainty_decay: decay.powf(UNCERTAINTY_SLOPE),

@@ -135,6 +135,12 @@ impl Microphone {
         if self.prepared {
             return;
         }
+        // One partition lies scattered over its path, where the processor does not look ahead.
+        for path in &self.paths {
+            for &partition in constrained {
+                path.prefetch(partition);
+            }
+        }
         Arch::new().dispatch(Round {
             bands: &mut self.bands,
             paths: &mut self.paths,

@@ -1,7 +1,7 @@
 //! The filter from one reference channel to one microphone: its weights and their uncertainty.
 
 use super::kernel::Cell;
-use crate::dsp::simd::{LANES, Lanes, vectorized};
+use crate::dsp::simd::{LANES, Lanes, prefetch, vectorized};
 use crate::dsp::transform::{Spectrum, Transform};
 use crate::dsp::vector::Vectors;
 
@@ -93,6 +93,12 @@ impl Path {
                 cell.power = (simd.load(cell.power) * (gain * gain)).lanes;
             }
         });
+    }
+
+    pub fn prefetch(&self, partition: usize) {
+        for cell in self.cells[partition..].iter().step_by(self.partitions) {
+            prefetch(cell);
+        }
     }
 
     /// One partition's taps.

@@ -5,8 +5,10 @@
 
 use super::layout::Layout;
 
-/// Constraints a block for each 300 ms of tail.
-const PER_BLOCK: f32 = 1.0;
+/// A tail of this length gets one constraint a block. Their number grows with the length to the
+/// next power, since each partition of a longer tail moves less.
+const SECONDS_FOR_ONE: f32 = 0.3;
+const GROWTH: f32 = 0.7;
 /// A partition's turns go with its share of the room's energy to this power.
 const PREFERENCE: f32 = 0.3;
 
@@ -20,7 +22,8 @@ impl Schedule {
     pub fn new(layout: &Layout) -> Self {
         let shares = &layout.shares;
         let seconds = layout.partitions as f32 * layout.format.block_seconds();
-        let count = ((PER_BLOCK * seconds / 0.3).round() as usize).clamp(1, shares.len());
+        let count =
+            ((seconds / SECONDS_FOR_ONE).powf(GROWTH).round() as usize).clamp(1, shares.len());
         let total: f32 = shares.iter().map(|share| share.powf(PREFERENCE)).sum();
         Self {
             rates: shares

@@ -211,7 +211,7 @@ impl Microphone {
                 };
                 band.plan(
                     simd,
-                    phase(reference, chunk),
+                    phase(reference, layout, chunk),
                     Lesson { re, im, learning },
                     ageing,
                 );
