@@ -262,6 +262,15 @@ impl<S: Simd> Complex<S> {
         }
     }
 
+    /// `self + a·factor`.
+    #[inline(always)]
+    pub fn plus_scaled(self, a: Self, factor: impl Operand) -> Self {
+        Self {
+            re: self.re.plus(a.re, factor),
+            im: self.im.plus(a.im, factor),
+        }
+    }
+
     /// The real part of `self·other*`.
     #[inline(always)]
     pub fn dot(self, other: Self) -> Vector<S> {

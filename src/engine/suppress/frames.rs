@@ -11,7 +11,7 @@ use crate::dsp::noise::Noise;
 use crate::dsp::ring::Ring;
 use crate::dsp::simd::{LANES, Lanes, energy, vectorized};
 use crate::dsp::transform::{Spectrum, Transform};
-use crate::dsp::vector::{Complex, Vectors};
+use crate::dsp::vector::Vectors;
 use crate::engine::Format;
 
 /// How many of the suppressor's bins span one of the filter's.
@@ -143,12 +143,12 @@ impl Workshop {
             for (chunk, bins) in self.bins.iter().enumerate() {
                 let gap = simd.load(1.0).minus(bins.gain, bins.gain).max(0.0);
                 let fill = (gap * bins.fill).sqrt() * self.noise_scale;
-                let Complex { re, im } = spectrum.chunk(simd, chunk).scaled(fill);
+                let comfort = spectrum.chunk(simd, chunk).scaled(fill);
                 let change = (simd.load(bins.gain) - 1.0) * f32::from(subtract);
-                let signal = self.signal.chunk(simd, chunk);
-                let sum =
-                    Complex::new(simd, re.plus(change, signal.re), im.plus(change, signal.im));
-                spectrum.set_chunk(chunk, sum);
+                spectrum.set_chunk(
+                    chunk,
+                    comfort.plus_scaled(self.signal.chunk(simd, chunk), change),
+                );
             }
         });
         let frame = self.transform.inverse(spectrum);

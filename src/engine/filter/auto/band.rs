@@ -1,70 +1,57 @@
-//! One vector of bins across all of a microphone's paths, and when its partitions are worked on.
+//! One chunk of bins across all of a microphone's paths, and when its partitions are worked on.
 //!
-//! The early partitions are updated in every block. The late ones are served [`BATCH`] blocks at
+//! The early partitions are updated in every block. The late ones are served a batch of blocks at
 //! a time, and the bands take turns at that, so that every block has the same work.
 
 use pulp::{Simd, WithSimd};
 
-use super::kernel::{Ageing, Cell, Lesson, Pass};
+use super::kernel::{Ageing, BATCH, Lesson, Pass, Sums};
 use super::layout::Layout;
 use super::path::Path;
 use super::reference::Reference;
 use crate::dsp::simd::Lanes;
 use crate::dsp::vector::Complex;
 
-/// As many blocks as the processor's registers hold the errors of.
-pub(super) const BATCH: usize = 4;
-
 #[derive(Clone, Copy, Default)]
 pub(super) struct Band {
-    /// ΣW·X and ΣP·|X|² for the next block, less the first partition until its X has come.
-    pub sums: Cell,
+    /// For the next block, less the first partition until its X has come.
+    pub sums: Sums,
     /// Σ|W|².
     pub energy: Lanes,
-    lesson: Lesson,
-    ageing: Ageing,
-    late: Late,
+    /// What the last block asks of the partitions.
+    pub lesson: Lesson,
+    pub ageing: Ageing,
 }
 
-/// The arrays are in the order of the batch's pass, as [`Pass`] has them.
+/// What a band keeps of its late partitions between its turns.
 #[derive(Clone, Copy, Default)]
-struct Late {
-    sums: [Cell; BATCH],
+pub(super) struct Backlog {
+    /// By the blocks since its last turn.
+    sums: [Sums; BATCH],
     energy: Lanes,
+    /// By their age at its next turn.
     lessons: [Lesson; BATCH],
     ageing: Ageing,
 }
 
-/// The blocks since a band's last regular batch, once the reference has taken in a block.
-#[inline(always)]
-pub(super) fn phase(reference: &Reference, layout: &Layout, chunk: usize) -> usize {
-    reference.blocks.wrapping_sub(layout.turns[chunk]) % BATCH
-}
-
-impl Band {
-    /// Takes what the block that has just ended asks of the partitions.
-    #[inline(always)]
-    pub fn plan<S: Simd>(&mut self, simd: S, phase: usize, lesson: Lesson, ageing: Ageing) {
-        (self.lesson, self.ageing) = (lesson, ageing);
-        self.late.lessons[(BATCH - phase) % BATCH] = lesson;
-        self.late.ageing.append(simd, &ageing);
-    }
-
-    /// The errors that wait for their batch no longer fit the weights or the reference.
+impl Backlog {
+    /// The errors that wait no longer fit the weights or the reference.
     pub fn drop_lessons(&mut self) {
-        self.late.lessons = Default::default();
+        self.lessons = Default::default();
     }
 }
 
-/// Applies what was planned for all of a microphone's bands, and filters the next block's past.
+/// One microphone's work between two blocks: it learns from the last, and filters the next one's
+/// past.
 pub(super) struct Round<'a> {
     pub bands: &'a mut [Band],
+    pub backlogs: &'a mut [Backlog],
     pub paths: &'a mut [Path],
     pub reference: &'a Reference,
     pub layout: &'a Layout,
-    /// Whether the early partitions have anything to learn.
+    /// Whether the bands hold anything to learn.
     pub planned: bool,
-    /// Whether no band can wait for its turn, since its late sums are out of date.
+    /// Whether no band can wait for its turn, since its sums are out of date. No lesson waits then.
     pub stale: bool,
 }
 
@@ -72,63 +59,84 @@ impl WithSimd for Round<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let Layout { early, shares, .. } = self.layout;
-        let channels = &self.reference.channels;
-        for (chunk, band) in self.bands.iter_mut().enumerate() {
-            let (phase, late) = (phase(self.reference, self.layout, chunk), &mut band.late);
-            if phase == 0 || self.stale {
-                (late.sums, late.energy) = Default::default();
-                for (path, channel) in self.paths.iter_mut().zip(channels) {
-                    if !channel.silent {
-                        let pass = Pass {
-                            first: *early,
-                            weights: path.chunk_mut(chunk),
-                            reference: channel.spectra.frames(chunk),
-                            shares,
-                            lessons: &late.lessons,
-                            ageing: &late.ageing,
-                            ahead: &mut late.sums,
-                            energy: &mut late.energy,
-                        };
-                        pass.with_simd(simd);
-                    }
-                }
-                (late.lessons, late.ageing) = Default::default();
-                if phase > 0 {
-                    late.sums.rotate_right(phase);
-                }
-            }
-            (band.sums, band.energy) = (late.sums[phase], late.energy);
-            let mut missing = Complex::zero(simd);
-            let correlations = &self.reference.persistence[chunk].correlations;
-            for (lesson, &correlation) in late.lessons[BATCH - phase..].iter().zip(correlations) {
-                let lesson = Complex::new(simd, lesson.re, lesson.im);
-                missing = missing.plus(lesson, Complex::load(simd, correlation));
-            }
-            let Complex { re, im } = band.sums.value(simd);
-            let residual = band.sums.power;
-            (band.sums.re, band.sums.im) = (
-                re.plus(missing.re, residual).lanes,
-                im.plus(missing.im, residual).lanes,
-            );
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        for chunk in 0..self.bands.len() {
             if !self.planned {
-                (band.lesson, band.ageing) = Default::default();
+                self.bands[chunk] = Band::default();
             }
-            for (path, channel) in self.paths.iter_mut().zip(channels) {
+            self.serve_late(simd, chunk);
+            self.serve_early(simd, chunk);
+        }
+    }
+}
+
+impl Round<'_> {
+    /// Starts the band's sums.
+    #[inline(always)]
+    fn serve_late<S: Simd>(&mut self, simd: S, chunk: usize) {
+        let (band, backlog) = (&mut self.bands[chunk], &mut self.backlogs[chunk]);
+        let since_turn = self.reference.blocks.wrapping_sub(self.layout.turns[chunk]) % BATCH;
+        if !self.stale {
+            backlog.lessons[(BATCH - since_turn) % BATCH] = band.lesson;
+        }
+        backlog.ageing.append(simd, &band.ageing);
+        if since_turn == 0 || self.stale {
+            (backlog.sums, backlog.energy) = Default::default();
+            for (path, channel) in self.paths.iter_mut().zip(&self.reference.channels) {
                 if !channel.silent {
                     let pass = Pass {
-                        first: 0,
-                        weights: &mut path.chunk_mut(chunk)[..*early],
+                        first: self.layout.early,
+                        tiles: path.late(chunk),
+                        shares: &self.layout.late_shares,
                         reference: channel.spectra.frames(chunk),
-                        shares,
-                        lessons: std::array::from_ref(&band.lesson),
-                        ageing: &band.ageing,
-                        ahead: std::array::from_mut(&mut band.sums),
-                        energy: &mut band.energy,
+                        lessons: &backlog.lessons,
+                        ageing: &backlog.ageing,
+                        ahead: &mut backlog.sums,
+                        energy: &mut backlog.energy,
                     };
                     pass.with_simd(simd);
                 }
+            }
+            backlog.ageing = Ageing::default();
+            if since_turn > 0 {
+                backlog.sums.rotate_right(since_turn);
+            }
+        }
+
+        let mut waiting = Complex::zero(simd);
+        let lessons = &backlog.lessons[BATCH - since_turn..];
+        for (lesson, &alike) in lessons
+            .iter()
+            .zip(&self.reference.persistence[chunk].correlations)
+        {
+            waiting = waiting.plus(
+                Complex::load(simd, lesson.error),
+                Complex::load(simd, alike),
+            );
+        }
+        let Sums { echo, residual } = backlog.sums[since_turn];
+        let echo = Complex::load(simd, echo)
+            .plus_scaled(waiting, residual)
+            .lanes();
+        (band.sums, band.energy) = (Sums { echo, residual }, backlog.energy);
+    }
+
+    #[inline(always)]
+    fn serve_early<S: Simd>(&mut self, simd: S, chunk: usize) {
+        let band = &mut self.bands[chunk];
+        for (path, channel) in self.paths.iter_mut().zip(&self.reference.channels) {
+            if !channel.silent {
+                let pass = Pass {
+                    first: 0,
+                    tiles: path.early(chunk),
+                    shares: &self.layout.shares,
+                    reference: channel.spectra.frames(chunk),
+                    lessons: std::array::from_ref(&band.lesson),
+                    ageing: &band.ageing,
+                    ahead: std::array::from_mut(&mut band.sums),
+                    energy: &mut band.energy,
+                };
+                pass.with_simd(simd);
             }
         }
     }

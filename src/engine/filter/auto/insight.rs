@@ -10,7 +10,7 @@ use super::reference::Reference;
 use super::{Auto, Channel};
 use crate::dsp::level::TINY;
 use crate::dsp::simd::{dot, vectorized};
-use crate::dsp::vector::{Vector, Vectors};
+use crate::dsp::vector::{Complex, Vector, Vectors};
 
 /// A view of one microphone's filter after a block.
 #[derive(Clone, Copy)]
@@ -148,8 +148,9 @@ impl Insight<'_> {
                 let played = simd.of(microphone.coupling.played(), chunk)
                     * simd.of(&layout.to_plain_power, chunk);
                 for path in &microphone.paths {
-                    for cell in &path.chunk(chunk)[partitions.clone()] {
-                        total = total.plus(played, cell.value(simd).power());
+                    for partition in partitions.clone() {
+                        let weight = Complex::load(simd, *path.get(chunk, partition).0);
+                        total = total.plus(played, weight.power());
                     }
                 }
             }

@@ -3,44 +3,77 @@
 //! Notation, for one bin: X is a partition's reference spectrum, W its weight, P the variance of
 //! W's error, and E the error spectrum.
 //!
-//! A partition at least N blocks into the path already has its X for the next N blocks. So one
-//! pass can serve N blocks, and the weights need to be fetched from memory only that often.
+//! A partition at least N blocks into the path already has its X for the next N blocks. So the pass
+//! takes tiles of N partitions by N blocks, and fetches the weights from memory only that often.
 
-use bytemuck::{Pod, Zeroable};
+use std::ops::Range;
+
 use pulp::{Simd, WithSimd};
 
+use super::spectra::Frame;
 use crate::dsp::simd::{LANES, Lanes, prefetch};
 use crate::dsp::vector::{Complex, Vectors};
 
-/// The partitions that are updated before they filter. They and their X fit the first-level cache.
-const STRIP: usize = 32;
-/// The weights are asked for this many cells early. Those of a large instance come from main memory,
-/// and the processor's own look-ahead stops at every page.
-const LOOK_AHEAD: usize = 48;
-/// The errors of one pass are all measured on the same weights, and so can overstate what is learnt.
+/// N for all but the first partitions: as many blocks as the registers hold the errors of.
+pub(super) const BATCH: usize = 4;
+/// The tiles that are updated before they filter. They and their X fit the first-level cache.
+const STRIP: usize = 16;
+/// The weights are asked for this many tiles early. Those of a large instance come from main
+/// memory, and the processor's own look-ahead stops at every page.
+const LOOK_AHEAD: usize = 16;
+/// The errors of a batch are all measured on the same weights, and so can overstate what is learnt.
 const LEAST_KEPT: f32 = 0.1;
 
-/// Adjacent bins of one partition.
-#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+/// Adjacent bins of `N` partitions, which share their P.
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[repr(C)]
-pub(super) struct Cell {
-    pub re: Lanes,
-    pub im: Lanes,
-    /// P beside W, and |X|² beside X.
-    pub power: Lanes,
+pub(super) struct Tile<const N: usize> {
+    /// Real and imaginary parts.
+    pub weights: [[Lanes; 2]; N],
+    pub uncertainty: Lanes,
 }
 
-/// What one block's error teaches, for the bins of one [`Cell`].
+impl<const N: usize> Default for Tile<N> {
+    fn default() -> Self {
+        Self {
+            weights: [Default::default(); N],
+            uncertainty: Lanes::default(),
+        }
+    }
+}
+
+/// ΣW·X and ΣP·|X|², for one block and adjacent bins.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Sums {
+    pub echo: [Lanes; 2],
+    pub residual: Lanes,
+}
+
+impl Sums {
+    #[inline(always)]
+    pub fn add<S: Simd>(&mut self, simd: S, tile: &Tile<1>, frame: &Frame) {
+        let (w, x) = (
+            Complex::load(simd, tile.weights[0]),
+            Complex::load(simd, frame.bins),
+        );
+        self.echo = Complex::load(simd, self.echo).plus(w, x).lanes();
+        self.residual = simd
+            .load(self.residual)
+            .plus(tile.uncertainty, frame.power)
+            .lanes;
+    }
+}
+
+/// What one block's error teaches adjacent bins.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Lesson {
     /// E over its expected power, so that W gains P·X* times this.
-    pub re: Lanes,
-    pub im: Lanes,
+    pub error: [Lanes; 2],
     /// P loses P²·|X|² times this.
     pub learning: Lanes,
 }
 
-/// What time does to the bins of one [`Cell`], whatever the reference.
+/// What time does to adjacent bins, whatever the reference.
 #[derive(Clone, Copy)]
 pub(super) struct Ageing {
     /// The factors for W and for P.
@@ -78,19 +111,20 @@ impl Ageing {
     }
 }
 
-/// Serves `N` blocks for the bins of one [`Cell`]. The slices run from the start of the path.
+/// Serves `N` blocks for adjacent bins of one path. `N` is 1 or [`BATCH`].
 pub(super) struct Pass<'a, const N: usize> {
-    /// The first partition to work on. It filters only if it is at least `N`.
+    /// The partition that `tiles` starts with. One that is less than `N` does not filter.
     pub first: usize,
-    pub weights: &'a mut [Cell],
-    /// `N - 1` longer than `weights`.
-    pub reference: &'a [Cell],
+    pub tiles: &'a mut [Tile<N>],
+    /// Each tile's mean share of a room's energy.
     pub shares: &'a [f32],
+    /// From the newest frame to `N - 1` beyond the last partition's.
+    pub reference: &'a [Frame],
     /// The last block's first.
     pub lessons: &'a [Lesson; N],
     pub ageing: &'a Ageing,
-    /// Gain ΣW·X and ΣP·|X|², the next block's first.
-    pub ahead: &'a mut [Cell; N],
+    /// Added to. The next block's first.
+    pub ahead: &'a mut [Sums; N],
     /// Gains Σ|W|².
     pub energy: &'a mut Lanes,
 }
@@ -100,12 +134,13 @@ impl<const N: usize> WithSimd for Pass<'_, N> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
-        let mut start = self.first;
-        while start < self.weights.len() {
-            let end = self.weights.len().min(start + STRIP);
+        let mut start = 0;
+        while start < self.tiles.len() {
+            let end = self.tiles.len().min(start + STRIP);
+            let waiting = usize::from(self.first + N * start < N);
             for part in 0..LANES / S::F32_LANES {
-                self.update(simd, part, start, end);
-                self.filter(simd, part, start.max(N).min(end), end);
+                self.update(simd, part, start..end);
+                self.filter(simd, part, start + waiting..end);
             }
             start = end;
         }
@@ -113,94 +148,104 @@ impl<const N: usize> WithSimd for Pass<'_, N> {
 }
 
 impl<const N: usize> Pass<'_, N> {
+    /// Σ|X|² over a tile whose first partition sees `frame`.
     #[inline(always)]
-    fn update<S: Simd>(&mut self, simd: S, part: usize, start: usize, end: usize) {
-        let load = |lanes: &Lanes| lanes.vector::<S>(part);
-        let (lessons, ageing) = (self.lessons, self.ageing);
-        let mut errors = [[simd.splat_f32s(0.0); 3]; N];
-        for (error, lesson) in errors.iter_mut().zip(lessons) {
-            *error = [load(&lesson.re), load(&lesson.im), load(&lesson.learning)];
+    fn power(frame: &Frame) -> &Lanes {
+        if N == 1 {
+            &frame.power
+        } else {
+            &frame.batch_power
         }
+    }
+
+    #[inline(always)]
+    fn update<S: Simd>(&mut self, simd: S, part: usize, strip: Range<usize>) {
+        let load = |lanes: &Lanes| lanes.vector::<S>(part);
+        let (lessons, ageing, mean) = (self.lessons, self.ageing, simd.splat_f32s(1.0 / N as f32));
         let (gain, growth) = (load(&ageing.gain), load(&ageing.growth));
-        let (wander, doubt) = (load(&ageing.wander), load(&ageing.doubt));
+        let (wander, doubt) = (
+            simd.mul_f32s(load(&ageing.wander), mean),
+            load(&ageing.doubt),
+        );
         let (ceiling, mut energy) = (load(&ageing.ceiling), load(self.energy));
-        let partitions = (self.weights[start..end].iter_mut())
-            .zip(self.reference[start..].windows(N))
-            .zip(&self.shares[start..]);
-        for ((weight, frames), &share) in partitions {
+        let mut partition = self.first + N * strip.start;
+        for (tile, &share) in self.tiles[strip.clone()]
+            .iter_mut()
+            .zip(&self.shares[strip])
+        {
             if N > 1 {
-                prefetch(std::ptr::from_ref(weight).wrapping_add(LOOK_AHEAD));
+                prefetch(std::ptr::from_ref(tile).wrapping_add(LOOK_AHEAD));
             }
-            let [mut pull_re, mut pull_im, mut learnt] = [simd.splat_f32s(-0.0); 3];
+            let frames = &self.reference[partition..partition + 2 * N - 1];
+            partition += N;
+            let (p, share) = (load(&tile.uncertainty), simd.splat_f32s(share));
+            let [mut learnt, mut w_power] = [simd.splat_f32s(-0.0); 2];
+            let mut steps = [[p; 2]; N];
             for age in 0..N {
-                let ([e_re, e_im, learning], x) = (errors[age], &frames[age]);
-                let (x_re, x_im) = (load(&x.re), load(&x.im));
-                pull_re = simd.mul_add_e_f32s(x_re, e_re, pull_re);
-                pull_re = simd.mul_add_e_f32s(x_im, e_im, pull_re);
-                pull_im = simd.mul_add_e_f32s(x_re, e_im, pull_im);
-                pull_im = simd.negate_mul_add_e_f32s(x_im, e_re, pull_im);
-                learnt = simd.mul_add_e_f32s(load(&x.power), learning, learnt);
+                let Lesson { error, learning } = &lessons[age];
+                steps[age] = [
+                    simd.mul_f32s(p, load(&error[0])),
+                    simd.mul_f32s(p, load(&error[1])),
+                ];
+                learnt =
+                    simd.mul_add_e_f32s(load(Self::power(&frames[age])), load(learning), learnt);
             }
-            let (p, share) = (load(&weight.power), simd.splat_f32s(share));
-            let w_re = simd.mul_add_e_f32s(p, pull_re, simd.mul_f32s(gain, load(&weight.re)));
-            let w_im = simd.mul_add_e_f32s(p, pull_im, simd.mul_f32s(gain, load(&weight.im)));
-            let w_power = simd.mul_add_e_f32s(w_im, w_im, simd.mul_f32s(w_re, w_re));
+            for (i, [re, im]) in tile.weights.iter_mut().enumerate() {
+                let (mut w_re, mut w_im) =
+                    (simd.mul_f32s(gain, load(re)), simd.mul_f32s(gain, load(im)));
+                for age in 0..N {
+                    let ([e_re, e_im], [x_re, x_im]) = (steps[age], &frames[i + age].bins);
+                    w_re = simd.mul_add_e_f32s(load(x_re), e_re, w_re);
+                    w_re = simd.mul_add_e_f32s(load(x_im), e_im, w_re);
+                    w_im = simd.mul_add_e_f32s(load(x_re), e_im, w_im);
+                    w_im = simd.negate_mul_add_e_f32s(load(x_im), e_re, w_im);
+                }
+                re.set_vector::<S>(part, w_re);
+                im.set_vector::<S>(part, w_im);
+                w_power = simd.mul_add_e_f32s(w_im, w_im, simd.mul_add_e_f32s(w_re, w_re, w_power));
+            }
             energy = simd.add_f32s(energy, w_power);
 
-            let kept = simd.negate_mul_add_e_f32s(learnt, p, growth);
+            let kept = simd.negate_mul_add_e_f32s(learnt, simd.mul_f32s(p, mean), growth);
             let p = simd.mul_f32s(simd.max_f32s(kept, simd.splat_f32s(LEAST_KEPT)), p);
             let p = simd.mul_add_e_f32s(wander, w_power, simd.mul_add_e_f32s(doubt, share, p));
             let p = simd.min_f32s(p, simd.mul_f32s(ceiling, share));
-
-            weight.re.set_vector::<S>(part, w_re);
-            weight.im.set_vector::<S>(part, w_im);
-            weight.power.set_vector::<S>(part, p);
+            tile.uncertainty.set_vector::<S>(part, p);
         }
         self.energy.set_vector::<S>(part, energy);
     }
 
     #[inline(always)]
-    fn filter<S: Simd>(&mut self, simd: S, part: usize, start: usize, end: usize) {
+    fn filter<S: Simd>(&mut self, simd: S, part: usize, strip: Range<usize>) {
         let load = |lanes: &Lanes| lanes.vector::<S>(part);
         let mut sums = [[simd.splat_f32s(0.0); 3]; N];
-        for (sum, cell) in sums.iter_mut().zip(&*self.ahead) {
-            *sum = [load(&cell.re), load(&cell.im), load(&cell.power)];
+        for (sum, Sums { echo, residual }) in sums.iter_mut().zip(&*self.ahead) {
+            *sum = [load(&echo[0]), load(&echo[1]), load(residual)];
         }
-        let frames = self.reference[start.saturating_sub(N)..].windows(N);
-        for (weight, frames) in self.weights[start..end].iter().zip(frames) {
-            let (w_re, w_im, p) = (load(&weight.re), load(&weight.im), load(&weight.power));
-            for wait in 0..N {
-                let ([re, im, residual], x) = (&mut sums[wait], &frames[N - 1 - wait]);
-                let (x_re, x_im) = (load(&x.re), load(&x.im));
-                *re = simd.negate_mul_add_e_f32s(w_im, x_im, simd.mul_add_e_f32s(w_re, x_re, *re));
-                *im = simd.mul_add_e_f32s(w_im, x_re, simd.mul_add_e_f32s(w_re, x_im, *im));
-                *residual = simd.mul_add_e_f32s(p, load(&x.power), *residual);
+        let mut partition = self.first + N * strip.start;
+        for tile in &self.tiles[strip] {
+            let frames = &self.reference[partition - N..partition + N - 1];
+            partition += N;
+            for (i, [w_re, w_im]) in tile.weights.iter().enumerate() {
+                let (w_re, w_im) = (load(w_re), load(w_im));
+                for (wait, [re, im, _]) in sums.iter_mut().enumerate() {
+                    let [x_re, x_im] = &frames[i + N - 1 - wait].bins;
+                    *re = simd.mul_add_e_f32s(w_re, load(x_re), *re);
+                    *re = simd.negate_mul_add_e_f32s(w_im, load(x_im), *re);
+                    *im = simd.mul_add_e_f32s(w_re, load(x_im), *im);
+                    *im = simd.mul_add_e_f32s(w_im, load(x_re), *im);
+                }
+            }
+            for (wait, [.., residual]) in sums.iter_mut().enumerate() {
+                let power = load(Self::power(&frames[N - 1 - wait]));
+                *residual = simd.mul_add_e_f32s(load(&tile.uncertainty), power, *residual);
             }
         }
-        for (cell, [re, im, residual]) in self.ahead.iter_mut().zip(sums) {
-            cell.re.set_vector::<S>(part, re);
-            cell.im.set_vector::<S>(part, im);
-            cell.power.set_vector::<S>(part, residual);
+        for (Sums { echo, residual }, [re, im, power]) in self.ahead.iter_mut().zip(sums) {
+            echo[0].set_vector::<S>(part, re);
+            echo[1].set_vector::<S>(part, im);
+            residual.set_vector::<S>(part, power);
         }
-    }
-}
-
-impl Cell {
-    #[inline(always)]
-    pub fn value<S: Simd>(&self, simd: S) -> Complex<S> {
-        Complex::new(simd, self.re, self.im)
-    }
-
-    #[inline(always)]
-    pub fn set_value<S: Simd>(&mut self, value: Complex<S>) {
-        [self.re, self.im] = value.lanes();
-    }
-
-    /// Adds W·X and P·|X|².
-    #[inline(always)]
-    pub fn add_product<S: Simd>(&mut self, simd: S, w: &Cell, x: &Cell) {
-        self.set_value(self.value(simd).plus(w.value(simd), x.value(simd)));
-        self.power = simd.load(self.power).plus(w.power, x.power).lanes;
     }
 }
 
@@ -208,83 +253,103 @@ impl Cell {
 mod tests {
     use num_complex::Complex32;
 
+    use super::super::spectra::Spectra;
     use super::*;
     use crate::dsp::noise::Noise;
     use crate::dsp::simd::instruction_sets;
+    use crate::dsp::transform::Spectrum;
 
-    fn check<const N: usize>(first: usize, partitions: usize) {
-        let mut noise = Noise::new(4);
-        let mut signed = || Lanes(noise.samples(LANES).try_into().unwrap());
-        let positive = |lanes: Lanes| Lanes(lanes.0.map(|value| 0.3 * value.abs()));
-        let mut cell = |_| Cell {
-            re: signed(),
-            im: signed(),
-            power: positive(signed()),
+    fn signed(noise: &mut Noise) -> Lanes {
+        Lanes(noise.samples(LANES).try_into().unwrap())
+    }
+
+    fn positive(noise: &mut Noise) -> Lanes {
+        Lanes(signed(noise).0.map(|value| 0.2 * value.abs()))
+    }
+
+    fn pair(noise: &mut Noise) -> [Lanes; 2] {
+        [signed(noise), signed(noise)]
+    }
+
+    fn check<const N: usize>(first: usize, count: usize) {
+        let noise = &mut Noise::new(4);
+        let tile = |_| Tile::<N> {
+            weights: std::array::from_fn(|_| pair(noise)),
+            uncertainty: positive(noise),
         };
-        let before: Vec<Cell> = (0..partitions).map(&mut cell).collect();
-        let reference: Vec<Cell> = (0..partitions + N - 1).map(&mut cell).collect();
-        let lessons: [Lesson; N] = std::array::from_fn(&mut cell).map(|cell| Lesson {
-            re: cell.re,
-            im: cell.im,
-            learning: cell.power,
+        let before: Vec<_> = (0..count).map(tile).collect();
+        let frames = first + N * count + N - 1;
+        let (mut spectra, mut spectrum) = (Spectra::new(1, frames), Spectrum::new(2 * LANES));
+        for _ in 0..frames + 3 {
+            noise.fill_pair(&mut spectrum.re, &mut spectrum.im);
+            spectra.push(&spectrum);
+        }
+        let reference = spectra.frames(0);
+        let lessons: [Lesson; N] = std::array::from_fn(|_| Lesson {
+            error: pair(noise),
+            learning: positive(noise),
         });
-        let shares: Vec<f32> = (0..partitions).map(|n| 0.95_f32.powi(n as i32)).collect();
+        let shares: Vec<f32> = (0..count).map(|n| 0.9_f32.powi(n as i32)).collect();
         let ageing = Ageing {
-            gain: signed(),
-            growth: positive(signed()),
-            wander: positive(signed()),
-            doubt: positive(signed()),
+            gain: signed(noise),
+            growth: positive(noise),
+            wander: positive(noise),
+            doubt: positive(noise),
             ceiling: Lanes::splat(1.0),
         };
-        let complex = |cell: &Cell, i: usize| Complex32::new(cell.re.0[i], cell.im.0[i]);
         for set in instruction_sets() {
-            let (mut weights, mut ahead) = (before.clone(), [Cell::default(); N]);
+            let (mut tiles, mut ahead) = (before.clone(), [Sums::default(); N]);
             let mut energy = Lanes::default();
             set.dispatch(Pass {
                 first,
-                weights: &mut weights,
-                reference: &reference,
+                tiles: &mut tiles,
                 shares: &shares,
+                reference,
                 lessons: &lessons,
                 ageing: &ageing,
                 ahead: &mut ahead,
                 energy: &mut energy,
             });
             for i in 0..LANES {
-                for n in first..partitions {
-                    let p = before[n].power.0[i];
-                    let mut w = complex(&before[n], i) * ageing.gain.0[i];
-                    let mut kept = ageing.growth.0[i];
-                    for (lesson, x) in lessons.iter().zip(&reference[n..]) {
-                        let error = Complex32::new(lesson.re.0[i], lesson.im.0[i]);
-                        w += complex(x, i).conj() * error * p;
-                        kept -= p * x.power.0[i] * lesson.learning.0[i];
+                let complex = |[re, im]: [Lanes; 2]| Complex32::new(re.0[i], im.0[i]);
+                let x = |partition: usize| complex(reference[partition].bins);
+                let (mut sums, mut total) = ([(Complex32::ZERO, 0.0); N], 0.0);
+                for (n, (old, new)) in before.iter().zip(&tiles).enumerate() {
+                    let (p, new_p) = (old.uncertainty.0[i], new.uncertainty.0[i]);
+                    let (mut learnt, mut w_power) = (0.0, 0.0);
+                    for (j, partition) in (first + N * n..).take(N).enumerate() {
+                        let mut w = complex(old.weights[j]) * ageing.gain.0[i];
+                        for (age, lesson) in lessons.iter().enumerate() {
+                            w += x(partition + age).conj() * complex(lesson.error) * p;
+                            learnt += x(partition + age).norm_sqr() * lesson.learning.0[i];
+                        }
+                        assert!((complex(new.weights[j]) - w).norm() < 1e-5);
+                        w_power += w.norm_sqr();
+                        for (wait, (echo, residual)) in sums.iter_mut().enumerate() {
+                            if partition >= N {
+                                *echo += w * x(partition - 1 - wait);
+                                *residual += new_p * x(partition - 1 - wait).norm_sqr();
+                            }
+                        }
                     }
-                    let p = p * kept.max(LEAST_KEPT)
-                        + ageing.wander.0[i] * w.norm_sqr()
+                    let p = p * (ageing.growth.0[i] - p * learnt / N as f32).max(LEAST_KEPT)
+                        + ageing.wander.0[i] * w_power / N as f32
                         + ageing.doubt.0[i] * shares[n];
-                    assert!((complex(&weights[n], i) - w).norm() < 1e-5);
-                    assert!((weights[n].power.0[i] - p.min(shares[n])).abs() < 1e-5);
+                    assert!((new_p - p.min(shares[n])).abs() < 1e-5);
+                    total += w_power;
                 }
-                let plain = weights[first..].iter().map(|w| complex(w, i).norm_sqr());
-                assert!((energy.0[i] - plain.sum::<f32>()).abs() < 1e-3);
-                for (wait, sums) in ahead.iter().enumerate() {
-                    let mut plain = Cell::default();
-                    for n in first.max(N)..partitions {
-                        plain.add_product(pulp::Scalar, &weights[n], &reference[n - 1 - wait]);
-                    }
-                    assert!((complex(sums, i) - complex(&plain, i)).norm() < 1e-3);
-                    assert!((sums.power.0[i] - plain.power.0[i]).abs() < 1e-4);
+                assert!((energy.0[i] - total).abs() < 1e-3);
+                for (found, (echo, residual)) in ahead.iter().zip(sums) {
+                    assert!((complex(found.echo) - echo).norm() < 1e-3);
+                    assert!((found.residual.0[i] - residual).abs() < 1e-3);
                 }
             }
-            let bytes = |cells: &[Cell]| bytemuck::cast_slice::<_, u8>(&cells[..first]).to_vec();
-            assert_eq!(bytes(&weights), bytes(&before));
         }
     }
 
     #[test]
     fn pass_matches_the_plain_equations_on_every_instruction_set() {
         check::<1>(0, 5);
-        check::<4>(6, STRIP + 11);
+        check::<BATCH>(6, STRIP + 3);
     }
 }

@@ -3,8 +3,8 @@
 use std::f32::consts::PI;
 use std::ops::Range;
 
-use super::band::BATCH;
 use super::emphasis::Emphasis;
+use super::kernel::BATCH;
 use crate::dsp::floats::Floats;
 use crate::dsp::simd::{LANES, vectorized};
 use crate::dsp::vector::Vectors;
@@ -26,7 +26,7 @@ pub(super) struct Layout {
     /// The samples in a block, and the bins of a two-block transform.
     pub block: usize,
     pub partitions: usize,
-    /// The partitions that are updated in every block.
+    /// The partitions that are updated in every block: a batch, and what fills no tile.
     pub early: usize,
     /// For each chunk of bins, the block in a batch that serves its late partitions. Neighbours
     /// share one, so that a block's work is one stretch of each path's memory.
@@ -39,6 +39,8 @@ pub(super) struct Layout {
     pub uncertainty_decay: f32,
     /// Each partition's share of the assumed room's energy.
     pub shares: Box<[f32]>,
+    /// The mean of those for each tile of late partitions.
+    pub late_shares: Box<[f32]>,
     pub emphasis: Emphasis,
     /// Turns a bin's emphasised power over one block into plain power per sample.
     pub to_plain_power: Floats,
@@ -53,6 +55,10 @@ impl Layout {
         let room_seconds = ROOM_SECONDS.max(ROOM_OVER_TAIL * tail_ms / 1000.0);
         let decay = 1e-6_f32.powf(format.block_seconds() / room_seconds);
         let total: f32 = (0..partitions).map(|p| decay.powi(p as i32)).sum();
+        let shares: Box<[f32]> = (0..partitions)
+            .map(|p| decay.powi(p as i32) / total)
+            .collect();
+        let early = (BATCH + partitions % BATCH).min(partitions);
         let emphasis = Emphasis::new(format);
         let radians: Floats = (0..block)
             .map(|bin| PI * (bin as f32 + 0.5) / block as f32)
@@ -61,7 +67,7 @@ impl Layout {
             format,
             block,
             partitions,
-            early: BATCH.min(partitions),
+            early,
             turns: (0..block)
                 .step_by(LANES)
                 .map(|bin| bin * BATCH / block)
@@ -69,9 +75,10 @@ impl Layout {
             judged: 0..Self::judged_bins(format),
             decay,
             uncertainty_decay: decay.powf(UNCERTAINTY_SLOPE),
-            shares: (0..partitions)
-                .map(|p| decay.powi(p as i32) / total)
+            late_shares: (shares[early..].chunks(BATCH))
+                .map(|tile| tile.iter().sum::<f32>() / BATCH as f32)
                 .collect(),
+            shares,
             to_plain_power: (radians.iter())
                 .map(|&radians| 1.0 / (block as f32 * emphasis.power_gain(radians)))
                 .collect(),

@@ -22,7 +22,7 @@ pub(super) struct Saved {
 
 impl Saved {
     pub fn new(layout: &Layout) -> Self {
-        let path = |_| Path::new(layout.block, layout.partitions);
+        let path = |_| Path::new(layout);
         Self {
             paths: (0..layout.format.references()).map(path).collect(),
             seconds_left: 0.0,

@@ -4,14 +4,15 @@ use std::ops::Range;
 
 use pulp::Arch;
 
-use super::band::{Band, Round};
+use super::band::{Backlog, Band, Round};
 use super::coupling::Coupling;
 use super::layout::Layout;
-use super::path::{Path, Workbench};
+use super::path::Path;
 use super::reference::Reference;
 use super::step::Progress;
 use super::trend::Trend;
 use super::verdict::PathChange;
+use super::workbench::Workbench;
 use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::level::TINY;
 use crate::dsp::simd::vectorized;
@@ -72,7 +73,8 @@ pub(super) struct Microphone {
     /// measurement's variance.
     pub lateness: (f32, f32),
     pub bands: Box<[Band]>,
-    /// Whether the bands' late sums were made for other weights or another reference.
+    backlogs: Box<[Backlog]>,
+    /// Whether the backlogs' sums were made for other weights or another reference.
     stale: bool,
     /// Whether the bands' sums belong to the weights and the reference as they are.
     pub prepared: bool,
@@ -84,9 +86,7 @@ impl Microphone {
     pub fn new(layout: &Layout) -> Self {
         let references = 0..layout.format.references();
         Self {
-            paths: (references.clone())
-                .map(|_| Path::new(layout.block, layout.partitions))
-                .collect(),
+            paths: (references.clone()).map(|_| Path::new(layout)).collect(),
             heads: references.map(|_| zeros(layout.block)).collect(),
             coupling: Coupling::new(layout),
             trend: Trend::new(layout),
@@ -100,6 +100,7 @@ impl Microphone {
             residual: zeros(layout.block),
             lateness: (0.0, 0.0),
             bands: vec![Band::default(); layout.chunks()].into(),
+            backlogs: vec![Backlog::default(); layout.chunks()].into(),
             stale: true,
             prepared: false,
             pending: false,
@@ -111,15 +112,16 @@ impl Microphone {
         self.coupling.discount(0.0);
         self.trend.restart();
         self.error_power.fill(0.0);
-        self.bands.fill(Band::default());
+        self.backlogs.fill(Backlog::default());
+        self.stale = true;
         (self.progress, self.carry) = Default::default();
         (self.prepared, self.pending) = (false, false);
     }
 
-    /// The weights or the reference have changed behind the bands' back.
+    /// The weights or the reference have changed other than by learning.
     pub fn invalidate(&mut self) {
         if !self.stale {
-            self.bands.iter_mut().for_each(Band::drop_lessons);
+            self.backlogs.iter_mut().for_each(Backlog::drop_lessons);
             self.stale = true;
         }
     }
@@ -135,7 +137,6 @@ impl Microphone {
         if self.prepared {
             return;
         }
-        // One partition lies scattered over its path, where the processor does not look ahead.
         for path in &self.paths {
             for &partition in constrained {
                 path.prefetch(partition);
@@ -143,6 +144,7 @@ impl Microphone {
         }
         Arch::new().dispatch(Round {
             bands: &mut self.bands,
+            backlogs: &mut self.backlogs,
             paths: &mut self.paths,
             reference,
             layout,
@@ -161,12 +163,12 @@ impl Microphone {
 
     /// Adds the first partition to the sums, once the reference has the whole block.
     pub fn complete_sums(&mut self, reference: &Reference) {
-        for (path, channel) in self.paths.iter().zip(&reference.channels) {
+        for (path, channel) in self.paths.iter_mut().zip(&reference.channels) {
             if !channel.silent {
                 vectorized!(|simd| {
                     for (chunk, band) in self.bands.iter_mut().enumerate() {
                         let newest = &channel.spectra.frames(chunk)[0];
-                        band.sums.add_product(simd, &path.chunk(chunk)[0], newest);
+                        band.sums.add(simd, &path.early(chunk)[0], newest);
                     }
                 });
             }
@@ -175,9 +177,8 @@ impl Microphone {
 
     /// Turns the sums as they stand into `estimate`.
     pub fn synthesize(&mut self, bench: &mut Workbench) {
-        bench.gather(self.bands.iter().map(|band| &band.sums));
-        let block = self.estimate.len();
-        (self.estimate).copy_from_slice(&bench.transform.inverse(&bench.spectrum)[block..]);
+        let frame = bench.synthesize(|chunk| &self.bands[chunk].sums.echo);
+        self.estimate.copy_from_slice(&frame[frame.len() / 2..]);
     }
 
     /// Brings `heads` up to date.
@@ -224,7 +225,7 @@ impl Microphone {
                 let (e, y) = (self.error.chunk(simd, chunk), estimate.chunk(simd, chunk));
                 let heard = Complex::new(simd, e.re + y.re, e.im + y.im);
                 scratch.microphone_power.lanes_mut()[chunk] = heard.power().lanes;
-                let residual = simd.load(band.sums.power) * 0.5;
+                let residual = simd.load(band.sums.residual) * 0.5;
                 self.residual.lanes_mut()[chunk] = residual.lanes;
                 let power = (e.power()).follow_in(&mut self.error_power.lanes_mut()[chunk], share);
                 // An echo τ samples late leaves the error -jωτY.

@@ -19,6 +19,7 @@ mod spectra;
 mod step;
 mod trend;
 mod verdict;
+mod workbench;
 
 use std::ops::Range;
 

@@ -1,111 +1,142 @@
 //! The filter from one reference channel to one microphone: its weights and their uncertainty.
 
-use super::kernel::Cell;
+use std::ops::Range;
+
+use super::kernel::{BATCH, Tile};
+use super::layout::Layout;
+use super::workbench::Workbench;
 use crate::dsp::simd::{LANES, Lanes, prefetch, vectorized};
-use crate::dsp::transform::{Spectrum, Transform};
-use crate::dsp::vector::Vectors;
+use crate::dsp::vector::{Complex, Vectors};
 
 /// The share of a bin's uncertainty that goes to each neighbour whenever it is constrained.
 const DIFFUSION: f32 = 0.05;
 
-/// A transform of two blocks, with a spectrum to work in.
-pub(super) struct Workbench {
-    pub transform: Transform,
-    pub spectrum: Spectrum,
-}
-
-impl Workbench {
-    pub fn new(block: usize) -> Self {
-        Self {
-            transform: Transform::new(2 * block),
-            spectrum: Spectrum::new(2 * block),
-        }
-    }
-
-    /// Fills the spectrum from one cell for each chunk of bins.
-    pub fn gather<'a>(&mut self, cells: impl Iterator<Item = &'a Cell>) {
-        let Spectrum { re, im } = &mut self.spectrum;
-        vectorized!({
-            for ((re, im), cell) in re.lanes_mut().iter_mut().zip(im.lanes_mut()).zip(cells) {
-                (*re, *im) = (cell.re, cell.im);
-            }
-        });
-    }
-
-    fn block(&self) -> usize {
-        self.transform.size() / 2
-    }
-}
-
+/// Both parts lie chunk by chunk of bins, so that the kernel walks them in memory order.
 pub(super) struct Path {
-    /// Chunk by chunk of bins, so that the kernel walks the partitions in memory order.
-    cells: Box<[Cell]>,
-    partitions: usize,
+    early: Box<[Tile<1>]>,
+    late: Box<[Tile<BATCH>]>,
+    shape: Shape,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+struct Shape {
+    chunks: usize,
+    /// The tiles of each part, in one chunk.
+    early: usize,
+    late: usize,
+}
+
+impl Shape {
+    fn partitions(self) -> usize {
+        self.early + BATCH * self.late
+    }
+
+    /// A late partition's tile, and its place in it.
+    #[inline(always)]
+    fn find_late(self, chunk: usize, partition: usize) -> Option<(usize, usize)> {
+        let late = partition.checked_sub(self.early)?;
+        Some((chunk * self.late + late / BATCH, late % BATCH))
+    }
+
+    /// The partitions of each tile.
+    fn tiles(self) -> impl DoubleEndedIterator<Item = Range<usize>> {
+        let late = (self.early..self.partitions()).step_by(BATCH);
+        (0..self.early)
+            .map(|first| first..first + 1)
+            .chain(late.map(|first| first..first + BATCH))
+    }
 }
 
 impl Path {
-    pub fn new(block: usize, partitions: usize) -> Self {
+    pub fn new(layout: &Layout) -> Self {
+        let shape = Shape {
+            chunks: layout.chunks(),
+            early: layout.early,
+            late: layout.late_shares.len(),
+        };
         Self {
-            cells: vec![Cell::default(); block / LANES * partitions].into(),
-            partitions,
+            early: vec![Tile::default(); shape.chunks * shape.early].into(),
+            late: vec![Tile::default(); shape.chunks * shape.late].into(),
+            shape,
         }
     }
 
-    /// One chunk of bins in every partition.
+    /// One chunk of bins in the early partitions.
     #[inline(always)]
-    pub fn chunk(&self, chunk: usize) -> &[Cell] {
-        &self.cells[chunk * self.partitions..][..self.partitions]
+    pub fn early(&mut self, chunk: usize) -> &mut [Tile<1>] {
+        &mut self.early[chunk * self.shape.early..][..self.shape.early]
+    }
+
+    /// One chunk of bins in the late partitions.
+    #[inline(always)]
+    pub fn late(&mut self, chunk: usize) -> &mut [Tile<BATCH>] {
+        &mut self.late[chunk * self.shape.late..][..self.shape.late]
+    }
+
+    /// W and P.
+    #[inline(always)]
+    pub fn get(&self, chunk: usize, partition: usize) -> (&[Lanes; 2], &Lanes) {
+        if let Some((tile, place)) = self.shape.find_late(chunk, partition) {
+            (
+                &self.late[tile].weights[place],
+                &self.late[tile].uncertainty,
+            )
+        } else {
+            let tile = &self.early[chunk * self.shape.early + partition];
+            (&tile.weights[0], &tile.uncertainty)
+        }
     }
 
     #[inline(always)]
-    pub fn chunk_mut(&mut self, chunk: usize) -> &mut [Cell] {
-        &mut self.cells[chunk * self.partitions..][..self.partitions]
-    }
-
-    /// Every chunk of bins in one partition.
-    #[inline(always)]
-    fn partition_mut(&mut self, partition: usize) -> impl Iterator<Item = &mut Cell> {
-        self.cells[partition..].iter_mut().step_by(self.partitions)
-    }
-
-    #[inline(always)]
-    fn chunks_mut(&mut self) -> impl Iterator<Item = &mut [Cell]> {
-        self.cells.chunks_exact_mut(self.partitions)
+    fn get_mut(&mut self, chunk: usize, partition: usize) -> (&mut [Lanes; 2], &mut Lanes) {
+        if let Some((tile, place)) = self.shape.find_late(chunk, partition) {
+            let tile = &mut self.late[tile];
+            (&mut tile.weights[place], &mut tile.uncertainty)
+        } else {
+            let tile = &mut self.early[chunk * self.shape.early + partition];
+            (&mut tile.weights[0], &mut tile.uncertainty)
+        }
     }
 
     pub fn clear(&mut self) {
-        self.cells.fill(Cell::default());
+        self.early.fill(Tile::default());
+        self.late.fill(Tile::default());
     }
 
     /// Copies as many partitions as both have, and clears any others.
     pub fn copy_from(&mut self, other: &Self) {
-        let shared = self.partitions.min(other.partitions);
-        for (chunk, cells) in self.chunks_mut().enumerate() {
-            cells[..shared].copy_from_slice(&other.chunk(chunk)[..shared]);
-            cells[shared..].fill(Cell::default());
+        if self.shape == other.shape {
+            self.early.copy_from_slice(&other.early);
+            self.late.copy_from_slice(&other.late);
+            return;
+        }
+        self.clear();
+        for chunk in 0..self.shape.chunks {
+            for partition in 0..self.shape.partitions().min(other.shape.partitions()) {
+                let (to, from) = (self.get_mut(chunk, partition), other.get(chunk, partition));
+                (*to.0, *to.1) = (*from.0, *from.1);
+            }
         }
     }
 
     pub fn scale(&mut self, gain: f32) {
-        vectorized!(|simd| {
-            for cell in &mut self.cells {
-                cell.set_value(cell.value(simd).scaled(gain));
-                cell.power = (simd.load(cell.power) * (gain * gain)).lanes;
-            }
-        });
+        scale(&mut self.early, gain);
+        scale(&mut self.late, gain);
     }
 
+    /// A partition lies scattered over the path, where the processor does not look ahead.
     pub fn prefetch(&self, partition: usize) {
-        for cell in self.cells[partition..].iter().step_by(self.partitions) {
-            prefetch(cell);
+        for chunk in 0..self.shape.chunks {
+            let (weight, uncertainty) = self.get(chunk, partition);
+            prefetch(weight);
+            prefetch(uncertainty);
         }
     }
 
     /// One partition's taps.
     pub fn taps<'a>(&self, partition: usize, bench: &'a mut Workbench) -> &'a [f32] {
-        let block = bench.block();
-        bench.gather(self.cells[partition..].iter().step_by(self.partitions));
-        &bench.transform.inverse(&bench.spectrum)[..block]
+        let frame = bench.synthesize(|chunk| self.get(chunk, partition).0);
+        &frame[..frame.len() / 2]
     }
 
     /// Drops the second half of a partition's response, which the update lets in and which would
@@ -113,7 +144,7 @@ impl Path {
     pub fn constrain(&mut self, partition: usize, bench: &mut Workbench) {
         self.taps(partition, bench);
         bench.transform.forward_first_half(&mut bench.spectrum);
-        self.set_weights(partition, &bench.spectrum);
+        self.set_weights(partition, bench);
         self.smooth_uncertainty(partition, bench);
     }
 
@@ -121,23 +152,29 @@ impl Path {
     /// can diverge slowly on a voice with strong harmonics.
     fn smooth_uncertainty(&mut self, partition: usize, bench: &mut Workbench) {
         let (count, bins) = (bench.block(), &mut bench.transform.time[LANES - 1..]);
+        let sharers = if partition < self.shape.early {
+            1
+        } else {
+            BATCH
+        };
+        let share = DIFFUSION / sharers as f32;
         vectorized!(|simd| {
-            for (chunk, cell) in self.partition_mut(partition).enumerate() {
-                simd.load(cell.power).store(&mut bins[1..], chunk);
+            for chunk in 0..self.shape.chunks {
+                simd.load(*self.get(chunk, partition).1)
+                    .store(&mut bins[1..], chunk);
             }
             (bins[0], bins[count + 1]) = (bins[1], bins[count]);
-            for (chunk, cell) in self.partition_mut(partition).enumerate() {
+            for chunk in 0..self.shape.chunks {
                 let neighbours = simd.of(bins, chunk) + simd.of(&bins[2..], chunk);
-                cell.power = (neighbours * DIFFUSION)
-                    .plus(cell.power, 1.0 - 2.0 * DIFFUSION)
-                    .lanes;
+                let own = self.get_mut(chunk, partition).1;
+                *own = (neighbours * share).plus(*own, 1.0 - 2.0 * share).lanes;
             }
         });
     }
 
     pub fn read(&self, response: &mut [f32], bench: &mut Workbench) {
         for (partition, taps) in response.chunks_mut(bench.block()).enumerate() {
-            if partition < self.partitions {
+            if partition < self.shape.partitions() {
                 taps.copy_from_slice(&self.taps(partition, bench)[..taps.len()]);
             } else {
                 taps.fill(0.0);
@@ -147,54 +184,94 @@ impl Path {
 
     pub fn write(&mut self, response: &[f32], bench: &mut Workbench) {
         let mut pieces = response.chunks(bench.block());
-        for partition in 0..self.partitions {
+        for partition in 0..self.shape.partitions() {
             let taps = pieces.next().unwrap_or_default();
             (bench.transform).forward_padded(taps, &mut bench.spectrum);
-            self.set_weights(partition, &bench.spectrum);
+            self.set_weights(partition, bench);
         }
     }
 
     /// Moves the uncertainty `by` partitions towards the start. Partitions that enter the filter
     /// get `unknown(partition)`.
     pub fn shift_uncertainty(&mut self, by: isize, unknown: impl Fn(usize) -> f32) {
-        let partitions = self.partitions;
-        for cells in self.chunks_mut() {
-            for step in 0..partitions {
-                let to = if by >= 0 { step } else { partitions - 1 - step };
-                let source = to.checked_add_signed(by).and_then(|from| cells.get(from));
-                cells[to].power = source.map_or(Lanes::splat(unknown(to)), |cell| cell.power);
-            }
+        let (mut tiles, count) = (self.shape.tiles(), self.shape.partitions());
+        // In this order, no tile is read after it was written.
+        while let Some(tile) = if by >= 0 {
+            tiles.next()
+        } else {
+            tiles.next_back()
+        } {
+            self.set_tile_uncertainty(tile, |path, chunk, partition| {
+                match partition
+                    .checked_add_signed(by)
+                    .filter(|&from| from < count)
+                {
+                    Some(from) => *path.get(chunk, from).1,
+                    None => Lanes::splat(unknown(partition)),
+                }
+            });
         }
     }
 
     pub fn set_uncertainty(&mut self, of_partition: impl Fn(usize) -> f32) {
-        for cells in self.chunks_mut() {
-            for (partition, cell) in cells.iter_mut().enumerate() {
-                cell.power = Lanes::splat(of_partition(partition));
-            }
+        for tile in self.shape.tiles() {
+            self.set_tile_uncertainty(tile, |_, _, partition| {
+                Lanes::splat(of_partition(partition))
+            });
         }
     }
 
     /// Makes the partitions from `first` on wholly uncertain: their share of each bin's `bound`.
     pub fn open_from(&mut self, first: usize, shares: &[f32], bound: &[Lanes]) {
-        for (cells, bound) in self.chunks_mut().zip(bound) {
-            for (cell, share) in cells.iter_mut().zip(shares).skip(first) {
-                cell.power = Lanes(bound.0.map(|bound| share * bound));
-            }
+        for tile in self.shape.tiles().filter(|tile| tile.end > first) {
+            self.set_tile_uncertainty(tile, |path, chunk, partition| {
+                if partition < first {
+                    *path.get(chunk, partition).1
+                } else {
+                    Lanes(bound[chunk].0.map(|bound| shares[partition] * bound))
+                }
+            });
         }
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.chunk(0).iter().all(|cell| cell.re == Lanes::default())
-    }
-
-    fn set_weights(&mut self, partition: usize, spectrum: &Spectrum) {
-        let bins = spectrum.re.lanes().iter().zip(spectrum.im.lanes());
-        let cells = self.partition_mut(partition);
-        vectorized!({
-            for (cell, (re, im)) in cells.zip(bins) {
-                (cell.re, cell.im) = (*re, *im);
+    /// To the mean of what `wanted` gives for each chunk and partition.
+    fn set_tile_uncertainty(
+        &mut self,
+        tile: Range<usize>,
+        wanted: impl Fn(&Self, usize, usize) -> Lanes,
+    ) {
+        vectorized!(|simd| {
+            for chunk in 0..self.shape.chunks {
+                let mut sum = simd.zero();
+                for partition in tile.clone() {
+                    sum += wanted(self, chunk, partition);
+                }
+                *self.get_mut(chunk, tile.start).1 = (sum * (1.0 / tile.len() as f32)).lanes;
             }
         });
     }
+
+    pub fn is_empty(&self) -> bool {
+        (0..self.shape.partitions())
+            .all(|partition| self.get(0, partition).0[0] == Lanes::default())
+    }
+
+    fn set_weights(&mut self, partition: usize, bench: &Workbench) {
+        vectorized!(|simd| {
+            for chunk in 0..self.shape.chunks {
+                *self.get_mut(chunk, partition).0 = bench.spectrum.chunk(simd, chunk).lanes();
+            }
+        });
+    }
+}
+
+fn scale<const N: usize>(tiles: &mut [Tile<N>], gain: f32) {
+    vectorized!(|simd| {
+        for tile in tiles {
+            for weight in &mut tile.weights {
+                *weight = Complex::load(simd, *weight).scaled(gain).lanes();
+            }
+            tile.uncertainty = (simd.load(tile.uncertainty) * (gain * gain)).lanes;
+        }
+    });
 }

@@ -8,7 +8,7 @@
 
 use pulp::Simd;
 
-use super::band::BATCH;
+use super::kernel::BATCH;
 use super::reference::ReferenceChannel;
 use crate::dsp::level::TINY;
 use crate::dsp::simd::Lanes;
@@ -48,7 +48,10 @@ impl Persistence {
                 let frames = &channel.spectra.frames(chunk)[first - 1..][..BATCH];
                 power += frames[0].power;
                 for (product, older) in products.iter_mut().zip(&frames[1..]) {
-                    *product = product.plus_conjugate(frames[0].value(simd), older.value(simd));
+                    *product = product.plus_conjugate(
+                        Complex::load(simd, frames[0].bins),
+                        Complex::load(simd, older.bins),
+                    );
                 }
             }
         }

@@ -61,14 +61,15 @@ impl Auto {
             let mut gram = [[simd.zero(); PROBES]; PROBES];
             let mut projections = [simd.zero(); PROBES];
             for chunk in 0..self.layout.judged_chunks() {
-                let weights = &path.chunk(chunk)[..probe.frames.min(self.layout.partitions)];
                 let mut echoes = [Complex::zero(simd); PROBES];
                 let mut expected = simd.of(&microphone.error_power, chunk) + TINY;
                 let signals = probe.signals.each_ref().map(|signal| signal.frames(chunk));
-                for (partition, weight) in weights.iter().enumerate() {
-                    expected = expected.plus(weight.power, signals[0][partition].power);
+                for partition in 0..probe.frames.min(self.layout.partitions) {
+                    let (&weight, &uncertainty) = path.get(chunk, partition);
+                    expected = expected.plus(uncertainty, signals[0][partition].power);
                     for (echo, frames) in echoes.iter_mut().zip(signals) {
-                        *echo = echo.plus(weight.value(simd), frames[partition].value(simd));
+                        let x = Complex::load(simd, frames[partition].bins);
+                        *echo = echo.plus(Complex::load(simd, weight), x);
                     }
                 }
                 let (error, trust) = (microphone.error.chunk(simd, chunk), expected.inverse());

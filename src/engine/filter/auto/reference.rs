@@ -1,9 +1,9 @@
 //! The reference, analysed once for all microphones.
 
 use super::layout::Layout;
-use super::path::Workbench;
 use super::persistence::Persistence;
 use super::spectra::Spectra;
+use super::workbench::Workbench;
 use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::level::{TINY, follow};
 use crate::dsp::simd::vectorized;

@@ -1,45 +1,63 @@
 //! The spectra of one signal's last blocks, laid out for the kernel.
 
-use super::kernel::Cell;
-use crate::dsp::simd::vectorized;
+use super::kernel::BATCH;
+use crate::dsp::simd::{Lanes, vectorized};
 use crate::dsp::transform::Spectrum;
+
+/// Adjacent bins of one block's spectrum X.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Frame {
+    /// Real and imaginary parts.
+    pub bins: [Lanes; 2],
+    /// |X|², and its sum over a batch of frames of which this is the newest.
+    pub power: Lanes,
+    pub batch_power: Lanes,
+}
 
 /// For each chunk of bins, a ring of frames, stored twice so that the newest-first run of all of
 /// them is one slice.
 pub(super) struct Spectra {
-    cells: Box<[Cell]>,
+    rings: Box<[Frame]>,
     frames: usize,
     newest: usize,
 }
 
 impl Spectra {
+    /// `frames` is at least [`BATCH`].
     pub fn new(chunks: usize, frames: usize) -> Self {
         Self {
-            cells: vec![Cell::default(); chunks * 2 * frames].into(),
+            rings: vec![Frame::default(); chunks * 2 * frames].into(),
             frames,
             newest: 0,
         }
     }
 
     pub fn push(&mut self, spectrum: &Spectrum) {
-        self.newest = (self.newest + self.frames - 1) % self.frames;
+        self.newest = self.newest.checked_sub(1).unwrap_or(self.frames - 1);
         vectorized!(|simd| {
-            for (chunk, ring) in self.cells.chunks_exact_mut(2 * self.frames).enumerate() {
+            for (chunk, ring) in self.rings.chunks_exact_mut(2 * self.frames).enumerate() {
                 let bins = spectrum.chunk(simd, chunk);
-                let ([re, im], power) = (bins.lanes(), bins.power().lanes);
-                ring[self.newest] = Cell { re, im, power };
-                ring[self.newest + self.frames] = Cell { re, im, power };
+                let mut batch_power = bins.power();
+                for older in &ring[self.newest + 1..self.newest + BATCH] {
+                    batch_power += older.power;
+                }
+                let frame = Frame {
+                    bins: bins.lanes(),
+                    power: bins.power().lanes,
+                    batch_power: batch_power.lanes,
+                };
+                (ring[self.newest], ring[self.newest + self.frames]) = (frame, frame);
             }
         });
     }
 
     /// One chunk of bins in every frame, newest first.
     #[inline(always)]
-    pub fn frames(&self, chunk: usize) -> &[Cell] {
-        &self.cells[chunk * 2 * self.frames + self.newest..][..self.frames]
+    pub fn frames(&self, chunk: usize) -> &[Frame] {
+        &self.rings[chunk * 2 * self.frames + self.newest..][..self.frames]
     }
 
     pub fn clear(&mut self) {
-        self.cells.fill(Cell::default());
+        self.rings.fill(Frame::default());
     }
 }

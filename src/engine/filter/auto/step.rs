@@ -1,6 +1,5 @@
 //! The update rule: the Kalman step, and all that adds to the uncertainty.
 
-use super::band::phase;
 use super::caution::Caution;
 use super::coupling::Steady;
 use super::kernel::{Ageing, Lesson};
@@ -181,7 +180,7 @@ impl Microphone {
         vectorized!(|simd| {
             let bands = self.bands.iter().zip(self.error_power.lanes());
             for (chunk, (band, &error)) in bands.enumerate() {
-                let divisor = simd.load(band.sums.power).plus(error, ERROR_WEIGHT);
+                let divisor = simd.load(band.sums.residual).plus(error, ERROR_WEIGHT);
                 divisor.store(&mut divisors[reach..], chunk);
             }
             mirror_ends(divisors, reach);
@@ -193,11 +192,13 @@ impl Microphone {
                     divisor = divisor.plus(simd.at(around, offset), weight);
                 }
                 let step = simd.load(caution * step_scale) / divisor;
-                let [re, im] = self.error.chunk(simd, chunk).scaled(step).lanes();
-                let learning = (step * LEARNING).lanes;
+                band.lesson = Lesson {
+                    error: self.error.chunk(simd, chunk).scaled(step).lanes(),
+                    learning: (step * LEARNING).lanes,
+                };
                 let energy = simd.load(band.energy);
                 let bound = (energy * trust).max(bound);
-                let ageing = Ageing {
+                band.ageing = Ageing {
                     gain: (bound * MOST_ENERGY).if_below(energy, SHRINK, 1.0).lanes,
                     growth: simd
                         .load(1.0 - caution)
@@ -209,12 +210,6 @@ impl Microphone {
                         .lanes,
                     ceiling: (bound * CEILING).max(TINY).lanes,
                 };
-                band.plan(
-                    simd,
-                    phase(reference, layout, chunk),
-                    Lesson { re, im, learning },
-                    ageing,
-                );
             }
         });
         self.pending = true;

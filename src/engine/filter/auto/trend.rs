@@ -170,7 +170,7 @@ impl Trend {
             if !channel.silent {
                 let tried = &movements.tried[chunk * self.watched..][..self.watched];
                 for (&movement, x) in tried.iter().zip(channel.spectra.frames(chunk)) {
-                    echo = echo.plus(Complex::load(simd, movement), x.value(simd));
+                    echo = echo.plus(Complex::load(simd, movement), Complex::load(simd, x.bins));
                 }
             }
         }
@@ -213,9 +213,9 @@ impl Trend {
             } = movements;
             vectorized!(|simd| {
                 for chunk in 0..layout.judged_chunks() {
-                    for (partition, cell) in path.chunk(chunk)[..watched].iter().enumerate() {
+                    for partition in 0..watched {
                         let index = chunk * watched + partition;
-                        for (part, weight) in [cell.re, cell.im].into_iter().enumerate() {
+                        for (part, &weight) in path.get(chunk, partition).0.iter().enumerate() {
                             tried[index][part] = simd
                                 .load(seen[index][part])
                                 .plus(tried[index][part], keep)
