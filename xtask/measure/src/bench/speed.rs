@@ -111,7 +111,17 @@ pub fn limits(seconds: f32) -> Result<()> {
         block: 64,
         ..Setup::USUAL
     };
-    let cost = timing::cost(&auto, &eight, small_blocks)?;
+    let (wide, long) = (scene(32, 2, seconds)?, scene(12, 2, seconds)?);
+    let with_tail = |tail_ms| Setup {
+        tail_ms,
+        ..small_blocks
+    };
+    let cases = [
+        (&eight, small_blocks),
+        (&wide, with_tail(750.0)),
+        (&long, with_tail(2000.0)),
+    ];
+    let [cost, larger @ ..] = timing::costs(&auto, cases)?;
     let mut limits = Limits::start(
         "`auto` at its defaults, with eight microphones, a stereo reference and blocks of 64 \
          samples. The last rows are multiples of that instance, at ten times its microphones × tail.",
@@ -127,17 +137,16 @@ pub fn limits(seconds: f32) -> Result<()> {
     let megabytes = |cost: &Cost| cost.megabytes.unwrap_or(f64::NAN);
     limits.check("Memory, MB", megabytes(&cost), 40.0);
     limits.check("Activation, ms", cost.activation_ms, 100.0);
-    for (microphones, tail_ms) in [(32, 750.0), (12, 2000.0)] {
-        let setup = Setup {
-            tail_ms,
-            ..small_blocks
-        };
-        let large = timing::cost(&auto, &scene(microphones, 2, seconds)?, setup)?;
-        let size = format!("{microphones} microphones, {tail_ms} ms");
+    for (large, (scene, setup)) in larger.iter().zip(&cases[1..]) {
+        let size = format!(
+            "{} microphones, {} ms",
+            scene.microphones.len(),
+            setup.tail_ms
+        );
         limits.check(&format!("Time: {size}"), cost.speed() / large.speed(), 10.0);
         limits.check(
             &format!("Memory: {size}"),
-            megabytes(&large) / megabytes(&cost),
+            megabytes(large) / megabytes(&cost),
             10.0,
         );
     }

@@ -54,18 +54,29 @@ impl Cost {
 
 /// By [`METHOD`].
 pub fn cost(contender: &Contender, scene: &Scene, setup: Setup) -> Result<Cost> {
-    let mut best = play(contender, scene, setup, PATIENCE)?.1;
-    for _ in 1..RUNS {
-        let again = play(contender, scene, setup, PATIENCE)?.1;
-        best.loads = best
-            .loads
-            .iter()
-            .zip(again.loads)
-            .map(|(a, b)| a.min(b))
-            .collect();
-        best.activation_ms = best.activation_ms.min(again.activation_ms);
+    let [cost] = costs(contender, [(scene, setup)])?;
+    Ok(cost)
+}
+
+/// As [`cost`], for cases that are to be compared. They take turns, so that all of them meet the
+/// machine's quiet moments.
+pub fn costs<const N: usize>(
+    contender: &Contender,
+    cases: [(&Scene, Setup); N],
+) -> Result<[Cost; N]> {
+    let mut best = [const { None::<Cost> }; N];
+    for _ in 0..RUNS {
+        for (best, (scene, setup)) in best.iter_mut().zip(cases) {
+            let mut cost = play(contender, scene, setup, PATIENCE)?.1;
+            if let Some(before) = best.take() {
+                let loads = cost.loads.iter().zip(before.loads);
+                cost.loads = loads.map(|(a, b)| a.min(b)).collect();
+                cost.activation_ms = cost.activation_ms.min(before.activation_ms);
+            }
+            *best = Some(cost);
+        }
     }
-    Ok(best)
+    Ok(best.map(|cost| cost.expect("there is at least one run")))
 }
 
 /// The cleaned microphones, aligned with the scene's, and the cost of that one run.
