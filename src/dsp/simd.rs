@@ -1,5 +1,7 @@
 //! Run-time choice of the instruction set, and the vector kernels that several stages share.
 
+use std::ops::Range;
+
 use bytemuck::{Pod, Zeroable};
 use pulp::{Arch, Simd, WithSimd};
 
@@ -15,6 +17,16 @@ impl Lanes {
     #[inline(always)]
     pub fn splat(value: f32) -> Self {
         Self([value; LANES])
+    }
+
+    /// The vectors that a span of floats touches, each with the lanes that are within it.
+    #[inline(always)]
+    pub fn covering(span: &Range<usize>) -> impl Iterator<Item = (usize, Range<usize>)> {
+        let Range { start, end } = *span;
+        (start / LANES..end.div_ceil(LANES)).map(move |chunk| {
+            let first = chunk * LANES;
+            (chunk, start.saturating_sub(first)..LANES.min(end - first))
+        })
     }
 
     #[inline(always)]

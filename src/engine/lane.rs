@@ -90,7 +90,7 @@ impl Lane {
             echo,
             has_echo: insight.has_echo() && turn.wanted,
             share_beyond_tail: self.meters.share_beyond_tail,
-            strength: turn.suppression,
+            suppression: turn.suppression,
         });
         if turn.live {
             self.suppressor

@@ -61,6 +61,16 @@ fn lets_a_soft_talker_interrupt() {
 }
 
 #[test]
+fn live_mode_suppresses_the_echo_and_spares_the_talker() {
+    let live = settings(|settings| settings.live = true);
+    let scene = Scene::far_end(12.0).with_talker(&near_speech(12.0), 8.0..12.0);
+    let [suppressed, subtracted] = [live, linear()].map(|settings| scene.play(&settings));
+    let gained = suppressed.erle_db(4.0..8.0) - subtracted.erle_db(4.0..8.0);
+    assert_at_least("echo", gained, 7.0);
+    assert_at_least("voice", suppressed.voice_db(8.0..12.0), 26.0);
+}
+
+#[test]
 fn lets_a_clap_through() {
     let mut scene = Scene::far_end(8.0);
     scene.near[at(7.0)] = 1.0;

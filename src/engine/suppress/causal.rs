@@ -5,6 +5,8 @@ use std::ops::Range;
 use pulp::Simd;
 
 use super::frames::Workshop;
+use super::restraint::Restraint;
+use super::talk::Talk;
 use crate::dsp::fir::add_convolution;
 use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::ramp::Ramp;
@@ -15,6 +17,9 @@ use crate::engine::Format;
 
 /// -50 dB. Deeper notches would need more taps than a block.
 const LEAST_GAIN: f32 = 0.003;
+/// At medium strength. Deep notches between a voice's harmonics would pull those down with them, and
+/// turn their phase from block to block.
+const LEAST_GAIN_IN_TALK: f32 = 0.25;
 
 /// The filter at one end of a block; no taps stand for a filter that changes nothing.
 struct Taps {
@@ -28,6 +33,9 @@ pub(super) struct CausalFilter {
     to: Taps,
     /// Folds the cepstrum, and smooths the gains to what a block of taps can follow.
     taper: Floats,
+    /// What the filter would add to the current block.
+    change: Floats,
+    restraint: Restraint,
 }
 
 impl CausalFilter {
@@ -44,6 +52,8 @@ impl CausalFilter {
             input: Ring::new(2 * format.block()),
             from: taps(),
             to: taps(),
+            change: zeros(format.block()),
+            restraint: Restraint::new(format),
             taper: (0..format.block()).map(taper).collect(),
         }
     }
@@ -58,6 +68,7 @@ impl CausalFilter {
     ) {
         self.input.push(input);
         output.copy_from_slice(input);
+        self.change[span.clone()].fill(0.0);
         let fades = [Ramp { from: 1.0, to: 0.0 }, Ramp { from: 0.0, to: 1.0 }];
         for (taps, fade) in [&self.from, &self.to].into_iter().zip(fades) {
             if taps.count > 0 {
@@ -68,13 +79,14 @@ impl CausalFilter {
                     self.input.latest(span.len() + taps.count - 1),
                     change,
                 );
-                fade.add(change, span, taps.count, output);
+                fade.add(change, span, taps.count, &mut self.change[span.clone()]);
             }
         }
+        self.restraint.add(self.change.lanes(), span, output);
     }
 
     /// Folds the cepstrum of the gains onto positive time, which gives the minimum phase.
-    pub fn design(&mut self, suppresses: bool, workshop: &mut Workshop) {
+    pub fn design(&mut self, suppresses: bool, talk: Talk, strength: f32, workshop: &mut Workshop) {
         std::mem::swap(&mut self.from, &mut self.to);
         self.to.count = 0;
         if !suppresses {
@@ -86,10 +98,13 @@ impl CausalFilter {
             bins,
             ..
         } = workshop;
+        self.restraint.allow(bins, talk, strength);
+        let least_in_talk = LEAST_GAIN_IN_TALK / strength.sqrt();
+        let least = LEAST_GAIN * (least_in_talk / LEAST_GAIN).powf(talk.now);
         let block = self.to.values.len();
         vectorized!(|simd| {
             for (chunk, bins) in bins.iter().enumerate() {
-                let level = logarithm(simd, simd.load(bins.gain).max(LEAST_GAIN));
+                let level = logarithm(simd, simd.load(least).plus(bins.gain, 1.0 - least));
                 spectrum.set_chunk(chunk, Complex::new(simd, level, 0.0));
             }
         });
@@ -115,6 +130,7 @@ impl CausalFilter {
 
     pub fn clear(&mut self) {
         self.input.clear();
+        self.restraint.clear();
         (self.from.count, self.to.count) = (0, 0);
     }
 }

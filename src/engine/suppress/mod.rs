@@ -10,6 +10,7 @@ mod gain;
 mod kinship;
 mod noise_floor;
 mod residual;
+mod restraint;
 mod talk;
 
 use std::ops::Range;
@@ -38,7 +39,18 @@ pub(super) struct Evidence<'a> {
     pub has_echo: bool,
     /// The share of the echo that the pilot's tail is too short for.
     pub share_beyond_tail: f32,
-    pub strength: Suppression,
+    pub suppression: Suppression,
+}
+
+impl Evidence<'_> {
+    /// How many times the echo counts.
+    fn strength(&self) -> f32 {
+        match self.suppression {
+            Suppression::Off | Suppression::Low => 0.35,
+            Suppression::Medium => 1.0,
+            Suppression::High => 4.0,
+        }
+    }
 }
 
 pub(super) struct Suppressor {
@@ -123,7 +135,9 @@ impl Suppressor {
     ) {
         let suppresses = self.analyse(linear, evidence, workshop);
         self.synthesize(suppresses, false, workshop);
-        self.causal.design(suppresses, workshop);
+        let strength = evidence.map_or(1.0, |evidence| evidence.strength());
+        self.causal
+            .design(suppresses, self.talk.latest(), strength, workshop);
     }
 
     /// Updates the gains, and returns whether any is below 1.
@@ -156,11 +170,7 @@ impl Suppressor {
         let before = self.talk.latest();
         self.residual.predict(bins, &evidence, before);
         self.floor.update(bins, before.now, &mut workshop.samples);
-        let strength: f32 = match evidence.strength {
-            Suppression::Off | Suppression::Low => 0.35,
-            Suppression::Medium => 1.0,
-            Suppression::High => 4.0,
-        };
+        let strength = evidence.strength();
         let reluctance = strength.sqrt() * self.residual.reluctance;
         let talk = self.talk.update(bins, reluctance);
         let suppresses = self.gains.update(bins, talk, strength);

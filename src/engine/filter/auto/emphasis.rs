@@ -61,8 +61,8 @@ impl Emphasis {
         let mut last = *state;
         vectorized!(|simd| {
             let decays = simd.load(self.responses[0]) * self.zero;
-            for chunk in span.start / LANES..span.end.div_ceil(LANES) {
-                let (start, samples) = (chunk * LANES, &input[chunk * LANES..][..LANES]);
+            for (chunk, part) in Lanes::covering(&span) {
+                let samples = &input[chunk * LANES..][..LANES];
                 // Two sums, so that an addition seldom waits for the one before.
                 let mut sums = [simd.zero(); 2];
                 for i in 0..LANES {
@@ -70,13 +70,14 @@ impl Emphasis {
                 }
                 let own = sums[0] + sums[1];
                 let plain = own.plus(decays, last);
-                let (from, to) = (span.start.max(start), span.end.min(start + LANES));
-                if to - from == LANES {
+
+                if part.len() == LANES {
                     plain.store(output, chunk);
                 } else {
-                    output[from..to].copy_from_slice(&plain.lanes.0[from - start..to - start]);
+                    output[chunk * LANES..][part.clone()]
+                        .copy_from_slice(&plain.lanes.0[part.clone()]);
                 }
-                if to == start + LANES {
+                if part.end == LANES {
                     last = own.lanes.0[LANES - 1] + decays.lanes.0[LANES - 1] * last;
                     last = if last.abs() < TINY { 0.0 } else { last };
                 }
