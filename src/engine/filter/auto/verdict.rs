@@ -12,7 +12,7 @@ use super::layout::Layout;
 use crate::dsp::level::TINY;
 use crate::dsp::simd::{LANES, vectorized};
 use crate::dsp::transform::Spectrum;
-use crate::dsp::vector::{Complex, Vectors};
+use crate::dsp::vector::{Complex, Vector, Vectors};
 
 const CHANGE_SECONDS: f32 = 0.1;
 /// The standard deviations from zero at which the correlation is no accident.
@@ -98,7 +98,6 @@ impl Agreement {
                 let below = (chunk * LANES).min(layout.block - LANES - 2);
                 let (e, y) = (tapered(simd, error, below), tapered(simd, estimate, below));
                 let (cross, e, y) = (e.dot(y), e.power() + TINY, y.power());
-                let benefit = y.plus(cross, 2.0) / y.plus(e + cross, 2.0);
                 let weight = (e + y)
                     .plus(simd.at(uncertain, below + 1), UNCERTAIN_WEIGHT)
                     .plus(simd.at(usual, below + 1), FAINT)
@@ -108,6 +107,8 @@ impl Agreement {
                 crosses_squared += cross * cross;
                 estimates += y * weight;
                 errors += e * weight;
+
+                let benefit = benefit(error.chunk(simd, chunk), estimate.chunk(simd, chunk));
                 benefits += benefit;
                 benefits_squared += benefit * benefit;
             }
@@ -138,6 +139,14 @@ impl Agreement {
     fn excess_gain(&self) -> f32 {
         self.cross / self.estimate
     }
+}
+
+/// (|E + Y|² - |E|²) over their sum. Untapered, since a first, rough estimate helps most where the
+/// signal is loud, and what leaks from there is evidence too.
+#[inline(always)]
+fn benefit<S: Simd>(e: Complex<S>, y: Complex<S>) -> Vector<S> {
+    let (cross, e, y) = (e.dot(y), e.power() + TINY, y.power());
+    y.plus(cross, 2.0) / y.plus(e + cross, 2.0)
 }
 
 /// The vector of bins after `below`, as if the block had a sine window. Without one, a loud bass
