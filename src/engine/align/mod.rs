@@ -102,16 +102,16 @@ impl Aligner {
 
     /// Samples from the reference to the echo, with the look-ahead counted in.
     pub fn onset(&self) -> Option<f32> {
-        let found = self
-            .known
-            .arrival
-            .map(|arrival| arrival.onset + self.delay() as f32);
-        self.known.manual.map(|samples| samples as f32).or(found)
+        (self.known.manual.map(|samples| samples as f32)).or(self.found_onset())
+    }
+
+    fn found_onset(&self) -> Option<f32> {
+        Some(self.known.arrival?.onset + self.delay() as f32)
     }
 
     /// By how many samples the look-ahead must rise, if the reference is late.
     pub fn lateness(&self) -> Option<f32> {
-        let onset = self.known.arrival?.onset + self.delay() as f32;
+        let onset = self.found_onset()?;
         let margin = self.format.samples(MARGIN_MS) as f32;
         (onset < -(self.format.samples(LATE_MS) as f32)).then_some(margin - onset)
     }

@@ -36,7 +36,7 @@ impl Canceller {
             .enumerate()
         {
             let heard = ring.delayed(context.lookahead, self.format.block());
-            // Live mode cannot see the block, so it takes a long silence to go on.
+            // Live mode cannot see the block yet, and goes by the one before.
             let sounds =
                 heard.iter().any(|&sample| sample != 0.0) || (context.live && self.blocks == 0);
             self.bank.set_rail(index, context.input.rail(index));
