@@ -71,6 +71,28 @@ fn live_mode_suppresses_the_echo_and_spares_the_talker() {
 }
 
 #[test]
+fn covers_a_move_before_the_filter_has_followed_it() {
+    let far = far_speech(9.0);
+    let scene = Scene::new(&far, splice(&echo_of(&far, 0), 7.0, &echo_of(&far, 1)));
+    let take = scene.play(&Settings::default());
+    assert_at_least("ERLE", take.erle_db(7.0..7.2), 10.0);
+}
+
+#[test]
+fn covers_a_microphone_that_is_limited_softly() {
+    let mut scene = Scene::far_end(10.0);
+    let peak = (scene.echo[at(8.0)..].iter()).fold(0.0_f32, |peak, sample| peak.max(sample.abs()));
+    for sample in &mut scene.echo {
+        let driven = 1.6 * *sample / peak;
+        *sample = 0.95 * driven / (1.0 + driven.powi(8)).powf(0.125);
+    }
+    // Just after a talker, the distortion could pass for more of them.
+    let scene = scene.with_talker(&near_speech(10.0), 6.0..7.9);
+    let take = scene.play(&Settings::default());
+    assert_at_least("ERLE", take.erle_db(8.0..10.0), 42.0);
+}
+
+#[test]
 fn lets_a_clap_through() {
     let mut scene = Scene::far_end(8.0);
     scene.near[at(7.0)] = 1.0;

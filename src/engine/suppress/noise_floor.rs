@@ -95,6 +95,8 @@ impl NoiseFloor {
                 bins.fill = (signal * MOST_FILL).min(bins.noise).lanes;
             }
         });
+        // Noise in the place of an offset or of rumble comforts nobody.
+        bins[0].fill.0[0] = 0.0;
     }
 
     /// Over time, and over each bin's neighbours.

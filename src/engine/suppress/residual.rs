@@ -3,6 +3,8 @@
 //! It is a sum of causes, each with a shape that is known block by block and a weight in each bin
 //! that is learnt while the near end is silent.
 
+use std::ops::RangeInclusive;
+
 use super::Evidence;
 use super::frames::{self, Bins, OVERSAMPLING};
 use super::kinship::Kinship;
@@ -10,7 +12,7 @@ use super::talk::Talk;
 use crate::dsp::floats::Floats;
 use crate::dsp::level::TINY;
 use crate::dsp::shuffle::Shuffle;
-use crate::dsp::simd::{Lanes, vectorized};
+use crate::dsp::simd::{Lanes, peak, vectorized};
 use crate::dsp::vector::Vectors;
 use crate::engine::Format;
 
@@ -45,6 +47,14 @@ const MOST_WEIGHT: f32 = 4.0;
 const LATE_SECONDS: f32 = 0.15;
 /// The band that drives a loudspeaker into distortion.
 const DRIVING_HZ: f32 = 4000.0;
+
+/// Many devices limit their microphone softly as it nears full scale, which leaves no flat tops to
+/// find, and comes too seldom to be learnt. Floats beyond full scale have met no such limit.
+const OVERLOADING_PEAKS: RangeInclusive<f32> = 0.75..=1.0;
+/// The distortion that is then expected in every bin, over the driving band's mean echo.
+const OVERLOAD: f32 = 0.03;
+/// For as long as the peak is in the frame.
+const OVERLOAD_SECONDS: f32 = 0.03;
 
 /// Behind a filter that leaves little, the loudest echo is only this many times the predicted one,
 /// so that a soft talker is plain to hear.
@@ -98,6 +108,8 @@ pub(super) struct Residual {
     driving_band: Floats,
     /// The estimate's mean power in that band.
     spread: Lanes,
+    /// The share of that which an overloaded microphone adds to every bin.
+    overload: f32,
     pub kinship: Kinship,
     /// How many times the usual evidence it should take to believe in a talker.
     pub reluctance: f32,
@@ -112,6 +124,7 @@ impl Residual {
             spread: Lanes::default(),
             kinship: Kinship::new(format),
             reluctance: 1.0,
+            overload: 0.0,
         };
         residual.reset();
         residual
@@ -130,11 +143,16 @@ impl Residual {
             talk.absence() * (1.0 - talk.now),
             evidence.share_beyond_tail,
         );
+        let (mismatch, overload) = (evidence.insight.mismatch(), self.follow_overload(evidence));
         let late = self.format.smoothing(LATE_SECONDS);
         vectorized!(|simd| {
             for (bins, memory) in bins.iter_mut().zip(&mut self.memories) {
                 let late = simd.load(bins.echo).follow_in(&mut memory.late, late);
-                let known = simd.load(bins.missed).plus(late, beyond_tail);
+                let known = simd
+                    .load(bins.missed)
+                    .plus(late, beyond_tail)
+                    .plus(bins.echo, mismatch)
+                    .plus(self.spread, overload);
                 let (mut power, mut loudest) = (known, known);
                 let shapes = memory.shapes(bins, self.spread);
                 for cause in 0..CAUSES {
@@ -149,6 +167,17 @@ impl Residual {
                     (power.lanes, loudest.lanes, feared.lanes);
             }
         });
+    }
+
+    fn follow_overload(&mut self, evidence: &Evidence) -> f32 {
+        self.overload = if OVERLOADING_PEAKS.contains(&peak(evidence.microphone)) {
+            OVERLOAD
+        } else if self.overload > 1e-3 * OVERLOAD {
+            (1.0 - self.format.smoothing(OVERLOAD_SECONDS)) * self.overload
+        } else {
+            0.0
+        };
+        self.overload
     }
 
     fn find_shapes(&mut self, bins: &mut [Bins], evidence: &Evidence) {
@@ -198,6 +227,7 @@ impl Residual {
 
     pub fn silence(&mut self) {
         self.kinship.reset();
+        self.overload = 0.0;
         (self.memories.iter_mut()).for_each(|memory| memory.late = Lanes::default());
     }
 

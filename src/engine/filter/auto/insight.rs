@@ -67,6 +67,11 @@ impl Insight<'_> {
         self.microphone.progress.verdict.misfit()
     }
 
+    /// The power of the echo that a change of path has just left, over the estimate's.
+    pub fn mismatch(&self) -> f32 {
+        self.microphone.progress.verdict.mismatch()
+    }
+
     /// From 0 to 1: how plainly the filter lags behind a path that has changed.
     pub fn lag(&self) -> f32 {
         self.microphone.trend.lag()

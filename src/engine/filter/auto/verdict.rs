@@ -25,7 +25,7 @@ const MEASURE_SECONDS: f32 = 0.03;
 const UNCERTAIN_WEIGHT: f32 = 4.0;
 /// So do bins below this share of their usual power. At the very start and end of a sound the
 /// estimate is all artefacts, however good the filter.
-const FAINT: f32 = 0.01;
+const FAINT: f32 = 0.03;
 /// The least share of the bins that a change must be measured on.
 const LEAST_COVERAGE: f32 = 0.1;
 /// The mean benefit of an estimate whose failure is a full surprise.
@@ -36,6 +36,11 @@ const GONE: f32 = 0.01;
 const MISFIT_GAIN: f32 = 0.6;
 /// Short, so that the guard can act within a block or two.
 const MISFIT_SECONDS: f32 = 0.008;
+/// A talker seldom correlates with the estimate by more standard deviations than this. The next
+/// number more leave no doubt.
+const CHANCE_SIGNIFICANCE: f32 = 4.0;
+const MISMATCH_SPAN: f32 = 2.0;
+const MOST_MISMATCH: f32 = 2.0;
 const PROOF_SECONDS: f32 = 1.0;
 /// The standard deviations of benefit that prove an echo.
 const PROOF_SIGNIFICANCE: f32 = 8.0;
@@ -229,6 +234,19 @@ impl Verdict {
         } else {
             0.0
         }
+    }
+
+    /// The power of the echo that a change of path leaves, over the estimate's, as far as the last
+    /// blocks show one. That is long before the filter is told.
+    pub fn mismatch(&self) -> f32 {
+        let latest = &self.latest;
+        if latest.estimate <= LEAST_COVERAGE * latest.bins {
+            return 0.0;
+        }
+        let significance = latest.cross.abs() / latest.cross_squared.sqrt();
+        let sure = ((significance - CHANCE_SIGNIFICANCE) / MISMATCH_SPAN).clamp(0.0, 1.0);
+        // What is missing of the old echo has come back as much elsewhere.
+        sure * 2.0 * latest.excess_gain().powi(2).min(MOST_MISMATCH)
     }
 
     pub fn is_measuring(&self) -> bool {
