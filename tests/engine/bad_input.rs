@@ -84,7 +84,7 @@ fn an_offset_is_passed_on_and_does_not_hinder() {
         assert_at_least(
             on_reference,
             scenes::ratio_db(part(&scene.echo), part(&residue)),
-            22.0,
+            25.0,
         );
     }
 }

@@ -108,12 +108,15 @@ fn the_tail_can_change_at_every_position_of_the_partition_ring() {
             }
         },
     );
-    let steady = scene.play(&with_tail(120.0));
+    let steady = [120.0, 126.0].map(|ms| scene.play(&with_tail(ms)));
     for second in [4.0, 6.0, 8.0] {
+        let [changing, short, long] =
+            [&take, &steady[0], &steady[1]].map(|take| take.erle_db(second..second + 2.0));
+        // It has the longer tail for part of the time, and may gain as much as that does.
         assert_near(
             second,
-            take.erle_db(second..second + 2.0),
-            steady.erle_db(second..second + 2.0),
+            changing,
+            changing.clamp(short, long.max(short)),
             1.5,
         );
     }

@@ -121,6 +121,27 @@ fn converges_on_a_high_voice_whose_harmonics_leave_gaps() {
 }
 
 #[test]
+fn does_not_overshoot_on_a_held_chord() {
+    // Every block then repeats the last, so updates that wait for their batch would add up.
+    let tone =
+        |hertz: f32, n: usize| (std::f32::consts::TAU * hertz * (n as f32 / RATE as f32)).sin();
+    let chord: Vec<f32> = (0..at(3.0))
+        .map(|n| {
+            [220.0, 277.2, 329.6, 1108.7]
+                .map(|hertz| 0.03 * tone(hertz, n))
+                .iter()
+                .sum()
+        })
+        .collect();
+    for tail in [300.0, 2000.0] {
+        let mut settings = linear();
+        settings.a.tail_ms = tail;
+        let take = Scene::new(&chord, echo_of(&chord, 0)).play(&settings);
+        assert_at_least(tail, take.erle_db(2.0..2.9), 35.0);
+    }
+}
+
+#[test]
 fn cancels_a_reference_that_is_the_microphone() {
     let far = far_speech(5.0);
     let mut scene = Scene::new(&far, far.clone());

@@ -10,7 +10,7 @@ use crate::dsp::vector::Vectors;
 const MEMORY_SECONDS: f32 = 2.0;
 /// No bin is taken to couple this many times more strongly than the signal as a whole. Where the
 /// reference is empty, the ratio of the powers would say so.
-const STRONGEST_BIN: f32 = 30.0;
+const STRONGEST_BIN: f32 = 20.0;
 
 /// A block counts as at most this many times the average.
 const BURST: f32 = 10.0;

@@ -32,24 +32,24 @@ impl Emphasis {
         }
     }
 
-    /// Emphasises `input`, which follows the sample `previous`.
-    pub fn apply(&self, previous: f32, input: &[f32], output: &mut [f32]) {
+    /// Emphasises `input`, which follows the sample `previous`, and takes `offset` off the result.
+    pub fn apply(&self, previous: f32, input: &[f32], offset: f32, output: &mut [f32]) {
         let (zero, length) = (self.zero, input.len().min(output.len()));
         let Some((first, rest)) = output[..length].split_first_mut() else {
             return;
         };
-        *first = input[0] - zero * previous;
+        *first = input[0] - zero * previous - offset;
         vectorized!(|simd| {
             if length > LANES {
                 // The last vector overlaps the one before, which spares a loop over single samples.
                 let last = rest.len() - LANES;
                 for start in (0..last).step_by(LANES).chain([last]) {
                     let (before, now) = (simd.at(input, start), simd.at(input, start + 1));
-                    (now - before * zero).store(&mut rest[start..], 0);
+                    (now - before * zero - offset).store(&mut rest[start..], 0);
                 }
             } else {
                 for ((output, now), before) in rest.iter_mut().zip(&input[1..]).zip(input) {
-                    *output = now - zero * before;
+                    *output = now - zero * before - offset;
                 }
             }
         });
@@ -101,8 +101,8 @@ mod tests {
     fn undo_restores_the_signal_however_it_is_cut() {
         let emphasis = Emphasis::new(Format::new(48_000, 1, 1).unwrap());
         let (signal, mut emphasised) = (Noise::new(5).samples(96), [0.0; 96]);
-        emphasis.apply(0.0, &signal[..7], &mut emphasised);
-        emphasis.apply(signal[6], &signal[7..], &mut emphasised[7..]);
+        emphasis.apply(0.0, &signal[..7], 0.0, &mut emphasised);
+        emphasis.apply(signal[6], &signal[7..], 0.0, &mut emphasised[7..]);
         let undo = |piece: usize| {
             let (mut state, mut output) = (0.0, [0.0; 96]);
             for start in (0..96).step_by(piece) {

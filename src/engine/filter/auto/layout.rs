@@ -17,7 +17,7 @@ const ROOM_SECONDS: f32 = 0.5;
 const ROOM_OVER_TAIL: f32 = 1.5;
 /// Loud partitions are learnt first, so the uncertainty falls off by only this share of the room's
 /// decibels.
-const UNCERTAINTY_SLOPE: f32 = 0.6;
+const UNCERTAINTY_SLOPE: f32 = 0.5;
 /// Speech and music are sure to have energy up to here, so the filter is judged below it.
 const JUDGED_HZ: f32 = 7500.0;
 

@@ -21,7 +21,7 @@ use crate::dsp::vector::{Complex, Vectors};
 use crate::engine::filter::Channel;
 
 /// The memory of the error's power. Short, so that the step falls as soon as a talker starts.
-const ERROR_POWER_SECONDS: f32 = 0.008;
+const ERROR_POWER_SECONDS: f32 = 0.006;
 /// The time constant of the offset that is kept out of the error.
 const OFFSET_SECONDS: f32 = 0.2;
 
@@ -203,12 +203,17 @@ impl Microphone {
         let (samples, errors) = samples.split_at_mut(layout.block);
         let microphone = channel.unclipped(samples);
         let error = &mut errors[..layout.block];
-        (layout.emphasis).apply(self.carry.last_microphone, microphone, error);
+        (layout.emphasis).apply(
+            self.carry.last_microphone,
+            microphone,
+            self.carry.offset,
+            error,
+        );
         self.carry.last_microphone = microphone[layout.block - 1];
         let total = vectorized!(|simd| {
             let mut total = simd.zero();
             for (chunk, &estimate) in self.estimate.lanes().iter().enumerate() {
-                let left = simd.of(error, chunk) - estimate - self.carry.offset;
+                let left = simd.of(error, chunk) - estimate;
                 left.store(error, chunk);
                 total += left;
             }

@@ -29,7 +29,7 @@ pub(crate) use probe::{NormalEquations, PROBES, Probe};
 use self::layout::Layout;
 use self::memory::Saved;
 use self::microphone::{Carry, Microphone, Scratch};
-use self::reference::Reference;
+use self::reference::{Reference, ReferenceChannel};
 use self::schedule::Schedule;
 use super::{AdaptiveFilter, Channel};
 use crate::dsp::fir::add_convolution;
@@ -100,13 +100,19 @@ impl Auto {
     /// In Live mode the first partition cannot wait for its block, so it runs as taps.
     fn add_heads(&mut self, history: &History, span: &Range<usize>, channels: &[Channel]) {
         let length = span.len() + self.layout.block - 1;
-        for index in (0..history.channels()).filter(|&index| !history.is_silent(index, length + 1))
+        for (index, &ReferenceChannel { offset, .. }) in self.reference.channels.iter().enumerate()
         {
+            if offset == 0.0 && history.is_silent(index, length + 1) {
+                continue;
+            }
             let (plain, input) = (
                 history.latest(index, length + 1),
                 &mut self.scratch.samples[..length],
             );
-            self.layout.emphasis.apply(plain[0], &plain[1..], input);
+
+            self.layout
+                .emphasis
+                .apply(plain[0], &plain[1..], offset, input);
             for (microphone, channel) in self.microphones.iter_mut().zip(channels) {
                 if channel.active {
                     let estimate = &mut microphone.estimate[span.clone()];

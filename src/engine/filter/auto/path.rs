@@ -9,7 +9,7 @@ use crate::dsp::simd::{LANES, Lanes, prefetch, vectorized};
 use crate::dsp::vector::{Complex, Vectors};
 
 /// The share of a bin's uncertainty that goes to each neighbour whenever it is constrained.
-const DIFFUSION: f32 = 0.05;
+const DIFFUSION: f32 = 0.04;
 
 /// Both parts lie chunk by chunk of bins, so that the kernel walks them in memory order.
 pub(super) struct Path {

@@ -48,7 +48,7 @@ impl Auto {
     /// sample before them.
     pub fn push_probe(&mut self, probe: &mut Probe, signal: usize, frame: &[f32]) {
         let bench = &mut self.scratch.bench;
-        (self.layout.emphasis).apply(frame[0], &frame[1..], &mut bench.transform.time);
+        (self.layout.emphasis).apply(frame[0], &frame[1..], 0.0, &mut bench.transform.time);
         bench.transform.forward(&mut bench.spectrum);
         probe.signals[signal].push(&bench.spectrum);
     }

@@ -6,10 +6,15 @@ use super::spectra::Spectra;
 use super::workbench::Workbench;
 use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::level::{TINY, follow};
-use crate::dsp::simd::vectorized;
+use crate::dsp::simd::{peak, sum, vectorized};
 use crate::dsp::vector::Vectors;
 use crate::engine::history::History;
 
+/// No loudspeaker plays an offset, and in a frame it would leak into every bin. It is followed this
+/// slowly, so that the bass is left alone.
+const OFFSET_SECONDS: f32 = 0.5;
+/// +24 dBFS. A louder frame is a fault, and must leave no offset behind.
+const FAULTY_PEAK: f32 = 16.0;
 /// How long the reference's usual level is remembered.
 const USUAL_LEVEL_SECONDS: f32 = 4.0;
 /// In nepers. One burst must not make all that follows seem a pause.
@@ -36,6 +41,8 @@ pub(super) struct ReferenceChannel {
     pub spectra: Spectra,
     /// Whether every frame in `spectra` is zero.
     pub silent: bool,
+    /// The emphasised signal's mean, which is left out of the frames.
+    pub offset: f32,
 }
 
 impl Reference {
@@ -43,6 +50,7 @@ impl Reference {
         let channel = |_| ReferenceChannel {
             spectra: Spectra::new(layout.chunks(), layout.frames()),
             silent: true,
+            offset: 0.0,
         };
         Self {
             channels: (0..layout.format.references()).map(channel).collect(),
@@ -64,6 +72,9 @@ impl Reference {
         self.blocks = self.blocks.wrapping_add(1);
         for (index, channel) in self.channels.iter_mut().enumerate() {
             channel.silent = history.is_silent(index, (layout.frames() + 2) * layout.block + 1);
+            if history.is_silent(index, layout.block) {
+                channel.offset = 0.0;
+            }
             if !channel.silent {
                 channel.push(history.latest(index, 2 * layout.block + 1), layout, bench);
             }
@@ -107,6 +118,7 @@ impl Reference {
             channel.silent = history.is_silent(index, length);
             if channel.silent {
                 channel.spectra.clear();
+                channel.offset = 0.0;
                 continue;
             }
             let frames = history.latest(index, length).windows(2 * layout.block + 1);
@@ -134,7 +146,17 @@ impl Reference {
 impl ReferenceChannel {
     /// `frame` is two blocks and the sample before them.
     fn push(&mut self, frame: &[f32], layout: &Layout, bench: &mut Workbench) {
-        (layout.emphasis).apply(frame[0], &frame[1..], &mut bench.transform.time);
+        (layout.emphasis).apply(
+            frame[0],
+            &frame[1..],
+            self.offset,
+            &mut bench.transform.time,
+        );
+        let mean =
+            vectorized!({ sum(&bench.transform.time[layout.block..]) }) / layout.block as f32;
+        if peak(frame) < FAULTY_PEAK {
+            self.offset += layout.format.smoothing(OFFSET_SECONDS) * mean;
+        }
         bench.transform.forward(&mut bench.spectrum);
         self.spectra.push(&bench.spectrum);
     }

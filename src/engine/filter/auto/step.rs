@@ -21,7 +21,7 @@ const DIVISOR_WEIGHTS: [f32; 5] = [0.1, 0.22, 0.36, 0.22, 0.1];
 /// speech repeat themselves.
 const LEARNING: f32 = 0.3;
 /// The share of each weight's energy that is expected to change in a second.
-const WANDER_PER_SECOND: f32 = 0.005;
+const WANDER_PER_SECOND: f32 = 0.007;
 /// The same in a young filter, which gathers its uncertainty where weights appear: real paths are
 /// seldom as diffuse as the assumed room.
 const YOUNG_WANDER_PER_SECOND: f32 = 5.0;
@@ -33,7 +33,7 @@ const DOUBT_PER_SECOND: f32 = 0.0001;
 const OPENING: f32 = 1.3;
 const OPENING_SECONDS: f32 = 0.25;
 /// Until an echo is proven, the uncertainty regains the coupling's bound at this rate a second.
-const SEARCH_PER_SECOND: f32 = 1.0;
+const SEARCH_PER_SECOND: f32 = 0.7;
 /// The uncertainty never exceeds this multiple of the bound, which is an average over a bin.
 const CEILING: f32 = 10.0;
 /// What a change leaves unexplained is taken this many times, as it is measured early, and as at

@@ -24,7 +24,7 @@ const WATCHED_SECONDS: f32 = 0.085;
 /// The weights are sampled this often, and a movement is tried one period after it was seen.
 const PERIOD_SECONDS: f32 = 0.06;
 /// The memory of the movement.
-const MOVEMENT_SECONDS: f32 = 1.5;
+const MOVEMENT_SECONDS: f32 = 2.0;
 const POWER_SECONDS: f32 = 0.03;
 /// At full correlation, the uncertainty grows by this many nepers a second.
 const GROWTH_PER_SECOND: f32 = 25.0;
