@@ -13,3 +13,4 @@ pub(crate) mod simd;
 pub(crate) mod toeplitz;
 pub(crate) mod transform;
 pub(crate) mod vector;
+pub(crate) mod window;

@@ -11,7 +11,7 @@ mod history;
 mod input;
 mod lane;
 // Only the plugins have a Loudspeaker output.
-#[cfg_attr(not(feature = "plugin"), allow(dead_code, unused_imports))]
+#[cfg(feature = "plugin")]
 pub(crate) mod loudspeaker;
 mod meters;
 mod output;

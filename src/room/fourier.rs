@@ -85,11 +85,6 @@ pub(crate) fn correlation<'a>(
     earlier.iter().zip(later).map(|(a, b)| a.conj() * b)
 }
 
-/// A Hann window at `position`, which runs from -1 to 1.
-pub(crate) fn hann(position: f32) -> f32 {
-    0.5 + 0.5 * (std::f32::consts::PI * position).cos()
-}
-
 pub(crate) fn dot(a: &[f32], b: &[f32]) -> f64 {
     let products = a.iter().zip(b);
     products.map(|(&a, &b)| f64::from(a) * f64::from(b)).sum()

@@ -1,10 +1,11 @@
 //! A spectrogram of a fixed size, however long the signal.
 
-use std::f32::consts::PI;
 use std::sync::Arc;
 
 use realfft::{RealFftPlanner, RealToComplex};
 use serde::Serialize;
+
+use crate::dsp::window::hann;
 
 const MOST_COLUMNS: u64 = 800;
 const ROWS: usize = 160;
@@ -42,12 +43,12 @@ impl Spectrogram {
     pub(super) fn new(sample_rate: u32, frames: u64) -> Self {
         let rate = sample_rate as f32;
         let size = ((WINDOW_SECONDS * rate) as usize).next_power_of_two();
-        // Hann, scaled so that a full-scale sine reads 0 dB.
-        let hann = |n| (PI * n as f32 / size as f32).sin().powi(2) * 4.0 / size as f32;
+        // Scaled so that a full-scale sine reads 0 dB.
+        let weight = |n| hann(2.0 * n as f32 / size as f32 - 1.0) * 4.0 / size as f32;
         let windows_in_all = (frames / (size / 4) as u64).max(1);
         Self {
             transform: RealFftPlanner::new().plan_fft_forward(size),
-            window: (0..size).map(hann).collect(),
+            window: (0..size).map(weight).collect(),
             // The first window is centred on the first sample.
             waiting: vec![0.0; size / 2],
             hz: [LOWEST_HZ, HIGHEST_HZ.min(rate / 2.0)],

@@ -1,7 +1,8 @@
 //! Smooth power spectra.
 
 use crate::dsp::level::TINY;
-use crate::room::fourier::{Fourier, energy, hann};
+use crate::dsp::window::hann;
+use crate::room::fourier::{Fourier, energy};
 
 /// Resolves about 60 Hz, and averages over a hundred frames in a second.
 const FRAME_SECONDS: f32 = 0.016;

@@ -5,8 +5,9 @@ use std::ops::Range;
 use super::{DEFAULT_TEST_LEVEL_DB, TEST_LEVEL_DB};
 use crate::dsp::level::db_to_gain;
 use crate::dsp::noise::Noise;
+use crate::dsp::window::hann;
 use crate::engine::{DELAY_MS, Format, TAIL_MS, clamp_or};
-use crate::room::fourier::{Fourier, energy, hann};
+use crate::room::fourier::{Fourier, energy};
 
 /// The silence first: the room dies away in it, then the noise is measured.
 const LEAD_IN_MS: f32 = 1000.0;

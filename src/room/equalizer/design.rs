@@ -13,9 +13,10 @@ use std::f32::consts::TAU;
 
 use super::{EqualizerSettings, loudness};
 use crate::dsp::level::{TINY, db_to_gain};
+use crate::dsp::window::hann;
 use crate::engine::Format;
 use crate::room::conjugate_gradient;
-use crate::room::fourier::{Complex32, Fourier, hann};
+use crate::room::fourier::{Complex32, Fourier};
 
 /// The power of each of the band's edges falls as frequency to this power: 36 dB an octave.
 const EDGE_ORDER: i32 = 12;

@@ -2,8 +2,9 @@
 
 use super::{EqualizerSettings, loudness};
 use crate::dsp::level::db_to_gain;
+use crate::dsp::window::hann;
 use crate::engine::{Format, clamp_or};
-use crate::room::fourier::{Fourier, hann};
+use crate::room::fourier::Fourier;
 use crate::room::poles::{Poles, minimum_phase};
 
 /// Holds a warped polynomial of order 500 at 16 kHz, with room for the limit's ringing.

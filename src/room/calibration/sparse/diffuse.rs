@@ -1,9 +1,10 @@
 //! Keeps what stands above the noise in a response that no few plane waves describe: the late
 //! reverberation, and whatever a near source or unequal microphones add.
 
+use crate::dsp::window::hann;
 use crate::engine::Format;
 use crate::room::calibration::density::Density;
-use crate::room::fourier::{Complex32, Fourier, hann};
+use crate::room::fourier::{Complex32, Fourier};
 
 const FRAME_MS: f32 = 16.0;
 /// Power is averaged over this many frames and bins to each side. Noise then strays by about a

@@ -4,9 +4,10 @@
 //! them to the data is one small system a bin, solved exactly, so coloured signals and noise do
 //! not slow it down.
 
+use crate::dsp::window::hann;
 use crate::room::calibration::density::Density;
 use crate::room::calibration::matrices::Matrices;
-use crate::room::fourier::{Complex32, Fourier, correlation, energy, hann};
+use crate::room::fourier::{Complex32, Fourier, correlation, energy};
 
 /// The misfit that equation (7) allows, over the one that noise alone would give. A little under
 /// 1, since the weights also fit some of the noise.
