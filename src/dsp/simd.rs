@@ -29,6 +29,12 @@ impl Lanes {
         })
     }
 
+    /// The indices of an instruction set's vectors within it.
+    #[inline(always)]
+    pub fn parts<S: Simd>() -> Range<usize> {
+        0..LANES / S::F32_LANES
+    }
+
     #[inline(always)]
     pub fn vector<S: Simd>(&self, part: usize) -> S::f32s {
         S::as_simd_f32s(&self.0).0[part]

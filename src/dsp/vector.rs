@@ -44,7 +44,7 @@ impl<T: Copy> Operand for Vector<T> {
 macro_rules! by_parts {
     ($simd:expr, |$($operand:ident),*| $value:expr) => {{
         let mut lanes = Lanes::default();
-        for part in 0..LANES / S::F32_LANES {
+        for part in Lanes::parts::<S>() {
             $(let $operand = $operand.part($simd, part);)*
             lanes.set_vector::<S>(part, $value);
         }
@@ -192,7 +192,7 @@ impl<S: Simd> Vector<S> {
     #[inline(always)]
     pub fn sum(self) -> f32 {
         let mut sum = self.part(self.simd, 0);
-        for part in 1..LANES / S::F32_LANES {
+        for part in 1..Lanes::parts::<S>().end {
             sum = self.simd.add_f32s(sum, self.part(self.simd, part));
         }
         self.simd.reduce_sum_f32s(sum)

@@ -65,6 +65,9 @@ impl Bank {
         }
         self.each_filter(|filter, [old, new]| {
             for (microphone, reference) in paths(format) {
+                let kept = filter.taps_worth_moving(microphone).min(new.len());
+                let reach = kept.saturating_add_signed(samples).min(old.len());
+                let (old, new) = (&mut old[..reach], &mut new[..kept]);
                 filter.read_response(microphone, reference, old);
                 copy_shifted(old, samples, new);
                 filter.write_response(microphone, reference, new);
@@ -82,19 +85,21 @@ impl Bank {
             if !merged {
                 pilot.reopen_if_never_apart(reference);
             }
+            pilot.add_to_first(reference, sign);
         }
-        self.each_filter(|filter, [first, other]| {
-            for microphone in 0..microphones {
-                filter.read_response(microphone, reference, other);
-                if other.iter().any(|&tap| tap != 0.0) {
-                    filter.read_response(microphone, 0, first);
-                    for (first, other) in first.iter_mut().zip(&**other) {
-                        *first += sign * other;
-                    }
-                    filter.write_response(microphone, 0, first);
+        let (Some(guest), [first, other]) = (&mut self.guest, &mut self.responses) else {
+            return;
+        };
+        for microphone in 0..microphones {
+            guest.read_response(microphone, reference, other);
+            if other.iter().any(|&tap| tap != 0.0) {
+                guest.read_response(microphone, 0, first);
+                for (first, other) in first.iter_mut().zip(&**other) {
+                    *first += sign * other;
                 }
+                guest.write_response(microphone, 0, first);
             }
-        });
+        }
     }
 
     /// Brings back the pilot's saved paths, in the guest too.

@@ -11,7 +11,7 @@ use std::ops::Range;
 use pulp::{Simd, WithSimd};
 
 use super::spectra::Frame;
-use crate::dsp::simd::{LANES, Lanes, prefetch};
+use crate::dsp::simd::{Lanes, prefetch};
 use crate::dsp::vector::{Complex, Vectors};
 
 /// N for all but the first partitions: as many blocks as the registers hold the errors of.
@@ -138,7 +138,7 @@ impl<const N: usize> WithSimd for Pass<'_, N> {
         while start < self.tiles.len() {
             let end = self.tiles.len().min(start + STRIP);
             let waiting = usize::from(self.first + N * start < N);
-            for part in 0..LANES / S::F32_LANES {
+            for part in Lanes::parts::<S>() {
                 self.update(simd, part, start..end);
                 self.filter(simd, part, start + waiting..end);
             }
@@ -256,7 +256,7 @@ mod tests {
     use super::super::spectra::Spectra;
     use super::*;
     use crate::dsp::noise::Noise;
-    use crate::dsp::simd::instruction_sets;
+    use crate::dsp::simd::{LANES, instruction_sets};
     use crate::dsp::transform::Spectrum;
 
     fn signed(noise: &mut Noise) -> Lanes {

@@ -99,6 +99,17 @@ impl Auto {
         }
     }
 
+    /// Adds `sign` times a later reference channel's paths to the first channel's.
+    pub fn add_to_first(&mut self, reference: usize, sign: f32) {
+        self.interrupt();
+        for microphone in &mut self.microphones {
+            let (earlier, later) = microphone.paths.split_at_mut(reference);
+            if !later[0].is_empty() {
+                earlier[0].add_weights(&later[0], sign);
+            }
+        }
+    }
+
     /// A reference channel stops repeating the first. If it never did before, only the sum of the
     /// two paths is known.
     pub fn reopen_if_never_apart(&mut self, reference: usize) {

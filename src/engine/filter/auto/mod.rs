@@ -36,6 +36,10 @@ use crate::dsp::fir::add_convolution;
 use crate::engine::history::History;
 use crate::engine::{CancellerSettings, Format};
 
+/// Every stream starts with a change of delay, whose transforms make its heaviest block. By then
+/// only these partitions, or the first quarter of a long tail, have learnt anything worth keeping.
+const FRESH_PARTITIONS: usize = 16;
+
 pub(crate) struct Auto {
     layout: Layout,
     reference: Reference,
@@ -186,6 +190,17 @@ impl Auto {
 impl AdaptiveFilter for Auto {
     fn taps(&self) -> usize {
         self.layout.partitions * self.layout.block
+    }
+
+    fn taps_worth_moving(&self, microphone: usize) -> usize {
+        let Layout {
+            partitions, block, ..
+        } = self.layout;
+        if self.microphones[microphone].progress.is_fresh() {
+            FRESH_PARTITIONS.max(partitions / 4).min(partitions) * block
+        } else {
+            self.taps()
+        }
     }
 
     fn configure(&mut self, settings: &CancellerSettings) {

@@ -124,6 +124,12 @@ impl Path {
         scale(&mut self.late, gain);
     }
 
+    /// Adds `factor` times the weights of a path of the same shape.
+    pub fn add_weights(&mut self, other: &Self, factor: f32) {
+        add_weights(&mut self.early, &other.early, factor);
+        add_weights(&mut self.late, &other.late, factor);
+    }
+
     /// A partition lies scattered over the path, where the processor does not look ahead.
     pub fn prefetch(&self, partition: usize) {
         for chunk in 0..self.shape.chunks {
@@ -185,8 +191,10 @@ impl Path {
     pub fn write(&mut self, response: &[f32], bench: &mut Workbench) {
         let mut pieces = response.chunks(bench.block());
         for partition in 0..self.shape.partitions() {
-            let taps = pieces.next().unwrap_or_default();
-            (bench.transform).forward_padded(taps, &mut bench.spectrum);
+            match pieces.next() {
+                Some(taps) => bench.transform.forward_padded(taps, &mut bench.spectrum),
+                None => bench.spectrum.clear(),
+            }
             self.set_weights(partition, bench);
         }
     }
@@ -272,6 +280,19 @@ fn scale<const N: usize>(tiles: &mut [Tile<N>], gain: f32) {
                 *weight = Complex::load(simd, *weight).scaled(gain).lanes();
             }
             tile.uncertainty = (simd.load(tile.uncertainty) * (gain * gain)).lanes;
+        }
+    });
+}
+
+fn add_weights<const N: usize>(tiles: &mut [Tile<N>], others: &[Tile<N>], factor: f32) {
+    vectorized!(|simd| {
+        for (tile, other) in tiles.iter_mut().zip(others) {
+            for (weight, &other) in tile.weights.iter_mut().zip(&other.weights) {
+                let other = Complex::load(simd, other);
+                *weight = Complex::load(simd, *weight)
+                    .plus_scaled(other, factor)
+                    .lanes();
+            }
         }
     });
 }

@@ -61,6 +61,8 @@ pub(super) struct Progress {
     measured: f32,
     /// Seconds left in which known weights outrank that bound, which may not have heard them yet.
     trusted: f32,
+    /// Whether the weights were ever known to be good.
+    given: bool,
     /// Seconds of the opening that have passed.
     opened: f32,
     /// Uncertainty to add in the next pass, over the path's energy.
@@ -78,7 +80,12 @@ impl Progress {
         self.verdict.restart();
         self.verdict.proven = true;
         (self.opened, self.age) = (OPENING_SECONDS, MATURE_SECONDS);
-        self.trusted = TRUSTED_SECONDS;
+        (self.trusted, self.given) = (TRUSTED_SECONDS, true);
+    }
+
+    /// Whether the filter is still learning its first path.
+    pub fn is_fresh(&self) -> bool {
+        !self.given && self.measured < MATURE_SECONDS
     }
 }
 
