@@ -60,7 +60,7 @@ const OVERLOAD_SECONDS: f32 = 0.03;
 /// so that a soft talker is plain to hear.
 const LOUDEST_OVER_PREDICTED: f32 = 10.0;
 /// A filter that usually leaves the inverse of this share of the echo is not relied on at all.
-const UNRELIABLE: f32 = 5.0;
+const UNRELIABLE: f32 = 3.5;
 /// The weight of the geometric mean of predicted and loudest echo, while no one is there.
 const CAUTION_ALONE: f32 = 0.5;
 /// While the signal plainly follows the reference, the unmodelled echo may be this many times

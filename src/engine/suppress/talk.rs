@@ -21,7 +21,7 @@ const MOST_EXCESS: f32 = 64.0;
 const NOISE_BERTH: f32 = 3.0;
 const EVIDENCE_SECONDS: f32 = 0.004;
 /// The mean evidence, in octaves of excess, at which talk is half certain.
-const EVIDENCE: f32 = 0.14;
+const EVIDENCE: f32 = 0.12;
 /// How long talk is still expected after its last evidence, for the soft ends of words.
 const RELEASE_SECONDS: f32 = 0.2;
 /// Presence takes longer evidence, so that a click does not count.
