@@ -48,6 +48,15 @@ impl Spectrum {
     }
 }
 
+/// Fills the `reach` places at each end of a power spectrum, which goes on there as its mirror image.
+#[inline(always)]
+pub(crate) fn mirror_ends(bins: &mut [f32], reach: usize) {
+    let end = bins.len() - reach;
+    for i in 0..reach {
+        (bins[reach - 1 - i], bins[end + i]) = (bins[reach + i], bins[end - 1 - i]);
+    }
+}
+
 /// Transforms between its own `time` buffer and a [`Spectrum`], without allocating.
 pub(crate) struct Transform {
     /// The input of `forward` and the output of `inverse`.

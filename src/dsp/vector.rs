@@ -117,7 +117,7 @@ operator!(Mul, mul, MulAssign, mul_assign, mul_f32s);
 operator!(Div, div, DivAssign, div_assign, div_f32s);
 
 impl<S: Simd> Vector<S> {
-    /// `self + a·b`, in one instruction where there is one.
+    /// `self + a·b`, in one instruction where the set has one.
     #[inline(always)]
     pub fn plus(self, a: impl Operand, b: impl Operand) -> Self {
         let (simd, sum) = (self.simd, self);

@@ -33,16 +33,6 @@ fn copy_shifted(source: &[f32], by: isize, target: &mut [f32]) {
 }
 
 impl Bank {
-    /// Calls `work` on the pilot and on the guest, with room for two responses.
-    fn each_filter(&mut self, mut work: impl FnMut(&mut dyn AdaptiveFilter, &mut Scratch)) {
-        if let Some(pilot) = &mut self.pilot {
-            work(pilot, &mut self.responses);
-        }
-        if let Some(guest) = &mut self.guest {
-            work(guest.as_mut(), &mut self.responses);
-        }
-    }
-
     /// The filter that models the bare room, which a guest behind the prefilter does not.
     fn room_filter(&mut self) -> Option<(&mut dyn AdaptiveFilter, &mut Scratch)> {
         let has_prefilter = self.has_prefilter();
@@ -54,25 +44,25 @@ impl Bank {
     }
 
     pub fn reset(&mut self) {
-        self.each_filter(|filter, _| filter.reset());
+        self.pilot.iter_mut().for_each(|pilot| pilot.reset());
+        self.guest.iter_mut().for_each(|guest| guest.reset());
     }
 
     /// Makes the filters start `samples` later, with the echo where it is.
     pub fn shift(&mut self, samples: isize) {
-        let format = self.format;
+        let (format, scratch) = (self.format, &mut self.responses);
         if let Some(pilot) = &mut self.pilot {
             pilot.follow_shift(samples);
-        }
-        self.each_filter(|filter, [old, new]| {
-            for (microphone, reference) in paths(format) {
-                let kept = filter.taps_worth_moving(microphone).min(new.len());
-                let reach = kept.saturating_add_signed(samples).min(old.len());
-                let (old, new) = (&mut old[..reach], &mut new[..kept]);
-                filter.read_response(microphone, reference, old);
-                copy_shifted(old, samples, new);
-                filter.write_response(microphone, reference, new);
+            for path in paths(format) {
+                let learnt = pilot.taps_worth_moving(path.0);
+                shift_path(pilot, path, samples, learnt, scratch);
             }
-        });
+        }
+        if let Some(guest) = &mut self.guest {
+            for path in paths(format) {
+                shift_path(guest.as_mut(), path, samples, usize::MAX, scratch);
+            }
+        }
     }
 
     /// Adds a reference channel's paths to the first channel's, or takes them out again. They
@@ -211,6 +201,22 @@ impl Bank {
         }
         Some(response)
     }
+}
+
+/// Moves a response `by` samples earlier. Of what then follows its old start, or else its new one,
+/// `taps` are kept.
+fn shift_path(
+    filter: &mut dyn AdaptiveFilter,
+    (microphone, reference): (usize, usize),
+    by: isize,
+    taps: usize,
+    [old, new]: &mut Scratch,
+) {
+    let longer = |by: isize| taps.saturating_add(by.max(0) as usize).min(old.len());
+    let (read, written) = (longer(by), longer(-by));
+    filter.read_response(microphone, reference, &mut old[..read]);
+    copy_shifted(&old[..read], by, &mut new[..written]);
+    filter.write_response(microphone, reference, &new[..written]);
 }
 
 fn copy_paths(

@@ -176,6 +176,21 @@ fn a_new_algorithm_or_slot_goes_on_from_what_was_learnt() {
 }
 
 #[test]
+fn a_filter_that_turns_plain_keeps_an_echo_far_into_its_tail() {
+    // A plain filter is not aligned, so the echo moves from its start to 100 ms.
+    let far = far_speech(7.0);
+    let scene = Scene::new(&far, scenes::delay(&echo_of(&far, 0), 1600));
+    let mut plain = linear();
+    (plain.a.plain, plain.freeze) = (true, true);
+    let take = scene.play_with(&mut scene.engine(&linear()), 160, |engine, position| {
+        if position >= at(6.0) {
+            engine.apply_now(&plain, &Prior::default());
+        }
+    });
+    assert_at_least("ERLE", take.erle_db(6.1..6.9), 20.0);
+}
+
+#[test]
 fn a_seek_keeps_what_was_learnt() {
     let scene = Scene::far_end(6.0);
     let mut engine = scene.engine(&linear());

@@ -83,11 +83,6 @@ pub(crate) trait AdaptiveFilter: Send {
     /// The length of each path's response.
     fn taps(&self) -> usize;
 
-    /// How much of a microphone's responses a change of delay should carry over.
-    fn taps_worth_moving(&self, _microphone: usize) -> usize {
-        self.taps()
-    }
-
     /// Takes the settings that need no new memory.
     fn configure(&mut self, settings: &CancellerSettings);
 

@@ -3,6 +3,7 @@
 use super::frames::{self, Bins};
 use crate::dsp::level::TINY;
 use crate::dsp::simd::{LANES, Lanes, larger, vectorized};
+use crate::dsp::transform::mirror_ends;
 use crate::dsp::vector::Vectors;
 use crate::engine::Format;
 
@@ -108,7 +109,7 @@ impl NoiseFloor {
             for (chunk, bins) in bins.iter().enumerate() {
                 simd.load(bins.signal).store(&mut signal[1..], chunk);
             }
-            (signal[0], signal[count + 1]) = (signal[1], signal[count]);
+            mirror_ends(signal, 1);
             for (chunk, (bins, memory)) in bins.iter().zip(&mut self.memories).enumerate() {
                 let neighbours = simd.of(signal, chunk) + simd.of(&signal[2..], chunk);
                 let power = (neighbours * 0.25).plus(bins.signal, 0.5);

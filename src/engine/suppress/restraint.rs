@@ -37,7 +37,7 @@ impl Restraint {
             vector_seconds: LANES as f32 / format.sample_rate() as f32,
             allowed: 0.0,
             power: 0.0,
-            gain: Ramp::steady(1.0),
+            gain: Ramp::default(),
         }
     }
 
@@ -83,6 +83,6 @@ impl Restraint {
     }
 
     pub fn clear(&mut self) {
-        (self.allowed, self.power, self.gain) = (0.0, 0.0, Ramp::steady(1.0));
+        (self.allowed, self.power, self.gain) = (0.0, 0.0, Ramp::default());
     }
 }

@@ -1,7 +1,6 @@
 //! The sizes and tables that every microphone's filter shares.
 
 use std::f32::consts::PI;
-use std::ops::Range;
 
 use super::emphasis::Emphasis;
 use super::kernel::BATCH;
@@ -31,8 +30,8 @@ pub(super) struct Layout {
     /// For each chunk of bins, the block in a batch that serves its late partitions. Neighbours
     /// share one, so that a block's work is one stretch of each path's memory.
     pub turns: Box<[usize]>,
-    /// The bins on which the filter is judged, in whole vectors.
-    pub judged: Range<usize>,
+    /// How many bins, from the lowest, the filter is judged on, in whole vectors.
+    pub judged: usize,
     /// The ratio of one partition's energy to the one's before, in the assumed room.
     pub decay: f32,
     /// The same for the uncertainty, once the filter has learnt for a while.
@@ -72,7 +71,7 @@ impl Layout {
                 .step_by(LANES)
                 .map(|bin| bin * BATCH / block)
                 .collect(),
-            judged: 0..Self::judged_bins(format),
+            judged: Self::judged_bins(format),
             decay,
             uncertainty_decay: decay.powf(UNCERTAINTY_SLOPE),
             late_shares: (shares[early..].chunks(BATCH))
@@ -109,7 +108,7 @@ impl Layout {
     }
 
     pub fn judged_chunks(&self) -> usize {
-        self.judged.len() / LANES
+        self.judged / LANES
     }
 
     pub fn chunks(&self) -> usize {

@@ -13,6 +13,10 @@ const KEPT_SECONDS: f32 = 20.0;
 /// The error that responses from outside are assumed to have, over their energy.
 const LOADED_MISALIGNMENT: f32 = 0.003;
 
+/// Every stream starts with a change of delay, whose transforms make its heaviest block. By then
+/// only these partitions, or the first quarter of a long tail, have learnt anything worth keeping.
+const FRESH_PARTITIONS: usize = 16;
+
 /// A microphone's filters as they were before the path last changed.
 pub(super) struct Saved {
     paths: Box<[Path]>,
@@ -79,6 +83,18 @@ impl Auto {
         saved.discard();
         microphone.progress.take_as_mature();
         microphone.progress.lost = doubt;
+    }
+
+    /// How much of a microphone's responses a change of delay should carry over.
+    pub fn taps_worth_moving(&self, microphone: usize) -> usize {
+        let Layout {
+            partitions, block, ..
+        } = self.layout;
+        if self.microphones[microphone].progress.is_fresh() {
+            FRESH_PARTITIONS.max(partitions / 4).min(partitions) * block
+        } else {
+            partitions * block
+        }
     }
 
     /// The responses were moved `samples` towards their start; moves the uncertainty with them.

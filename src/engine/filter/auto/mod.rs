@@ -36,10 +36,6 @@ use crate::dsp::fir::add_convolution;
 use crate::engine::history::History;
 use crate::engine::{CancellerSettings, Format};
 
-/// Every stream starts with a change of delay, whose transforms make its heaviest block. By then
-/// only these partitions, or the first quarter of a long tail, have learnt anything worth keeping.
-const FRESH_PARTITIONS: usize = 16;
-
 pub(crate) struct Auto {
     layout: Layout,
     reference: Reference,
@@ -144,8 +140,11 @@ impl Auto {
                 microphone.lateness = (0.0, 0.0);
                 microphone.carry.last_echo = 0.0;
                 microphone.carry.last_microphone = channel.microphone[layout.block - 1];
+                // Behind a silent reference, all sums are zero and stay right.
                 microphone.prepared &= reference.is_silent();
-                microphone.invalidate();
+                if !channel.active {
+                    microphone.invalidate();
+                }
                 continue;
             }
             microphone.complete_sums(reference);
@@ -190,17 +189,6 @@ impl Auto {
 impl AdaptiveFilter for Auto {
     fn taps(&self) -> usize {
         self.layout.partitions * self.layout.block
-    }
-
-    fn taps_worth_moving(&self, microphone: usize) -> usize {
-        let Layout {
-            partitions, block, ..
-        } = self.layout;
-        if self.microphones[microphone].progress.is_fresh() {
-            FRESH_PARTITIONS.max(partitions / 4).min(partitions) * block
-        } else {
-            self.taps()
-        }
     }
 
     fn configure(&mut self, settings: &CancellerSettings) {
@@ -250,7 +238,7 @@ impl AdaptiveFilter for Auto {
     fn reset(&mut self) {
         self.microphones.iter_mut().for_each(Microphone::reset);
         self.saved.iter_mut().for_each(Saved::discard);
-        self.reference.forget_level();
+        self.reference.reset();
         self.schedule.reset();
     }
 }

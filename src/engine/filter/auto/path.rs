@@ -6,6 +6,7 @@ use super::kernel::{BATCH, Tile};
 use super::layout::Layout;
 use super::workbench::Workbench;
 use crate::dsp::simd::{LANES, Lanes, prefetch, vectorized};
+use crate::dsp::transform::mirror_ends;
 use crate::dsp::vector::{Complex, Vectors};
 
 /// The share of a bin's uncertainty that goes to each neighbour whenever it is constrained.
@@ -157,7 +158,8 @@ impl Path {
     /// A step that jumps from bin to bin rings in time, past the constraint, and then the filter
     /// can diverge slowly on a voice with strong harmonics.
     fn smooth_uncertainty(&mut self, partition: usize, bench: &mut Workbench) {
-        let (count, bins) = (bench.block(), &mut bench.transform.time[LANES - 1..]);
+        let count = bench.block();
+        let bins = &mut bench.transform.time[LANES - 1..][..count + 2];
         let sharers = if partition < self.shape.early {
             1
         } else {
@@ -169,7 +171,7 @@ impl Path {
                 simd.load(*self.get(chunk, partition).1)
                     .store(&mut bins[1..], chunk);
             }
-            (bins[0], bins[count + 1]) = (bins[1], bins[count]);
+            mirror_ends(bins, 1);
             for chunk in 0..self.shape.chunks {
                 let neighbours = simd.of(bins, chunk) + simd.of(&bins[2..], chunk);
                 let own = self.get_mut(chunk, partition).1;

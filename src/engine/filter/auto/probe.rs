@@ -84,7 +84,7 @@ impl Auto {
             let mut equations = NormalEquations {
                 gram: [[0.0; PROBES]; PROBES],
                 projections: [0.0; PROBES],
-                bins: self.layout.judged.len() as f32,
+                bins: self.layout.judged as f32,
             };
             for (row, sums) in gram.iter().enumerate() {
                 equations.projections[row] = projections[row].sum();

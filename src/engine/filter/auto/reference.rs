@@ -111,7 +111,8 @@ impl Reference {
         }
     }
 
-    /// Analyses the whole of `history` again.
+    /// Analyses `history` again, for every partition. Older frames serve only the errors that wait
+    /// for their batch, which must be dropped.
     pub fn rebuild(&mut self, history: &History, layout: &Layout, bench: &mut Workbench) {
         let length = (layout.partitions + 1) * layout.block + 1;
         for (index, channel) in self.channels.iter_mut().enumerate() {
@@ -132,7 +133,7 @@ impl Reference {
         }
     }
 
-    pub fn forget_level(&mut self) {
+    pub fn reset(&mut self) {
         (self.usual_power, self.blocks) = (0.0, 0);
     }
 
@@ -140,6 +141,9 @@ impl Reference {
         self.envelope.copy_from_slice(&other.envelope);
         self.persistence.copy_from_slice(&other.persistence);
         self.usual_power = other.usual_power;
+        for (channel, other) in self.channels.iter_mut().zip(&other.channels) {
+            channel.offset = other.offset;
+        }
     }
 }
 

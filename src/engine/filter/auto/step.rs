@@ -9,6 +9,7 @@ use super::reference::Reference;
 use super::verdict::{Agreement, PathChange, Verdict};
 use crate::dsp::level::TINY;
 use crate::dsp::simd::{LANES, Lanes, vectorized};
+use crate::dsp::transform::mirror_ends;
 use crate::dsp::vector::Vectors;
 
 /// The weight of the error's power beside ΣP·|X|² in the step's divisor: a frame is two blocks
@@ -162,7 +163,8 @@ impl Microphone {
         layout: &Layout,
         scratch: &mut Scratch,
     ) {
-        self.trend.watch(&self.paths, &self.coupling.bound, layout);
+        self.trend
+            .watch(&self.paths, &self.coupling.bound, reference, layout);
         (self.trend).update(&self.error, &self.error_power, reference, layout);
 
         let progress = &mut self.progress;
@@ -220,14 +222,5 @@ impl Microphone {
             }
         });
         self.pending = true;
-    }
-}
-
-/// Fills the `reach` places at each end of a spectrum, which goes on there as its mirror image.
-#[inline(always)]
-fn mirror_ends(bins: &mut [f32], reach: usize) {
-    let end = bins.len() - reach;
-    for i in 0..reach {
-        (bins[reach - 1 - i], bins[end + i]) = (bins[reach + i], bins[end - 1 - i]);
     }
 }

@@ -79,9 +79,9 @@ impl Trend {
             watched,
             period: layout.format.blocks(PERIOD_SECONDS),
             movements: (0..layout.format.references()).map(movements).collect(),
-            power: zeros(layout.judged.len()),
-            correlation: zeros(layout.judged.len() + 2 * LANES),
-            growth: zeros(layout.judged.len() + LANES),
+            power: zeros(layout.judged),
+            correlation: zeros(layout.judged + 2 * LANES),
+            growth: zeros(layout.judged + LANES),
             lag: 0.0,
             slip: 0.0,
             countdown: None,
@@ -107,11 +107,17 @@ impl Trend {
     }
 
     /// Looks at the weights, when that is due. `coupling` is the bound on their energy.
-    pub fn watch(&mut self, paths: &[Path], coupling: &[f32], layout: &Layout) {
+    pub fn watch(
+        &mut self,
+        paths: &[Path],
+        coupling: &[f32],
+        reference: &Reference,
+        layout: &Layout,
+    ) {
         self.countdown = Some(match self.countdown {
             Some(blocks @ 1..) => blocks - 1,
             _ => {
-                self.sample(paths, layout);
+                self.sample(paths, reference, layout);
                 self.measure_slip(coupling, layout);
                 self.period - 1
             }
@@ -143,7 +149,7 @@ impl Trend {
                 highest.store(&mut self.correlation, chunk + 1);
                 total += highest;
             }
-            let broadband = total.sum() / layout.judged.len() as f32;
+            let broadband = total.sum() / layout.judged as f32;
             let common = simd.load(1.0 + rate * BROADBAND_SHARE * broadband);
             let local = rate * (1.0 - BROADBAND_SHARE);
             for chunk in 0..chunks {
@@ -199,13 +205,18 @@ impl Trend {
         });
     }
 
-    fn sample(&mut self, paths: &[Path], layout: &Layout) {
+    fn sample(&mut self, paths: &[Path], reference: &Reference, layout: &Layout) {
         let keep = (-PERIOD_SECONDS / MOVEMENT_SECONDS).exp();
         let (watched, restarting) = (self.watched, self.countdown.is_none());
         if restarting {
             self.power.fill(0.0);
         }
-        for (movements, path) in self.movements.iter_mut().zip(paths) {
+        for ((movements, path), channel) in self
+            .movements
+            .iter_mut()
+            .zip(paths)
+            .zip(&reference.channels)
+        {
             let Movements {
                 sampled,
                 seen,
@@ -226,7 +237,8 @@ impl Trend {
                     }
                 }
             });
-            if restarting {
+            // A silent channel's movement would else fade into denormal numbers.
+            if restarting || channel.silent {
                 seen.fill(Pair::default());
                 tried.fill(Pair::default());
             }

@@ -122,7 +122,7 @@ impl Agreement {
                 cross_squared: crosses_squared.sum(),
                 estimate: estimates.sum(),
                 error: errors.sum(),
-                bins: layout.judged.len() as f32,
+                bins: layout.judged as f32,
                 benefit: benefits.sum(),
                 benefit_squared: benefits_squared.sum(),
             }
