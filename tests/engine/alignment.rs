@@ -166,6 +166,23 @@ fn measures_and_corrects_drift() {
 }
 
 #[test]
+fn keeps_reporting_the_delay_while_it_drifts() {
+    let far = far_speech(40.0);
+    let echo = scenes::drift(&delayed(&echo_of(&far, 0), 50.0), 100.0);
+    let scene = Scene::new(&far, echo);
+    let mut starts = Vec::new();
+    scene.play_with(&mut scene.engine(&linear()), at(0.5), |engine, position| {
+        if position >= at(5.0) {
+            let drifted_ms = 0.1 * position as f32 / RATE as f32;
+            starts.push(engine.snapshot().a.delay_ms.unwrap() - drifted_ms);
+        }
+    });
+    for &start in &starts {
+        assert_near("delay", start, starts[0], 1.0);
+    }
+}
+
+#[test]
 fn a_frozen_or_captured_filter_stays_in_step_with_a_drifting_clock() {
     let far = scenes::resample(&scenes::noise(1, 13_000, 8.0), 13_000, RATE);
     let scene = Scene::new(&far, scenes::drift(&delayed(&echo_of(&far, 0), 40.0), 10.0));

@@ -10,6 +10,9 @@ use crate::engine::input::Input;
 const SPARE_DELAY_MS: f32 = 1.0;
 /// A filter that usually leaves less than this of the echo is in the right place.
 const WORKING_SHARE: f32 = 0.1;
+/// A resting search gathers its evidence over several seconds, in which more drift than this would
+/// smear the peak.
+const STEADY_PPM: f32 = 20.0;
 /// How often a saved path is tried.
 const RECALL_SECONDS: f32 = 0.06;
 /// A saved path is back if it leaves less than this share of the microphone, twice in a row.
@@ -43,7 +46,10 @@ impl Aligner {
         }
         let lead = pilot.insight(scene.lead);
         let settled = lead.is_proven() && lead.age() > 2.0 && self.known.arrival.is_some();
-        let need = match (settled, works(lead)) {
+        let need = match (
+            settled,
+            works(lead) && self.known.drift.ppm.abs() < STEADY_PPM,
+        ) {
             (false, _) => Need::Searching,
             (true, false) => Need::Settled,
             (true, true) => Need::Watching,

@@ -58,7 +58,7 @@ pub(super) enum Need {
     Searching,
     /// The echo has been found.
     Settled,
-    /// The filter cancels it too, and would tell of any change.
+    /// It stays where it is, and the filter cancels it and would tell of any change.
     Watching,
 }
 
