@@ -28,7 +28,7 @@ const WANDER_PER_SECOND: f32 = 0.007;
 const YOUNG_WANDER_PER_SECOND: f32 = 5.0;
 const YOUTH_SECONDS: f32 = 0.5;
 /// The share of the whole path's energy that is expected to change in a second, anywhere in it.
-const DOUBT_PER_SECOND: f32 = 0.0001;
+const DOUBT_PER_SECOND: f32 = 0.0015;
 /// The uncertainty at the start, over the coupling's bound. It is added bit by bit, because the
 /// bound is too low until the echo has built up.
 const OPENING: f32 = 1.3;
