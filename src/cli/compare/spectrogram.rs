@@ -102,6 +102,8 @@ impl Spectrogram {
 
 #[cfg(test)]
 mod tests {
+    use std::f32::consts::PI;
+
     use super::*;
 
     #[test]
