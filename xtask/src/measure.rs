@@ -1,4 +1,4 @@
-//! `cargo xtask bench` and `cargo xtask soak`, which `xtask/measure` carries out.
+//! `cargo xtask bench` and `cargo xtask soak`, which `crates/measure` carries out.
 
 use std::env;
 use std::ffi::OsString;
