@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use super::flags::{one_of, within};
 use super::inputs::InputFlags;
+use super::parsers::{one_of, within};
 use super::progress::{Interrupted, Progress, catch_interrupts};
 use crate::engine::TAIL_MS;
 use crate::files::{self, Audio, responses};
@@ -92,7 +92,7 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
         }
     }
     files::write_bytes(&arguments.out, json.as_bytes())?;
-    Ok(super::print(&report)?)
+    Ok(super::report::print(&report)?)
 }
 
 fn read_positions(path: &Path) -> Result<Geometry> {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Error, Result, ensure};
 
-use super::flags::within;
+use super::parsers::within;
 use crate::engine::{MAX_MICROPHONES, MAX_REFERENCES, Responses};
 use crate::files::{self, Audio, responses};
 use crate::room::{EqualizerSettings, design_equalizers, misalignments_at};
@@ -64,7 +64,7 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
     };
     files::write(&arguments.out, &audio)?;
     let (taps, delay) = settings.taps_and_delay(responses.format());
-    Ok(super::print(&format!(
+    Ok(super::report::print(&format!(
         "Wrote {}: {taps} taps at {} Hz, which delay the programme by {:.2} ms.",
         arguments.out.display(),
         audio.sample_rate,

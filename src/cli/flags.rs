@@ -1,14 +1,11 @@
 //! The engine's settings as flags.
 
-use std::fmt::Display;
-use std::ops::RangeInclusive;
 use std::path::PathBuf;
-use std::str::FromStr;
 
 use anyhow::{Result, ensure};
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::paper_flags::PaperFlags;
+use super::parsers::{one_of, within};
 use crate::engine::{
     Algorithm, CancellerSettings, DELAY_MS, Format, LOOKAHEAD_MS, Prior, Settings, Suppression,
     TAIL_MS,
@@ -27,28 +24,6 @@ const SUPPRESSIONS: &[(&str, Suppression)] = &[
     ("medium", Suppression::Medium),
     ("high", Suppression::High),
 ];
-
-/// A parser for a number, which refuses one outside `range`.
-pub(super) fn within<T>(range: RangeInclusive<T>) -> impl Fn(&str) -> Result<T, String> + Clone
-where
-    T: FromStr + PartialOrd + Display + Clone,
-{
-    move |text| {
-        let value = text.trim().parse().ok().filter(|x| range.contains(x));
-        value.ok_or_else(|| format!("must be a number from {} to {}", range.start(), range.end()))
-    }
-}
-
-/// A parser for one of several names, which the help lists.
-pub(super) fn one_of<T>(choices: &'static [(&str, T)]) -> impl TypedValueParser<Value = T>
-where
-    T: Copy + Send + Sync,
-{
-    PossibleValuesParser::new(choices.iter().map(|(name, _)| name)).try_map(|chosen| {
-        let choice = choices.iter().find(|(name, _)| *name == chosen);
-        choice.map(|(_, value)| *value).ok_or("unknown name")
-    })
-}
 
 /// What every algorithm can be told.
 #[derive(clap::Args)]

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use super::flags::within;
+use super::parsers::within;
 use super::track::Track;
 use crate::engine::Format;
 use crate::files::{self, Audio, CHUNK_FRAMES, Description, Reader};

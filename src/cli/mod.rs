@@ -7,16 +7,17 @@ mod equalize;
 mod flags;
 mod inputs;
 mod paper_flags;
+mod parsers;
 mod poles;
 mod process;
 mod profile;
 mod progress;
 mod render;
+mod report;
 mod signal;
 mod summary;
 mod track;
 
-use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -59,13 +60,5 @@ pub fn main() -> ExitCode {
                 ExitCode::FAILURE
             }
         }
-    }
-}
-
-/// Prints a report. Unlike `println!`, it does not panic when a reader such as `head` has left.
-fn print(report: &str) -> io::Result<()> {
-    match writeln!(io::stdout(), "{}", report.trim_end()) {
-        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
-        result => result,
     }
 }

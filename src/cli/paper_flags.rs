@@ -2,7 +2,7 @@
 
 use anyhow::ensure;
 
-use super::flags::within;
+use super::parsers::within;
 use crate::engine::{MAX_MICROPHONES, PaperSettings, SharedTail, StepProfile};
 
 #[derive(Clone, clap::Args)]

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Error, Result};
 
-use super::flags::within;
+use super::parsers::within;
 use crate::files::{self, responses};
 use crate::room::{Poles, Profile};
 
@@ -60,5 +60,5 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
     );
     profile.poles = Some(poles);
     files::write_bytes(&arguments.out, profile.to_json()?.as_bytes())?;
-    Ok(super::print(&report)?)
+    Ok(super::report::print(&report)?)
 }

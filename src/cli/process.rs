@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::flags::{ALGORITHMS, EngineFlags, one_of, within};
+use super::flags::{ALGORITHMS, EngineFlags};
 use super::inputs::InputFlags;
+use super::parsers::{one_of, within};
 use super::progress::catch_interrupts;
 use super::render::Renderer;
 use super::summary::Trouble;
@@ -71,9 +72,9 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
     writer.finish()?;
 
     if arguments.json {
-        super::print(&serde_json::to_string_pretty(&summary)?)?;
+        super::report::print(&serde_json::to_string_pretty(&summary)?)?;
     } else {
-        super::print(&summary.to_string())?;
+        super::report::print(&summary.to_string())?;
     }
     for trouble in &summary.troubles {
         eprintln!("warning: {}", trouble.message);

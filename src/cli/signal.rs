@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::flags::within;
+use super::parsers::within;
 use crate::engine::{Format, MAX_REFERENCES, SAMPLE_RATES, TAIL_MS};
 use crate::files::{self, Audio};
 use crate::room::{CalibrationSettings, DEFAULT_TEST_LEVEL_DB, TEST_LEVEL_DB, TestSignal};
@@ -40,7 +40,7 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
     };
     files::write(&arguments.out, &audio)?;
     let seconds = audio.channels[0].len() as f32 / arguments.rate as f32;
-    Ok(super::print(&format!(
+    Ok(super::report::print(&format!(
         "Wrote {}: {seconds:.1} s at {} dBFS. Keep the room quiet while it plays.",
         arguments.out.display(),
         arguments.level_db

@@ -10,8 +10,9 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 
-use super::flags::{ALGORITHMS, EngineFlags, within};
+use super::flags::{ALGORITHMS, EngineFlags};
 use super::inputs::InputFlags;
+use super::parsers::within;
 use super::progress::{Progress, catch_interrupts};
 use super::render::{Renderer, parts};
 use super::summary::Summary;
@@ -129,7 +130,7 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
     }
     let path = folder.join(PAGE);
     files::write_bytes(&path, page.html()?.as_bytes())?;
-    super::print(&format!("{page}Open {} in a browser.", path.display()))?;
+    super::report::print(&format!("{page}Open {} in a browser.", path.display()))?;
     for warning in &page.warnings {
         eprintln!("warning: {warning}");
     }

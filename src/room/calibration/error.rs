@@ -46,3 +46,6 @@ pub enum CalibrationError {
     #[error("the calibration was cancelled")]
     Cancelled,
 }
+
+/// Takes the share of some work that is done, and fails if the caller has cancelled.
+pub(super) type Report<'a> = dyn FnMut(f32) -> Result<(), CalibrationError> + 'a;

@@ -23,6 +23,7 @@ use super::fourier::{energy, power};
 use super::{Poles, Profile};
 use crate::engine::{Format, Responses, TAIL_MS, clamp_or};
 use channels::Channels;
+use error::Report;
 use least_squares::{Fit, LeastSquares, Played};
 use recording::Recording;
 
@@ -35,9 +36,6 @@ const WORTH_DENOISING: f32 = 0.9;
 const WORTH_STEERING: f32 = 0.98;
 /// What a recording with no noise at all reports.
 const HIGHEST_ECHO_TO_NOISE_DB: f32 = 120.0;
-
-/// Takes the share of some work that is done, and fails if the caller has cancelled.
-type Report<'a> = dyn FnMut(f32) -> Result<(), CalibrationError> + 'a;
 
 /// What a calibration measured.
 #[derive(Clone, Debug, PartialEq)]

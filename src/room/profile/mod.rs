@@ -1,10 +1,12 @@
 //! The room profile: what is known of a room, in a form that can be saved.
 
+mod error;
+mod json;
 mod version_1;
 
-use serde::Deserialize;
+pub use error::ProfileError;
 
-use super::{Geometry, Poles, paths, text};
+use super::{Geometry, Poles, paths};
 use crate::dsp::resample::resample;
 use crate::engine::{Format, Prior, Responses};
 
@@ -26,71 +28,11 @@ pub struct Profile {
     pub echo_to_noise_db: Option<f32>,
 }
 
-/// Why a profile could not be read or written.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[non_exhaustive]
-pub enum ProfileError {
-    /// The profile takes more than [`Profile::MAX_BYTES`].
-    #[error("the profile is larger than the limit of {} MiB", Profile::MAX_BYTES >> 20)]
-    TooLarge,
-    /// The bytes are not text.
-    #[error("the profile is not UTF-8 or UTF-16 text")]
-    Encoding,
-    /// The text is empty, or something other than a profile.
-    #[error(
-        "this is not an Anecho room profile, which is a JSON object whose format is {FORMAT:?}"
-    )]
-    NotAProfile,
-    /// The profile has this format version, which is newer than [`Profile::VERSION`].
-    #[error("the profile has format version {0}, but this release reads up to version {max}: update Anecho", max = Profile::VERSION)]
-    Newer(u64),
-    /// What is wrong with the contents.
-    #[error("the profile is damaged: {0}")]
-    Damaged(String),
-}
-
-/// What every version starts with.
-#[derive(Deserialize)]
-struct Header {
-    format: Option<String>,
-    version: Option<u64>,
-}
-
 impl Profile {
     /// The format version that is written. Every earlier one can be read.
     pub const VERSION: u64 = 1;
     /// The size of the largest profile that is read or written.
     pub const MAX_BYTES: usize = 128 << 20;
-
-    /// Reads JSON in UTF-8 or UTF-16, with or without a byte-order mark.
-    pub fn from_bytes(bytes: &[u8]) -> Result<Self, ProfileError> {
-        if bytes.len() > Self::MAX_BYTES {
-            return Err(ProfileError::TooLarge);
-        }
-        let text = text::decode(bytes).ok_or(ProfileError::Encoding)?;
-        let json = text.trim();
-        if !json.starts_with('{') {
-            return Err(ProfileError::NotAProfile);
-        }
-        let header: Header = serde_json::from_str(json).map_err(damaged)?;
-        if header.format.as_deref() != Some(FORMAT) {
-            return Err(ProfileError::NotAProfile);
-        }
-        match header.version {
-            Some(1) => version_1::read(json),
-            Some(0) | None => Err(damaged("it has no valid format version")),
-            Some(newer) => Err(ProfileError::Newer(newer)),
-        }
-    }
-
-    /// JSON that reads back to exactly this profile. What could not be read back is refused.
-    pub fn to_json(&self) -> Result<String, ProfileError> {
-        let json = version_1::write(self)?;
-        if json.len() > Self::MAX_BYTES {
-            return Err(ProfileError::TooLarge);
-        }
-        Ok(json)
-    }
 
     /// What an engine at this rate starts from.
     pub fn prior(&self, sample_rate: u32) -> Prior {
@@ -126,16 +68,4 @@ fn assemble(format: Format, delay: isize, paths: &[Vec<f32>]) -> Responses {
         }
     }
     responses
-}
-
-fn damaged(cause: impl ToString) -> ProfileError {
-    // A parser's message quotes the value it stumbled on, which may be megabytes of samples.
-    const KEPT: usize = 100;
-    let cause: Vec<char> = cause.to_string().chars().collect();
-    ProfileError::Damaged(if cause.len() > 2 * KEPT {
-        let (start, end) = (&cause[..KEPT], &cause[cause.len() - KEPT..]);
-        start.iter().chain(&['…']).chain(end).collect()
-    } else {
-        cause.into_iter().collect()
-    })
 }

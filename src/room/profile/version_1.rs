@@ -5,7 +5,8 @@ use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD as BASE64;
 use serde::{Deserialize, Serialize};
 
-use super::{FORMAT, Profile, ProfileError, assemble, damaged};
+use super::error::{ProfileError, damaged};
+use super::{FORMAT, Profile, assemble};
 use crate::engine::{Format, Responses};
 use crate::room::{Geometry, Poles, paths};
 

@@ -11,8 +11,8 @@ mod steering;
 
 pub(super) use diffuse::Diffuse;
 
+use super::error::{CalibrationError, Report};
 use super::least_squares::Fit;
-use super::{CalibrationError, Report};
 use crate::engine::Format;
 use crate::room::fourier::Fourier;
 use pursuit::{DEBIAS_STEPS, PURSUIT_STEPS, Pursuit};
