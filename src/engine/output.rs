@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
+use super::chain::microphone::MicrophoneChain;
 use super::input::{Input, LEVEL_SECONDS};
-use super::lane::Lane;
 use super::{Format, Monitor, Settings, Slot};
 use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::level::{db_to_gain, follow};
@@ -104,7 +104,7 @@ impl Output {
     /// Mixes `span` of the block. The input is `delay` samples ahead of the slots' outputs.
     pub fn mix(
         &mut self,
-        slots: [Option<&[Lane]>; 2],
+        slots: [Option<&[MicrophoneChain]>; 2],
         input: &Input,
         delay: usize,
         span: &Range<usize>,

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::{MAX_MICROPHONES, PaperSettings};
+use super::{MAX_MICROPHONES, PaperSettings, clamp_or};
 
 /// The range of [`CancellerSettings::tail_ms`].
 pub const TAIL_MS: RangeInclusive<f32> = 10.0..=2000.0;
@@ -178,14 +178,5 @@ impl Settings {
         self.delay_ms = self.delay_ms.map(|ms| clamp_or(ms, DELAY_MS, 0.0));
         self.output_gain_db = clamp_or(self.output_gain_db, OUTPUT_GAIN_DB, 0.0);
         self
-    }
-}
-
-/// `value` within `range`, or `fallback` for NaN.
-pub(crate) fn clamp_or(value: f32, range: RangeInclusive<f32>, fallback: f32) -> f32 {
-    if value.is_nan() {
-        fallback
-    } else {
-        value.clamp(*range.start(), *range.end())
     }
 }

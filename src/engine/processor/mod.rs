@@ -1,14 +1,17 @@
 //! The engine: cuts any stream into its own blocks, and runs the slots on them.
 
+mod parts;
 mod readout;
+mod slots;
 
 use std::ops::Range;
 
-use super::canceller::{Canceller, Context};
+pub use self::parts::{Order, Part};
+use self::slots::{SLOTS, Slots};
+use super::chain::{Chain, Context};
 use super::input::Input;
 use super::output::Output;
-use super::slots::{SLOTS, Slots};
-use super::{Format, Order, Part, Prior, Settings, Slot};
+use super::{Format, Prior, Settings, Slot};
 
 /// A slot that has just started runs this long unheard, to fill its delays.
 const WARM_UP_BLOCKS: usize = 2;
@@ -167,9 +170,9 @@ impl Engine {
             return;
         }
         let change = wanted.lookahead as isize - self.timing.lookahead as isize;
-        for canceller in self.slots.cancellers() {
-            canceller.follow_lookahead(change);
-            canceller.clear_history();
+        for chain in self.slots.chains() {
+            chain.follow_lookahead(change);
+            chain.clear_history();
         }
         self.timing = wanted;
         self.output.clear();
@@ -181,19 +184,19 @@ impl Engine {
         let at_rest = std::mem::take(&mut self.at_rest);
         self.slots.mount(self.timing.lookahead, !at_rest);
         let settings = &self.settings;
-        for (slot, bay) in SLOTS.into_iter().zip(&mut self.slots.bays) {
-            let Some(canceller) = &mut bay.canceller else {
+        for (slot, state) in SLOTS.into_iter().zip(&mut self.slots.states) {
+            let Some(chain) = &mut state.chain else {
                 continue;
             };
             let runs =
                 settings.runs(slot) || (!at_rest && (self.output.uses(slot) || self.heard == slot));
-            if runs != bay.running && !at_rest {
-                canceller.clear_history();
+            if runs != state.running && !at_rest {
+                chain.clear_history();
                 self.warming_up = WARM_UP_BLOCKS + 1;
             }
-            bay.running = runs;
+            state.running = runs;
             if runs {
-                canceller.begin_block(&context(&self.input, settings, slot, self.timing), received);
+                chain.begin_block(&context(&self.input, settings, slot, self.timing), received);
             }
         }
         self.warming_up = if at_rest {
@@ -203,14 +206,14 @@ impl Engine {
         };
         if self.warming_up == 0 {
             self.retiming = false;
-            if self.slots.bays[settings.heard as usize].running {
+            if self.slots.states[settings.heard as usize].running {
                 self.heard = settings.heard;
             }
         }
         let switched = self
             .slots
             .get(self.heard)
-            .and_then(Canceller::selected_microphone);
+            .and_then(Chain::selected_microphone);
         let switched = switched.filter(|_| settings.slot(self.heard).papers.switched_output);
         let muted = self.retiming || Timing::of(settings, self.format) != self.timing;
         self.output
@@ -218,17 +221,17 @@ impl Engine {
     }
 
     fn run(&mut self, span: &Range<usize>) {
-        for (slot, bay) in SLOTS.into_iter().zip(&mut self.slots.bays) {
-            if let Some(canceller) = bay.canceller.as_mut().filter(|_| bay.running) {
-                canceller.process(
+        for (slot, state) in SLOTS.into_iter().zip(&mut self.slots.states) {
+            if let Some(chain) = state.chain.as_mut().filter(|_| state.running) {
+                chain.process(
                     &context(&self.input, &self.settings, slot, self.timing),
                     span,
                 );
             }
         }
-        let lanes = self.slots.bays.each_ref().map(|bay| {
-            let canceller = bay.canceller.as_ref().filter(|_| bay.running);
-            canceller.map(|canceller| &*canceller.lanes)
+        let lanes = self.slots.states.each_ref().map(|state| {
+            let chain = state.chain.as_ref().filter(|_| state.running);
+            chain.map(|chain| &*chain.lanes)
         });
         let delay = self.timing.lookahead
             + if self.timing.live {
@@ -244,9 +247,9 @@ impl Engine {
     fn work_ahead(&mut self, received: usize) {
         let microphones =
             (4 * received * self.format.microphones()).div_ceil(3 * self.format.block());
-        for canceller in self.slots.cancellers() {
-            if let Some(pilot) = &mut canceller.bank.pilot {
-                pilot.prepare(microphones);
+        for chain in self.slots.chains() {
+            if let Some(kalman) = &mut chain.filters.kalman {
+                kalman.prepare(microphones);
             }
         }
     }
@@ -305,7 +308,7 @@ impl Engine {
     pub fn clear_history(&mut self) {
         self.input.clear();
         self.output.clear();
-        self.slots.cancellers().for_each(Canceller::clear_history);
+        self.slots.chains().for_each(Chain::clear_history);
         self.slots.mount(self.timing.lookahead, false);
         (self.received, self.at_rest) = (0, true);
     }
@@ -313,10 +316,10 @@ impl Engine {
     /// Forgets what was learnt, after a fade.
     pub fn forget(&mut self) {
         let at_rest = self.at_rest;
-        for canceller in self.slots.cancellers() {
-            canceller.forget();
+        for chain in self.slots.chains() {
+            chain.forget();
             if at_rest {
-                canceller.clear_history();
+                chain.clear_history();
             }
         }
     }

@@ -2,7 +2,7 @@
 
 use super::Engine;
 use crate::dsp::level::power_to_db;
-use crate::engine::canceller::Canceller;
+use crate::engine::chain::Chain;
 use crate::engine::responses::Capture;
 use crate::engine::{Levels, Responses, SILENCE_DB, Snapshot};
 
@@ -12,11 +12,11 @@ impl Engine {
     /// until then. It never completes if their format is not the engine's, or for a plain filter
     /// behind the prefilter, which does not know the room.
     pub fn capture(&mut self, responses: &mut Responses) -> bool {
-        let canceller = self.slots.bays[self.heard as usize].canceller.as_mut();
-        let Some(canceller) = canceller.filter(|_| responses.format() == self.format) else {
+        let chain = self.slots.states[self.heard as usize].chain.as_mut();
+        let Some(chain) = chain.filter(|_| responses.format() == self.format) else {
             return false;
         };
-        let source = (self.heard, canceller.generation);
+        let source = (self.heard, chain.generation);
         let path = if responses.capture.source == source {
             responses.capture.next_path
         } else {
@@ -28,14 +28,14 @@ impl Engine {
         );
         let lookahead = self.timing.lookahead as isize;
         if path == 0 {
-            responses.set_delay(canceller.aligner.delay().round() as isize - lookahead);
+            responses.set_delay(chain.delay.delay().round() as isize - lookahead);
         }
         let whole = responses.delay().saturating_add(lookahead);
-        let room = canceller.bank.read_room(microphone, reference);
+        let room = chain.filters.read_room(microphone, reference);
         let Some((room, target)) = room.zip(responses.path_mut(microphone, reference)) else {
             return false;
         };
-        canceller.aligner.fold_delay(room, whole, target);
+        chain.delay.fold_delay(room, whole, target);
         let next_path = (path + 1) % (self.format.microphones() * self.format.references());
         responses.capture = Capture { next_path, source };
         next_path == 0
@@ -44,10 +44,10 @@ impl Engine {
     /// The meters as of the last whole block.
     pub fn snapshot(&self) -> Snapshot {
         let db = |power| power_to_db(power).max(SILENCE_DB);
-        let [a, b] = self.slots.bays.each_ref().map(|bay| {
-            let canceller = bay.canceller.as_ref().filter(|_| bay.running);
-            canceller
-                .map(|canceller| canceller.meters(self.timing.lookahead))
+        let [a, b] = self.slots.states.each_ref().map(|state| {
+            let chain = state.chain.as_ref().filter(|_| state.running);
+            chain
+                .map(|chain| chain.meters(self.timing.lookahead))
                 .unwrap_or_default()
         });
         let mut snapshot = Snapshot {
@@ -59,7 +59,7 @@ impl Engine {
             trouble: self
                 .slots
                 .get(self.heard)
-                .map(Canceller::trouble)
+                .map(Chain::trouble)
                 .unwrap_or_default(),
             ..Snapshot::default()
         };

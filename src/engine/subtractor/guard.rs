@@ -1,0 +1,158 @@
+//! Subtracts the echo estimate, but never to the microphone's harm.
+
+use std::ops::Range;
+
+use crate::dsp::floats::Floats;
+use crate::dsp::level::follow;
+use crate::dsp::ramp::Ramp;
+use crate::dsp::simd::{larger, peak, smaller, vectorized};
+use crate::dsp::vector::Vectors;
+use crate::engine::Format;
+
+/// The estimate does harm if it adds this much over a short time, or the second much over a long
+/// one. A talker can cancel the echo by chance, more deeply the shorter the time.
+const QUICK_HARM: f32 = 1.8;
+const QUICK_SECONDS: f32 = 0.03;
+const SLOW_HARM: f32 = 1.15;
+const SLOW_SECONDS: f32 = 0.2;
+/// What one block must add to count by itself, and to be cut off with no fade.
+const GROSS_HARM: f32 = 4.0;
+const BURST_HARM: f32 = 30.0;
+/// The misfit, in standard deviations, at which one block of quick or of gross harm counts.
+const SURE_MISFIT: f32 = 7.5;
+const LIKELY_MISFIT: f32 = 4.0;
+/// How long the estimate takes to fade back in.
+const RETURN_SECONDS: f32 = 0.02;
+/// No output sample exceeds the microphone's recent peak by more than this.
+const OVERSHOOT: f32 = 2.0;
+const PEAK_SECONDS: f32 = 0.3;
+
+/// One block's powers, before the guard has its say.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Powers {
+    pub microphone: f32,
+    pub estimate: f32,
+    /// The microphone less the estimate.
+    pub error: f32,
+}
+
+impl Powers {
+    pub fn of(microphone: &Floats, estimate: &Floats) -> Self {
+        let scale = 1.0 / microphone.len() as f32;
+        let [microphone, cross, estimate] = vectorized!(|simd| {
+            let [mut heard, mut cross, mut estimated] = [simd.zero(); 3];
+            for (&d, &y) in microphone.lanes().iter().zip(estimate.lanes()) {
+                (heard, cross, estimated) =
+                    (heard.plus(d, d), cross.plus(d, y), estimated.plus(y, y));
+            }
+            [
+                scale * heard.sum(),
+                scale * cross.sum(),
+                scale * estimated.sum(),
+            ]
+        });
+        Self {
+            microphone,
+            estimate,
+            // The floor is where rounding takes over.
+            error: (microphone - 2.0 * cross + estimate).max(1e-7 * microphone),
+        }
+    }
+
+    pub fn follow(&mut self, block: Self, share: f32) {
+        follow(&mut self.microphone, block.microphone, share);
+        follow(&mut self.estimate, block.estimate, share);
+        follow(&mut self.error, block.error, share);
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Guard {
+    /// Minus the share of the estimate that is subtracted.
+    gain: Ramp,
+    quick: Powers,
+    slow: Powers,
+    harmful: bool,
+    /// Whether the last block was so much worse that a fade would take too long.
+    bursting: bool,
+    peak: f32,
+}
+
+impl Guard {
+    pub fn is_closed(&self) -> bool {
+        self.gain.to == 0.0
+    }
+
+    /// Weighs a finished block. `misfit` is how surely the kalman's estimate is wrong.
+    pub fn observe(&mut self, powers: Powers, misfit: f32, microphone: &[f32], format: Format) {
+        self.quick.follow(powers, format.smoothing(QUICK_SECONDS));
+        self.slow.follow(powers, format.smoothing(SLOW_SECONDS));
+        let (quick, slow) = (&self.quick, &self.slow);
+        let quickly = quick.error > QUICK_HARM * quick.microphone;
+        let slowly = slow.error > SLOW_HARM * slow.microphone;
+        self.harmful = (self.harmful || quickly || slowly) && quick.error > quick.microphone;
+        let adds = |factor: f32| powers.error > factor * powers.microphone;
+        self.bursting = adds(BURST_HARM) && powers.error > self.peak * self.peak;
+        if (misfit > SURE_MISFIT && adds(QUICK_HARM))
+            || (misfit > LIKELY_MISFIT && adds(GROSS_HARM))
+        {
+            // The averages still remember the louder echo from before, and would hide the harm.
+            (self.quick, self.harmful) = (powers, true);
+        }
+
+        self.peak = peak(microphone)
+            .max(self.peak * (1.0 - format.smoothing(PEAK_SECONDS)))
+            .max(1e-10);
+    }
+
+    /// Starts a block. A plain filter is `trusted` whatever it does.
+    pub fn begin_block(&mut self, wanted: bool, trusted: bool, format: Format) {
+        if self.bursting && !trusted {
+            self.gain = Ramp::steady(0.0);
+            return;
+        }
+        let step = format.block_seconds() / RETURN_SECONDS;
+        self.gain.advance(if !wanted || (self.harmful && !trusted) {
+            0.0
+        } else if trusted {
+            -1.0
+        } else {
+            (self.gain.to - step).max(-1.0)
+        });
+    }
+
+    /// Starts from a filter that is known to be good, with no fade.
+    pub fn open(&mut self) {
+        self.gain = Ramp::steady(-1.0);
+    }
+
+    /// All slices hold `span` of a block of `block` samples.
+    pub fn subtract(
+        &self,
+        microphone: &[f32],
+        estimate: &[f32],
+        span: &Range<usize>,
+        block: usize,
+        output: &mut [f32],
+    ) {
+        output.copy_from_slice(microphone);
+        self.gain.add(estimate, span, block, output);
+    }
+
+    /// Catches the first samples of a burst, which come before any average can tell.
+    pub fn limit(&self, microphone: &[f32], output: &mut [f32]) {
+        vectorized!({
+            for (output, sample) in output.iter_mut().zip(microphone) {
+                let limit = OVERSHOOT * larger(self.peak, sample.abs());
+                *output = larger(smaller(*output, limit), -limit);
+            }
+        });
+    }
+
+    pub fn clear_history(&mut self) {
+        *self = Self {
+            gain: Ramp::steady(self.gain.to),
+            ..Self::default()
+        };
+    }
+}

@@ -1,0 +1,249 @@
+//! One microphone's filters, and the block-by-block work of filtering and of measuring the error.
+
+use std::ops::Range;
+
+use pulp::Arch;
+
+use super::band::{Band, Batch, BlockUpdate};
+use super::coupling::Coupling;
+use super::fit::PathChange;
+use super::layout::Layout;
+use super::path::Path;
+use super::reference::Reference;
+use super::scratch::Scratch;
+use super::step::StepState;
+use super::trend::Trend;
+use crate::dsp::floats::{Floats, zeros};
+use crate::dsp::level::TINY;
+use crate::dsp::simd::vectorized;
+use crate::dsp::transform::Spectrum;
+use crate::dsp::vector::{Complex, Vectors};
+use crate::engine::subtractor::Channel;
+
+/// The memory of the error's power. Short, so that the step falls as soon as a talker starts.
+const ERROR_POWER_SECONDS: f32 = 0.006;
+/// The time constant of the offset that is kept out of the error.
+const OFFSET_SECONDS: f32 = 0.2;
+
+/// Spectra that are needed only while one microphone is being worked on.
+pub(super) struct MicrophoneScratch {
+    pub transforms: Scratch,
+    pub estimate: Spectrum,
+    pub microphone_power: Floats,
+    pub samples: Floats,
+}
+
+impl MicrophoneScratch {
+    pub fn new(layout: &Layout) -> Self {
+        Self {
+            transforms: Scratch::new(layout.block),
+            estimate: Spectrum::new(2 * layout.block),
+            microphone_power: zeros(layout.block),
+            samples: zeros(2 * layout.block),
+        }
+    }
+}
+
+/// What carries over from one block's signals to the next.
+#[derive(Clone, Copy, Default)]
+pub(super) struct EmphasisState {
+    pub last_microphone: f32,
+    pub last_echo: f32,
+    offset: f32,
+}
+
+pub(super) struct Microphone {
+    pub paths: Box<[Path]>,
+    /// Each path's first partition as taps, for Live mode.
+    pub heads: Box<[Floats]>,
+    pub coupling: Coupling,
+    pub trend: Trend,
+    pub emphasis: EmphasisState,
+    pub progress: StepState,
+    /// The change that the last block revealed.
+    pub change: Option<PathChange>,
+    /// The emphasised estimate of the current block.
+    pub estimate: Floats,
+    /// The last block's emphasised error, after a block of zeros.
+    pub error: Spectrum,
+    pub error_power: Floats,
+    /// The power of echo that the uncertainty predicts in `error`.
+    pub residual: Floats,
+    /// How late the last block's echo was on the estimate, in samples, and the inverse of that
+    /// measurement's variance.
+    pub lateness: (f32, f32),
+    pub bands: Box<[Band]>,
+    batches: Box<[Batch]>,
+    /// Whether the batches' sums were made for other weights or another reference.
+    stale: bool,
+    /// Whether the bands' sums belong to the weights and the reference as they are.
+    pub prepared: bool,
+    /// Whether the last block's plan has yet to be applied.
+    pub pending: bool,
+}
+
+impl Microphone {
+    pub fn new(layout: &Layout) -> Self {
+        let references = 0..layout.format.references();
+        Self {
+            paths: (references.clone()).map(|_| Path::new(layout)).collect(),
+            heads: references.map(|_| zeros(layout.block)).collect(),
+            coupling: Coupling::new(layout),
+            trend: Trend::new(layout),
+            emphasis: EmphasisState::default(),
+
+            progress: StepState::default(),
+            change: None,
+            estimate: zeros(layout.block),
+            error: Spectrum::new(2 * layout.block),
+            error_power: zeros(layout.block),
+            residual: zeros(layout.block),
+            lateness: (0.0, 0.0),
+            bands: vec![Band::default(); layout.chunks()].into(),
+            batches: vec![Batch::default(); layout.chunks()].into(),
+            stale: true,
+            prepared: false,
+            pending: false,
+        }
+    }
+
+    pub fn reset(&mut self) {
+        self.paths.iter_mut().for_each(Path::clear);
+        self.coupling.discount(0.0);
+        self.trend.restart();
+        self.error_power.fill(0.0);
+        self.batches.fill(Batch::default());
+        self.stale = true;
+        (self.progress, self.emphasis) = Default::default();
+        (self.prepared, self.pending) = (false, false);
+    }
+
+    /// The weights or the reference have changed other than by learning.
+    pub fn invalidate(&mut self) {
+        if !self.stale {
+            self.batches.iter_mut().for_each(Batch::drop_innovations);
+            self.stale = true;
+        }
+    }
+
+    /// Applies the last block's update, if any, and filters all of the next block's past.
+    pub fn prepare(
+        &mut self,
+        reference: &Reference,
+        layout: &Layout,
+        constrained: &[usize],
+        transforms: &mut Scratch,
+    ) {
+        if self.prepared {
+            return;
+        }
+        for path in &self.paths {
+            for &partition in constrained {
+                path.prefetch(partition);
+            }
+        }
+        Arch::new().dispatch(BlockUpdate {
+            bands: &mut self.bands,
+            batches: &mut self.batches,
+            paths: &mut self.paths,
+            reference,
+            layout,
+            planned: self.pending,
+            stale: std::mem::take(&mut self.stale),
+        });
+        for (path, channel) in self.paths.iter_mut().zip(&reference.channels) {
+            if self.pending && !channel.silent {
+                for &partition in constrained {
+                    path.constrain(partition, transforms);
+                }
+            }
+        }
+        (self.prepared, self.pending) = (true, false);
+    }
+
+    /// Adds the first partition to the sums, once the reference has the whole block.
+    pub fn complete_sums(&mut self, reference: &Reference) {
+        for (path, channel) in self.paths.iter_mut().zip(&reference.channels) {
+            if !channel.silent {
+                vectorized!(|simd| {
+                    for (chunk, band) in self.bands.iter_mut().enumerate() {
+                        let newest = &channel.spectra.frames(chunk)[0];
+                        band.sums.add(simd, &path.early(chunk)[0], newest);
+                    }
+                });
+            }
+        }
+    }
+
+    /// Turns the sums as they stand into `estimate`.
+    pub fn synthesize(&mut self, transforms: &mut Scratch) {
+        let frame = transforms.synthesize(|chunk| &self.bands[chunk].sums.echo);
+        self.estimate.copy_from_slice(&frame[frame.len() / 2..]);
+    }
+
+    /// Brings `heads` up to date.
+    pub fn read_heads(&mut self, transforms: &mut Scratch) {
+        for (head, path) in self.heads.iter_mut().zip(&self.paths) {
+            head.copy_from_slice(path.taps(0, transforms));
+        }
+    }
+
+    pub fn write_echo(&mut self, span: Range<usize>, layout: &Layout, echo: &mut [f32]) {
+        (layout.emphasis).undo(&mut self.emphasis.last_echo, &self.estimate, span, echo);
+    }
+
+    /// Analyses a whole block's error.
+    pub fn observe(&mut self, channel: &Channel, layout: &Layout, scratch: &mut MicrophoneScratch) {
+        let MicrophoneScratch {
+            transforms,
+            estimate,
+            samples,
+            ..
+        } = scratch;
+        let (samples, errors) = samples.split_at_mut(layout.block);
+        let microphone = channel.unclipped(samples);
+        let error = &mut errors[..layout.block];
+        (layout.emphasis).apply(
+            self.emphasis.last_microphone,
+            microphone,
+            self.emphasis.offset,
+            error,
+        );
+        self.emphasis.last_microphone = microphone[layout.block - 1];
+        let total = vectorized!(|simd| {
+            let mut total = simd.zero();
+            for (chunk, &estimate) in self.estimate.lanes().iter().enumerate() {
+                let left = simd.of(error, chunk) - estimate;
+                left.store(error, chunk);
+                total += left;
+            }
+            total.sum()
+        });
+        self.emphasis.offset +=
+            layout.format.smoothing(OFFSET_SECONDS) * total / layout.block as f32;
+        transforms
+            .transform
+            .forward_second_half(error, &mut self.error);
+        (transforms.transform).forward_second_half(&self.estimate, estimate);
+
+        let share = layout.format.smoothing(ERROR_POWER_SECONDS);
+        self.lateness = vectorized!(|simd| {
+            let (mut lateness, mut weight) = (simd.zero(), simd.zero());
+            for (chunk, band) in self.bands.iter().enumerate() {
+                let (e, y) = (self.error.chunk(simd, chunk), estimate.chunk(simd, chunk));
+                let heard = Complex::new(simd, e.re + y.re, e.im + y.im);
+                scratch.microphone_power.lanes_mut()[chunk] = heard.power().lanes;
+                let residual = simd.load(band.sums.residual) * 0.5;
+                self.residual.lanes_mut()[chunk] = residual.lanes;
+                let power = (e.power()).follow_in(&mut self.error_power.lanes_mut()[chunk], share);
+                // An echo τ samples late leaves the error -jωτY.
+                let (omega, echo) = (simd.load(layout.radians.lanes()[chunk]), y.power());
+                let trust = omega / (power + residual + TINY).plus(echo, 1e-3);
+                lateness = lateness.plus(trust, e.cross(y));
+                weight = weight.plus(trust * omega, echo);
+            }
+            let weight = weight.sum();
+            (lateness.sum() / (weight + TINY), weight)
+        });
+    }
+}

@@ -1,0 +1,255 @@
+//! The default filter: NLMS, partitioned in the frequency domain, whose step for each bin and
+//! partition is a Kalman gain. docs/algorithm.md gives the equations.
+
+mod band;
+mod coupling;
+mod emphasis;
+mod fit;
+mod frame_correlation;
+mod kernel;
+mod layout;
+mod memory;
+mod microphone;
+mod path;
+mod probe;
+mod reference;
+mod report;
+mod schedule;
+mod scratch;
+mod spectra;
+mod step;
+mod talk;
+mod trend;
+
+use std::ops::Range;
+
+pub(crate) use probe::{NormalEquations, PROBES, Probe};
+pub(crate) use report::FilterReport;
+
+use self::layout::Layout;
+use self::memory::SavedPaths;
+use self::microphone::{EmphasisState, Microphone, MicrophoneScratch};
+use self::reference::{Reference, ReferenceChannel};
+use self::schedule::Schedule;
+use super::{AdaptiveFilter, Channel};
+use crate::dsp::fir::add_convolution;
+use crate::engine::subtractor::history::History;
+use crate::engine::{CancellerSettings, Format};
+
+pub(crate) struct Kalman {
+    layout: Layout,
+    reference: Reference,
+    microphones: Box<[Microphone]>,
+    saved: Box<[SavedPaths]>,
+    schedule: Schedule,
+    scratch: MicrophoneScratch,
+    backwards: bool,
+    live: bool,
+    follows_changes: bool,
+}
+
+impl Kalman {
+    pub fn new(format: Format, tail_ms: f32) -> Self {
+        let layout = Layout::new(format, tail_ms);
+        let microphones = || 0..format.microphones();
+        Self {
+            reference: Reference::new(&layout),
+            microphones: microphones().map(|_| Microphone::new(&layout)).collect(),
+            saved: microphones().map(|_| SavedPaths::new(&layout)).collect(),
+            schedule: Schedule::new(&layout),
+            scratch: MicrophoneScratch::new(&layout),
+            layout,
+            backwards: false,
+            live: false,
+            follows_changes: true,
+        }
+    }
+
+    /// Does `count` microphones' share of the work that the next block needs. The
+    /// result is the same whenever it is called, so it serves to spread the load.
+    pub fn prepare(&mut self, count: usize) {
+        let total = self.microphones.len();
+        for turn in 0..count.min(total) {
+            // Back and forth, so that the weights used last are still in the cache.
+            let microphone = &mut self.microphones[if self.backwards {
+                total - 1 - turn
+            } else {
+                turn
+            }];
+            if microphone.pending {
+                let transforms = &mut self.scratch.transforms;
+                microphone.prepare(
+                    &self.reference,
+                    &self.layout,
+                    self.schedule.due(),
+                    transforms,
+                );
+            }
+        }
+    }
+
+    fn begin_block(&mut self, channels: &[Channel]) {
+        self.prepare(usize::MAX);
+        let transforms = &mut self.scratch.transforms;
+        for (microphone, channel) in self.microphones.iter_mut().zip(channels) {
+            if channel.active {
+                microphone.prepare(
+                    &self.reference,
+                    &self.layout,
+                    self.schedule.due(),
+                    transforms,
+                );
+            }
+            if self.live && channel.active {
+                microphone.read_heads(transforms);
+                microphone.synthesize(transforms);
+            }
+        }
+    }
+
+    /// In Live mode the first partition cannot wait for its block, so it runs as taps.
+    fn add_heads(&mut self, history: &History, span: &Range<usize>, channels: &[Channel]) {
+        let length = span.len() + self.layout.block - 1;
+        for (index, &ReferenceChannel { offset, .. }) in self.reference.channels.iter().enumerate()
+        {
+            if offset == 0.0 && history.is_silent(index, length + 1) {
+                continue;
+            }
+            let (plain, input) = (
+                history.latest(index, length + 1),
+                &mut self.scratch.samples[..length],
+            );
+
+            self.layout
+                .emphasis
+                .apply(plain[0], &plain[1..], offset, input);
+            for (microphone, channel) in self.microphones.iter_mut().zip(channels) {
+                if channel.active {
+                    let estimate = &mut microphone.estimate[span.clone()];
+                    add_convolution(&microphone.heads[index], input, estimate);
+                }
+            }
+        }
+    }
+
+    fn end_block(&mut self, history: &History, channels: &mut [Channel]) {
+        let (layout, scratch) = (&self.layout, &mut self.scratch);
+        self.reference
+            .advance(history, layout, &mut scratch.transforms);
+        self.schedule.advance();
+        self.backwards = !self.backwards;
+        let reference = &self.reference;
+        let microphones = self.microphones.iter_mut().zip(&mut self.saved);
+        for ((microphone, saved), channel) in microphones.zip(channels) {
+            (microphone.change, microphone.trend.slip) = (None, 0.0);
+
+            if !channel.active || reference.is_silent() {
+                if !self.live {
+                    channel.echo.fill(0.0);
+                }
+                microphone.residual.fill(0.0);
+                microphone.lateness = (0.0, 0.0);
+                microphone.emphasis.last_echo = 0.0;
+                microphone.emphasis.last_microphone = channel.microphone[layout.block - 1];
+                // Behind a silent reference, all sums are zero and stay right.
+                microphone.prepared &= reference.is_silent();
+                if !channel.active {
+                    microphone.invalidate();
+                }
+                continue;
+            }
+            microphone.complete_sums(reference);
+            if !self.live {
+                microphone.synthesize(&mut scratch.transforms);
+                microphone.write_echo(0..layout.block, layout, &mut channel.echo);
+            }
+            microphone.observe(channel, layout, scratch);
+            microphone.prepared = false;
+            let fit = microphone.compare(layout, scratch);
+            if channel.step_scale == 0.0 {
+                continue;
+            }
+            microphone.judge(fit, reference, layout, scratch);
+            microphone.change = microphone.change.filter(|_| self.follows_changes);
+            saved.age(reference.activity * layout.format.block_seconds());
+            if let Some(change) = microphone.change {
+                saved.keep(microphone, change);
+                microphone.accept(change);
+            }
+            // The error of a filter that has just been rescaled no longer applies to it.
+            let step_scale = if microphone.change.is_some() {
+                0.0
+            } else {
+                channel.step_scale
+            };
+            microphone.plan_update(step_scale, reference, layout, scratch);
+        }
+    }
+
+    /// Finishes any pending work, before the weights or the reference are touched from outside.
+    fn interrupt(&mut self) {
+        self.prepare(usize::MAX);
+        for microphone in &mut self.microphones {
+            microphone.prepared = false;
+            microphone.invalidate();
+            microphone.trend.restart();
+        }
+    }
+}
+
+impl AdaptiveFilter for Kalman {
+    fn taps(&self) -> usize {
+        self.layout.partitions * self.layout.block
+    }
+
+    fn configure(&mut self, settings: &CancellerSettings) {
+        self.follows_changes = !settings.plain;
+    }
+
+    fn set_live(&mut self, live: bool) {
+        self.live = live;
+    }
+
+    fn estimate(&mut self, reference: &History, span: Range<usize>, channels: &mut [Channel]) {
+        if span.start == 0 {
+            self.begin_block(channels);
+        }
+        if self.live {
+            self.add_heads(reference, &span, channels);
+            for (microphone, channel) in self.microphones.iter_mut().zip(&mut *channels) {
+                if channel.active {
+                    microphone.write_echo(span.clone(), &self.layout, &mut channel.echo);
+                }
+            }
+        }
+        if span.end == self.layout.block {
+            self.end_block(reference, channels);
+        }
+    }
+
+    fn history_changed(&mut self, reference: &History) {
+        self.interrupt();
+        (self.reference).rebuild(reference, &self.layout, &mut self.scratch.transforms);
+        if self.reference.is_silent() {
+            for microphone in &mut self.microphones {
+                microphone.emphasis = EmphasisState::default();
+            }
+        }
+    }
+
+    fn read_response(&mut self, microphone: usize, reference: usize, response: &mut [f32]) {
+        self.microphones[microphone].paths[reference].read(response, &mut self.scratch.transforms);
+    }
+
+    fn write_response(&mut self, microphone: usize, reference: usize, response: &[f32]) {
+        self.interrupt();
+        self.microphones[microphone].paths[reference].write(response, &mut self.scratch.transforms);
+    }
+
+    fn reset(&mut self) {
+        self.microphones.iter_mut().for_each(Microphone::reset);
+        self.saved.iter_mut().for_each(SavedPaths::discard);
+        self.reference.reset();
+        self.schedule.reset();
+    }
+}

@@ -1,0 +1,88 @@
+//! Keeps Live mode's filter from taking more out of the signal than there can be echo in it.
+//!
+//! Its gains are two blocks old, so a word's start, or a pitch that glides, meets gains that were
+//! made for echo alone. What the filter is about to remove is known at once, though, and is turned
+//! down as soon as it is too loud to be echo.
+
+use std::ops::Range;
+
+use super::frames::Bins;
+use super::talk::Talk;
+use crate::dsp::level::{TINY, follow};
+use crate::dsp::ramp::Ramp;
+use crate::dsp::simd::{LANES, Lanes, vectorized};
+use crate::dsp::vector::Vectors;
+use crate::engine::Format;
+
+/// How many times the feared echo may be removed at medium strength, with and without talk.
+const MARGIN_IN_TALK: f32 = 1.0;
+const MARGIN_ALONE: f32 = 20.0;
+/// The noise may go too, since comfort noise takes its place.
+const NOISE_MARGIN: f32 = 4.0;
+const POWER_SECONDS: f32 = 0.002;
+const RETURN_SECONDS: f32 = 0.02;
+
+/// Decides anew after each vector of samples.
+pub(super) struct RemovalLimiter {
+    vector_seconds: f32,
+    /// The power of the change: the most that is allowed, and the latest.
+    allowed: f32,
+    power: f32,
+    gain: Ramp,
+}
+
+impl RemovalLimiter {
+    pub fn new(format: Format) -> Self {
+        Self {
+            vector_seconds: LANES as f32 / format.sample_rate() as f32,
+            allowed: 0.0,
+            power: 0.0,
+            gain: Ramp::default(),
+        }
+    }
+
+    /// Sets the limit from a frame, with the echo counted `strength` times.
+    pub fn allow(&mut self, bins: &[Bins], talk: Talk, strength: f32) {
+        let margin = strength * MARGIN_ALONE * (MARGIN_IN_TALK / MARGIN_ALONE).powf(talk.now);
+        let total = vectorized!(|simd| {
+            let mut total = simd.zero();
+            for bins in bins {
+                total = total
+                    .plus(bins.feared, margin)
+                    .plus(bins.noise, NOISE_MARGIN);
+            }
+            total.sum()
+        });
+        self.allowed = total / (bins.len() * LANES) as f32;
+    }
+
+    /// Adds `span` of a block's `change` to `output`, as far as it is allowed.
+    pub fn add(&mut self, change: &[Lanes], span: &Range<usize>, output: &mut [f32]) {
+        let share = (self.vector_seconds / POWER_SECONDS).min(1.0);
+        let rise = self.vector_seconds / RETURN_SECONDS;
+        let progress = Lanes(std::array::from_fn(|i| (i + 1) as f32 / LANES as f32));
+        vectorized!(|simd| {
+            for (chunk, part) in Lanes::covering(span) {
+                let (change, Ramp { from, to }) = (simd.load(change[chunk]), self.gain);
+                let allowed = change * simd.load(from).plus(progress, to - from);
+                let output = &mut output[chunk * LANES + part.start - span.start..];
+                for (output, change) in output.iter_mut().zip(&allowed.lanes.0[part.clone()]) {
+                    *output += change;
+                }
+                if part.end == LANES {
+                    follow(
+                        &mut self.power,
+                        (change * change).sum() / LANES as f32,
+                        share,
+                    );
+                    (self.gain)
+                        .advance((self.allowed / (self.power + TINY)).min(to + rise).min(1.0));
+                }
+            }
+        });
+    }
+
+    pub fn clear(&mut self) {
+        (self.allowed, self.power, self.gain) = (0.0, 0.0, Ramp::default());
+    }
+}
