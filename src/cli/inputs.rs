@@ -209,13 +209,6 @@ impl Inputs {
         output
     }
 
-    /// By how many frames the reference outlasts the microphones, as far as it has been read.
-    pub(super) fn reference_surplus(&self) -> u64 {
-        let (microphones, reference) = self.tracks.split_at(self.microphone_files);
-        let longest = |tracks: &[Track]| tracks.iter().map(|track| track.frames).max().unwrap_or(0);
-        longest(reference).saturating_sub(longest(microphones))
-    }
-
     /// What is odd about the files. Ask at the end.
     pub(super) fn warnings(&self) -> Vec<String> {
         let rate = self.format.sample_rate();

@@ -2,7 +2,6 @@
 
 mod calibrate;
 mod compare;
-mod ending;
 mod equalize;
 mod flags;
 mod inputs;

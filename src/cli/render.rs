@@ -6,7 +6,6 @@ use std::time::Duration;
 use anyhow::Result;
 use cpu_time::ThreadTime;
 
-use super::ending::Ending;
 use super::inputs::Inputs;
 use super::progress::Progress;
 use super::summary::{Summary, Tally};
@@ -93,12 +92,10 @@ impl Renderer {
         // The end of the recording is still inside the engine. The silence that pushes it out is
         // kept from the meters.
         let (mut start, mut owed) = (frames, self.engine.latency());
-        let ending = Ending::new(&self.engine, inputs.reference_surplus());
         while owed > 0 {
             let span = start..CHUNK_FRAMES.min(start + owed);
             owed -= span.len();
             self.process(&mut inputs, span.clone());
-            ending.apply(&mut inputs.microphones, span.clone(), owed);
             deliver(&mut tally, &inputs, span)?;
             inputs.advance()?;
             start = 0;

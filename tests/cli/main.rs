@@ -3,7 +3,6 @@
 #![cfg(feature = "cli")]
 
 mod compare;
-mod ending;
 mod inputs;
 mod papers;
 mod process;
