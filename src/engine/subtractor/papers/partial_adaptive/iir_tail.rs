@@ -9,9 +9,11 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 
 use bytemuck::{cast_slice, cast_slice_mut};
-use pulp::{Arch, Simd, WithSimd};
+use num_complex::Complex32;
+use pulp::Simd;
 
 use super::Tail;
+use super::basis::Basis;
 use crate::dsp::simd::LANES;
 use crate::engine::Format;
 use crate::engine::subtractor::papers::transversal::{Extension, Regressors};
@@ -127,13 +129,11 @@ impl Resonators {
 pub(in crate::engine::subtractor::papers) struct IirTail {
     lags: Range<usize>,
     poles: Poles,
-    /// Mirrored in the unit circle. Run over a response backwards, they give its weights.
-    mirrored_poles: Poles,
+    pairs: usize,
+    basis: Basis,
     /// By reference channel.
     resonators: Box<[Resonators]>,
-    scratch: Resonators,
     echo: Box<[f32]>,
-    arch: Arch,
 }
 
 impl IirTail {
@@ -144,11 +144,10 @@ impl IirTail {
         let resonators = || Resonators::new(pairs.div_ceil(LANES));
         Self {
             poles: Poles::new(pairs, lags.len(), radius),
-            mirrored_poles: Poles::new(pairs, lags.len(), radius.recip()),
+            pairs,
+            basis: Basis::new(lags.len(), radius),
             resonators: (0..format.references()).map(|_| resonators()).collect(),
-            scratch: resonators(),
             echo: vec![0.0; format.block()].into(),
-            arch: Arch::new(),
             lags,
         }
     }
@@ -193,26 +192,22 @@ impl Tail for IirTail {
     }
 
     fn read(&mut self, reference: usize, response: &mut [f32]) {
-        self.scratch.silence();
-        (self.scratch.weights).copy_from_slice(&self.resonators[reference].weights);
-        let taps = response.iter_mut().take(self.lags.end);
-        let impulse = std::iter::once(1.0).chain(std::iter::repeat(0.0));
-        self.arch.dispatch(Run {
-            resonators: &mut self.scratch,
-            poles: &self.poles,
-            samples: impulse.zip(taps.skip(self.lags.start).map(Some)),
-        });
+        let taps = response.get_mut(self.lags.start..).unwrap_or_default();
+        let weights = &self.resonators[reference].weights;
+        let weight = |pair: usize| {
+            let (group, lane) = (&weights[pair / LANES], pair % LANES);
+            Complex32::new(group.re[lane], group.im[lane])
+        };
+        self.basis.synthesize((0..self.pairs).map(weight), taps);
     }
 
     fn write(&mut self, reference: usize, response: &[f32]) {
-        self.scratch.silence();
-        let taps = response.iter().take(self.lags.end).skip(self.lags.start);
-        self.arch.dispatch(Run {
-            resonators: &mut self.scratch,
-            poles: &self.mirrored_poles,
-            samples: taps.rev().map(|&tap| (tap, None)),
-        });
-        (self.resonators[reference].weights).copy_from_slice(&self.scratch.states);
+        let taps = response.get(self.lags.start..).unwrap_or_default();
+        let weights = &mut self.resonators[reference].weights;
+        for (pair, weight) in self.basis.analyse(taps).take(self.pairs).enumerate() {
+            let (group, lane) = (&mut weights[pair / LANES], pair % LANES);
+            (group.re[lane], group.im[lane]) = (weight.re, weight.im);
+        }
     }
 
     fn clear(&mut self) {
@@ -226,31 +221,25 @@ impl Tail for IirTail {
     }
 }
 
-/// Runs resonators without adapting, over inputs paired with where their outputs go.
-struct Run<'a, I> {
-    resonators: &'a mut Resonators,
-    poles: &'a Poles,
-    samples: I,
-}
-
-impl<'a, I: Iterator<Item = (f32, Option<&'a mut f32>)>> WithSimd for Run<'_, I> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        for (input, destination) in self.samples {
-            let output = self.resonators.advance(simd, self.poles, input, 0.0);
-            if let Some(destination) = destination {
-                *destination = output;
-            }
-        }
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::dsp::simd::instruction_sets;
+    use pulp::WithSimd;
+
+    /// What the second channel's resonators make of an impulse.
+    struct Impulse<'a>(&'a mut IirTail);
+
+    impl WithSimd for Impulse<'_> {
+        type Output = Vec<f32>;
+
+        fn with_simd<S: Simd>(self, simd: S) -> Vec<f32> {
+            let (poles, resonators) = (&self.0.poles, &mut self.0.resonators[1]);
+            (0..self.0.lags.len())
+                .map(|n| resonators.advance(simd, poles, f32::from(n == 0), 0.0))
+                .collect()
+        }
+    }
 
     #[test]
     fn holds_any_response_within_its_band_on_every_instruction_set() {
@@ -262,14 +251,15 @@ mod tests {
         let response: Vec<_> = (0..203).map(tap).collect();
         for arch in instruction_sets() {
             let mut tail = IirTail::new(Format::new(8_000, 1, 2).unwrap(), 61..203, 72);
-            tail.arch = arch;
             tail.write(1, &response);
             let mut found = vec![0.0; 203];
             tail.read(0, &mut found);
             assert_eq!(found, [0.0; 203]);
             tail.read(1, &mut found);
-            for (found, expected) in found.iter().zip(&response) {
+            let rung = arch.dispatch(Impulse(&mut tail));
+            for ((found, rung), expected) in found[61..].iter().zip(rung).zip(&response[61..]) {
                 assert!((found - expected).abs() < 1e-4, "{arch:?}");
+                assert!((rung - expected).abs() < 1e-4, "{arch:?}");
             }
         }
     }

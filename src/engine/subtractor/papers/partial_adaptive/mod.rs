@@ -5,6 +5,7 @@
 //! whole filter. By its own energy alone, a head would be thrown about by the echo that lies past
 //! it whenever a word ends.
 
+mod basis;
 mod fir_tail;
 mod iir_tail;
 mod selector;
@@ -16,8 +17,8 @@ pub(super) use iir_tail::IirTail;
 
 use super::transversal::{Extension, Regressors, StepRule, Transversal};
 use crate::engine::PaperSettings;
+use crate::engine::subtractor::filter::{AdaptiveFilter, Channel};
 use crate::engine::subtractor::history::History;
-use crate::engine::subtractor::{AdaptiveFilter, Channel};
 use crate::engine::{CancellerSettings, Format};
 use selector::Selector;
 
