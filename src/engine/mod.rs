@@ -1,17 +1,22 @@
 //! The real-time path.
 
+mod alignment;
 mod chain;
 mod delay;
+mod echo_state;
 mod format;
 mod input;
+mod level_check;
 // Only the plugins have a Loudspeaker output.
 #[cfg(feature = "plugin")]
 pub(crate) mod loudspeaker;
 mod meters;
 mod output;
 mod paper_settings;
+mod powers;
 mod processor;
 mod range;
+mod reports;
 mod responses;
 mod settings;
 mod snapshot;

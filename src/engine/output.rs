@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use super::chain::microphone::MicrophoneChain;
 use super::input::{Input, LEVEL_SECONDS};
 use super::{Format, Monitor, Settings, Slot};
 use crate::dsp::floats::{Floats, zeros};
@@ -104,7 +103,7 @@ impl Output {
     /// Mixes `span` of the block. The input is `delay` samples ahead of the slots' outputs.
     pub fn mix(
         &mut self,
-        slots: [Option<&[MicrophoneChain]>; 2],
+        slots: [Option<&[Floats]>; 2],
         input: &Input,
         delay: usize,
         span: &Range<usize>,
@@ -114,9 +113,9 @@ impl Output {
         for (index, mixed) in self.channels.iter_mut().enumerate() {
             let mixed = &mut mixed[span.clone()];
             mixed.fill(0.0);
-            for (ramp, lanes) in self.sources.iter().zip(slots) {
-                if let Some(lanes) = lanes {
-                    ramp.add(&lanes[index].output[span.clone()], span, block, mixed);
+            for (ramp, outputs) in self.sources.iter().zip(slots) {
+                if let Some(outputs) = outputs {
+                    ramp.add(&outputs[index][span.clone()], span, block, mixed);
                 }
             }
             let reference = &input.references[index % input.references.len()];

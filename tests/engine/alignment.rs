@@ -22,7 +22,7 @@ fn finds_any_delay_on_speech() {
     for ms in [0.0, 300.0, 600.0, 950.0, 1190.0] {
         let take = Scene::new(&far, delayed(&echo_of(&far, 0), ms)).play(&linear());
         assert_near(ms, delay_ms(&take), ms + FLIGHT_MS, 0.5);
-        assert_at_least(ms, take.erle_db(6.0..9.0), 26.0);
+        assert_at_least(ms, take.erle_db(6.0..9.0), 28.0);
         assert_at_least(ms, take.worst_db(), -1.0);
     }
 }

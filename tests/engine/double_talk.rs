@@ -24,7 +24,7 @@ fn keeps_a_sung_note_over_music_in_its_key() {
     );
     scene.references.push(right);
     let scene = scene.with_talker(&scenes::sung_note(1, RATE, 14.0, 220.0), 7.0..12.0);
-    for (settings, least) in [(linear(), 11.0), (Settings::default(), 8.0)] {
+    for (settings, least) in [(linear(), 12.0), (Settings::default(), 8.0)] {
         let take = scene.play(&settings);
         assert_at_least("voice", take.voice_db(7.0..12.0), least);
         assert_at_least("afterwards", take.erle_db(12.2..14.0), 17.0);

@@ -4,6 +4,7 @@ mod alignment;
 mod bad_input;
 mod controls;
 mod double_talk;
+mod invariance;
 mod matrix;
 mod meters;
 mod path_changes;

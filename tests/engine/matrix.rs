@@ -196,7 +196,7 @@ fn starts_converged_from_captured_responses() {
             scene
                 .play_with(&mut engine, 500, |_, _| {})
                 .erle_db(0.3..1.0),
-            20.0,
+            25.0,
         );
     }
 }

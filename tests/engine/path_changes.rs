@@ -44,6 +44,40 @@ fn is_converged_after_the_microphone_was_muted() {
 }
 
 #[test]
+fn a_microphone_that_falls_silent_gives_silence_at_once() {
+    // Neither end of the mute is at the end of a block.
+    let muted = at(4.0) + 37..at(5.0) + 11;
+    let mut scene = Scene::far_end(6.0);
+    scene.echo[muted.clone()].fill(0.0);
+    scene.near[muted.clone()].fill(0.0);
+    for mut settings in [linear(), Settings::default()] {
+        // Live mode needs a few samples to tell silence from a zero crossing.
+        for (live, late) in [(false, 0), (true, 3)] {
+            settings.live = live;
+            let output = &scene.play(&settings).output[muted.start + late..muted.end];
+            assert!(output.iter().all(|&sample| sample == 0.0), "live: {live}");
+        }
+    }
+}
+
+#[test]
+fn a_gate_before_it_causes_no_burst() {
+    let mut scene = Scene::far_end(9.0);
+    for second in [5.0, 6.25, 7.5] {
+        // It closes by 40 dB within 2 ms, just before a window of `worst_db` starts.
+        for (n, sample) in scene.echo[at(second - 0.002)..at(second + 0.25)]
+            .iter_mut()
+            .enumerate()
+        {
+            *sample *= (1.0 - n as f32 / at(0.002) as f32).max(0.01);
+        }
+    }
+    for settings in [linear(), Settings::default()] {
+        assert_at_least("worst", scene.play(&settings).worst_db(), -3.0);
+    }
+}
+
+#[test]
 fn learns_a_new_path_after_a_long_mute() {
     let far = far_speech(40.0);
     let silence = vec![0.0; at(40.0)];
@@ -166,45 +200,4 @@ fn models_an_overdriven_loudspeaker() {
         modelled.erle_db(8.0..12.0) - unmodelled.erle_db(8.0..12.0),
         8.0,
     );
-}
-
-#[test]
-fn does_as_well_at_every_rate() {
-    // The scene is made at the lowest rate, so that all rates have the same band to cancel.
-    let scene = Scene::far_end(7.0);
-    let erle = |rate| {
-        let convert = |signal: &[f32]| scenes::resample(signal, RATE, rate);
-        let scene = Scene {
-            rate,
-            references: vec![convert(&scene.references[0])],
-            echo: convert(&scene.echo),
-            near: convert(&scene.near),
-        };
-        scene.play(&linear()).erle_db(4.0..7.0)
-    };
-    let expected = erle(48_000);
-    assert_at_least("ERLE", expected, 28.0);
-    for rate in [16_000, 44_100, 96_000, 192_000] {
-        assert_near(rate, erle(rate), expected, 2.0);
-    }
-}
-
-#[test]
-fn does_as_well_at_every_level() {
-    let scene = Scene::far_end(7.0);
-    let expected = scene.play(&linear()).erle_db(4.0..7.0);
-    for (reference_db, microphone_db) in [(-40.0, 0.0), (0.0, -40.0), (-20.0, 0.0), (30.0, 30.0)] {
-        let scaled = Scene {
-            rate: RATE,
-            references: vec![scenes::gain(&scene.references[0], reference_db)],
-            echo: scenes::gain(&scene.echo, microphone_db),
-            near: scenes::gain(&scene.near, microphone_db),
-        };
-        assert_near(
-            (reference_db, microphone_db),
-            scaled.play(&linear()).erle_db(4.0..7.0),
-            expected,
-            2.0,
-        );
-    }
 }

@@ -163,9 +163,16 @@ impl Take {
         self.ratio_db(&self.scene.near, &residue, seconds)
     }
 
+    /// The gain with which the near end comes out, whatever else comes with it.
+    pub fn voice_gain_db(&self, seconds: Range<f32>) -> f32 {
+        let part = |signal| scenes::span(signal, self.scene.rate, seconds.start, seconds.end);
+        let (near, output) = (part(&self.scene.near), part(&self.output));
+        let product = |a: &[f32], b: &[f32]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f32>();
+        20.0 * (product(near, output) / product(near, near)).log10()
+    }
+
     /// The microphone over the output in the worst 250 ms; negative where energy was added.
-    /// Levels count from -40 dBFS: the guard needs about 15 ms to notice a change, which would be
-    /// all there is of a window that holds only the end of a word.
+    /// Levels count from -80 dBFS, so a burst in a quiet passage shows too.
     pub fn worst_db(&self) -> f32 {
         let (microphone, window) = (self.scene.microphone(), self.scene.rate as usize / 4);
         let windows = microphone
@@ -173,7 +180,7 @@ impl Take {
             .zip(self.output.chunks_exact(window));
         windows
             .map(|(heard, output)| {
-                let level = |signal| (scenes::power(signal) + 1e-4).log10() as f32;
+                let level = |signal| (scenes::power(signal) + 1e-8).log10() as f32;
                 10.0 * (level(heard) - level(output))
             })
             .fold(f32::MAX, f32::min)
@@ -182,7 +189,7 @@ impl Take {
 
 #[track_caller]
 pub fn assert_at_least(what: impl std::fmt::Debug, figure: f32, least: f32) {
-    assert!(figure >= least, "{what:?}: {figure:.1} is below {least:.1}");
+    assert!(figure >= least, "{what:?}: {figure:.2} is below {least:.2}");
 }
 
 #[track_caller]

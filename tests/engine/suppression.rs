@@ -33,22 +33,29 @@ fn covers_reverberation_beyond_the_tail() {
 
 #[test]
 fn each_strength_trades_voice_for_echo() {
-    let scene = Scene::far_end(8.0).with_talker(&near_speech(8.0), 0.0..8.0);
+    // A room that outlasts the tail leaves the suppressor something to do.
+    let far = far_speech(10.0);
+    let scene = Scene::new(&far, scenes::convolve(&far, &response(RATE, 0, 0.9)))
+        .with_talker(&near_speech(10.0), 5.0..10.0);
     let strengths = [
         Suppression::Off,
         Suppression::Low,
         Suppression::Medium,
         Suppression::High,
     ];
-    let removed = strengths.map(|strength| {
-        scene
-            .play(&settings(|s| s.a.suppression = strength))
-            .erle_db(1.0..8.0)
-    });
+    let takes = strengths.map(|strength| scene.play(&settings(|s| s.a.suppression = strength)));
+    let removed = takes.each_ref().map(|take| take.erle_db(1.0..5.0));
+    let kept = takes.each_ref().map(|take| take.voice_gain_db(5.0..9.8));
     assert!(
         removed.is_sorted_by(|weaker, stronger| weaker < stronger),
         "{removed:?}"
     );
+    assert!(
+        kept.is_sorted_by(|weaker, stronger| weaker > stronger),
+        "{kept:?}"
+    );
+    assert_at_least("the voice at Low", kept[1], -1.0);
+    assert_at_least("the voice at High", kept[3], -4.0);
 }
 
 #[test]

@@ -26,7 +26,7 @@ const SLIP_SECONDS: f32 = 1.0;
 
 /// Delays are in microseconds and times in seconds, so rates are in ppm.
 #[derive(Clone, Copy)]
-pub(super) struct Drift {
+pub(super) struct DriftTracker {
     format: Format,
     pub ppm: f32,
     correction: f32,
@@ -36,7 +36,7 @@ pub(super) struct Drift {
     rate_variance: f32,
 }
 
-impl Drift {
+impl DriftTracker {
     pub fn new(format: Format) -> Self {
         Self {
             format,

@@ -1,10 +1,10 @@
-//! Decides, from what the search and the kalman filter see, where the filters should start.
+//! Decides, from what the search and the Kalman filter see, where the filters should start.
 
-use super::search::{Arrival, Need};
-use super::{DelayTracker, MARGINS_ALLOWED, Realignment, margin};
-use crate::engine::MAX_MICROPHONES;
-use crate::engine::input::Input;
-use crate::engine::subtractor::{Channel, FilterReport, Kalman};
+use super::search::{Arrival, Effort};
+use super::tracker::DelayTracker;
+use crate::dsp::ring::Ring;
+use crate::engine::alignment::{MARGINS_ALLOWED, margin};
+use crate::engine::reports::{DelayChanged, EchoReport, FilterReport};
 
 /// Drift can be followed downwards only with some delay in hand.
 const SPARE_DELAY_MS: f32 = 1.0;
@@ -14,106 +14,90 @@ const WORKING_SHARE: f32 = 0.1;
 /// smear the peak.
 const STEADY_PPM: f32 = 20.0;
 /// How often a saved path is tried.
-const RECALL_SECONDS: f32 = 0.06;
+const MATCH_SECONDS: f32 = 0.06;
 /// A saved path is back if it leaves less than this share of the microphone, twice in a row.
-const RECALL_LEFT: f32 = 0.3;
+const MATCH_LEFT: f32 = 0.3;
 /// The share that even the right path leaves, since only its start is tried.
-const RECALL_LEFT_ANYWAY: f32 = 0.1;
+const MATCH_LEFT_ANYWAY: f32 = 0.1;
 
-/// The signals that the delay learns from.
-pub(in crate::engine) struct Scene<'a> {
-    pub input: &'a Input,
+/// A finished block, as the tracker learns from it.
+pub(in crate::engine) struct Observation<'a> {
+    pub microphones: &'a [Ring],
+    pub references: &'a [Ring],
     pub lookahead: usize,
-    pub channels: &'a [Channel],
+    /// By microphone.
+    pub filters: &'a [FilterReport],
+    pub echoes: &'a [EchoReport],
     /// The microphone that hears the echo best.
     pub lead: usize,
-    /// The share of the lead microphone's power that its filter leaves just now.
-    pub left: f32,
+    /// The length of the filter that is heard.
+    pub taps: usize,
 }
 
-fn works(filter: FilterReport) -> bool {
-    filter.is_proven() && filter.usual_share() < WORKING_SHARE
+fn works(echo: &EchoReport) -> bool {
+    echo.proven && echo.talk.usual_share_left < WORKING_SHARE
 }
 
 impl DelayTracker {
-    /// Learns from a finished block. `taps` is the length of the filter that is heard.
-    pub fn learn(&mut self, scene: Scene, kalman: &mut Kalman, taps: usize) {
-        let microphones = 0..scene.channels.len();
-        let newly_saved =
-            microphones.fold(false, |any, index| kalman.take_newly_saved(index) | any);
-        if newly_saved {
+    /// Looks for the echo, and returns whether it has found one for certain within the filters.
+    /// `share_before` gives the share of the lead's echo that lies before a tap.
+    pub fn search(&mut self, block: &Observation, share_before: impl Fn(usize) -> f32) -> bool {
+        if block.filters.iter().any(|filter| filter.has_just_saved) {
             self.known.saved = self.known.arrival.map(|arrival| (self.delay(), arrival));
             self.search.restart();
         }
-        let lead = kalman.report(scene.lead);
-        let settled = lead.is_proven() && lead.age() > 2.0 && self.known.arrival.is_some();
-        let need = match (
+        let (filter, echo) = (&block.filters[block.lead], &block.echoes[block.lead]);
+        let settled = echo.proven && filter.age > 2.0 && self.known.arrival.is_some();
+        let effort = match (
             settled,
-            works(lead) && self.known.drift.ppm.abs() < STEADY_PPM,
+            works(echo) && self.known.drift.ppm.abs() < STEADY_PPM,
         ) {
-            (false, _) => Need::Searching,
-            (true, false) => Need::Settled,
-            (true, true) => Need::Watching,
+            (false, _) => Effort::Searching,
+            (true, false) => Effort::Settled,
+            (true, true) => Effort::Watching,
         };
-        let rings = scene.input.microphones.iter().zip(scene.channels);
-        let rings = rings.filter_map(|(ring, channel)| channel.active.then_some(ring));
-        let found = self
-            .search
-            .update(rings, scene.lookahead, &scene.input.references, need);
-        if let Some(found) = found {
-            self.follow_arrival(found, lead, taps);
-            if found.certain && (0.0..taps as f32).contains(&(found.peak - self.delay() as f32)) {
-                kalman.confirm_echo(scene.channels);
-            }
-        }
-        if self.known.manual.is_none() {
-            self.try_recall(&scene, kalman);
-        }
+        let rings = block.microphones.iter().zip(block.filters);
+        let rings = rings.filter_map(|(ring, filter)| filter.active.then_some(ring));
+        let Some(found) = (self.search).update(rings, block.lookahead, block.references, effort)
+        else {
+            return false;
+        };
+        self.follow_arrival(found, works(echo), block.taps, share_before);
+        found.certain && (0.0..block.taps as f32).contains(&(found.peak - self.delay() as f32))
     }
 
     /// Keeps the timing right, which a frozen filter needs too.
-    pub fn follow_drift(&mut self, kalman: &Kalman, channels: &[Channel]) {
-        let mut measurements = [(0.0, 0.0); MAX_MICROPHONES];
-        for (index, measurement) in measurements.iter_mut().enumerate().take(channels.len()) {
-            let report = kalman.report(index);
-            if report.is_proven() && !report.is_in_doubt() && !report.path_changed() {
-                *measurement = report.lateness();
+    pub fn follow_drift(&mut self, filters: &[FilterReport], echoes: &[EchoReport]) {
+        let (mut lateness, mut slip, mut total, mut count) = (0.0, 0.0, 0.0, 0);
+        for (filter, echo) in filters.iter().zip(echoes) {
+            let (late, weight) = filter.lateness;
+            if echo.proven && !echo.suspects_change && echo.change.is_none() && weight > 0.0 {
+                lateness += late * weight;
+                slip += filter.slip * weight;
+                (total, count) = (total + weight, count + 1);
             }
         }
-        let weight: f32 = measurements.iter().map(|(_, weight)| weight).sum();
-        if weight > 0.0 {
-            let lateness: f32 = measurements
-                .iter()
-                .map(|(lateness, weight)| lateness * weight)
-                .sum();
+        if count > 0 {
             // The microphones of one room err alike, so together they weigh as one does.
-            let count = measurements
-                .iter()
-                .filter(|(_, weight)| *weight > 0.0)
-                .count();
-            self.known
-                .drift
-                .observe(lateness / weight, weight / count as f32);
-            let slips = measurements
-                .iter()
-                .enumerate()
-                .filter(|(_, (_, weight))| *weight > 0.0);
-            let slip: f32 = slips
-                .map(|(index, (_, weight))| weight * kalman.report(index).slip())
-                .sum();
-            self.known.drift.observe_slip(slip / weight);
+            (self.known.drift).observe(lateness / total, total / count as f32);
+            self.known.drift.observe_slip(slip / total);
         }
     }
 
-    fn follow_arrival(&mut self, found: Arrival, filter: FilterReport, taps: usize) {
+    fn follow_arrival(
+        &mut self,
+        found: Arrival,
+        works: bool,
+        taps: usize,
+        share_before: impl Fn(usize) -> f32,
+    ) {
         let (delay, margin) = (self.delay() as f32, margin(self.format, taps) as f32);
         let onset = found.onset - delay;
         let elsewhere = || {
-            onset < -(taps as f32) / 2.0
-                || filter.share_before((onset - margin).max(0.0) as usize) > 0.3
+            onset < -(taps as f32) / 2.0 || share_before((onset - margin).max(0.0) as usize) > 0.3
         };
         // A filter that works has the echo inside it, whatever a repeat in the music suggests.
-        if works(filter) && self.known.arrival.is_some() && elsewhere() {
+        if works && self.known.arrival.is_some() && elsewhere() {
             return;
         }
         self.known.peak = Some(found.peak);
@@ -136,33 +120,41 @@ impl DelayTracker {
         }
     }
 
-    fn try_recall(&mut self, scene: &Scene, kalman: &mut Kalman) {
-        let known = &mut self.known;
-        let (Some((delay, arrival)), true) = (known.saved, kalman.has_saved(scene.lead)) else {
+    /// Tests whether the lead's saved path is back. `read_saved` gives its start, by reference.
+    pub fn match_saved_path(
+        &mut self,
+        block: &Observation,
+        read_saved: impl FnMut(usize, &mut [f32]),
+    ) {
+        let (known, filter) = (&mut self.known, &block.filters[block.lead]);
+        let (Some((delay, arrival)), None, true) =
+            (known.saved, known.manual, filter.has_saved_path)
+        else {
             return;
         };
-        known.blocks_to_recall = known.blocks_to_recall.saturating_sub(1);
-        if known.blocks_to_recall > 0 || kalman.activity() < 0.5 {
+        known.blocks_to_match = known.blocks_to_match.saturating_sub(1);
+        if known.blocks_to_match > 0 || filter.activity < 0.5 {
             return;
         }
-        known.blocks_to_recall = self.format.blocks(RECALL_SECONDS);
+        known.blocks_to_match = self.format.blocks(MATCH_SECONDS);
         let guess = known
             .peak
             .map_or(delay, |peak| f64::from(peak - arrival.peak));
-        let fit = self.recall.fit(
-            &scene.input.microphones[scene.lead],
-            scene.lookahead,
-            &scene.input.references,
+        let fit = self.matcher.fit(
+            &block.microphones[block.lead],
+            block.lookahead,
+            block.references,
             guess.max(0.0) as usize,
-            |reference, response| kalman.read_saved(scene.lead, reference, response),
+            read_saved,
         );
-        let fits = fit.left < RECALL_LEFT && fit.left < scene.left + RECALL_LEFT_ANYWAY;
-        let before = std::mem::replace(&mut known.last_fit, fits.then_some(fit));
+        let fits = fit.left < MATCH_LEFT
+            && fit.left < block.echoes[block.lead].talk.share_left + MATCH_LEFT_ANYWAY;
+        let before = std::mem::replace(&mut known.last_match, fits.then_some(fit));
         if let Some(before) = before.filter(|before| fits && (before.delay - fit.delay).abs() < 1.0)
         {
-            let doubt = (fit.left.min(before.left) - RECALL_LEFT_ANYWAY).max(0.0);
-            self.planned = Some((fit.delay, Realignment::Recall { doubt }));
-            (known.arrival, known.saved, known.last_fit) = (Some(arrival), None, None);
+            let doubt = (fit.left.min(before.left) - MATCH_LEFT_ANYWAY).max(0.0);
+            self.planned = Some((fit.delay, DelayChanged::PathReturned { doubt }));
+            (known.arrival, known.saved, known.last_match) = (Some(arrival), None, None);
         }
     }
 }

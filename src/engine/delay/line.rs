@@ -22,7 +22,7 @@ const LEAST_STEP: f64 = 1e-3;
 /// A window narrower than this would pull the delay towards the nearest whole sample.
 const LEAST_SINC_WIDTH: usize = 4;
 
-pub(super) struct Reader {
+pub(super) struct FractionalDelay {
     /// The delay that was last asked for.
     wanted: f64,
     /// The delay at the start and at the end of the block.
@@ -37,9 +37,9 @@ pub(super) struct Reader {
     scratch: Floats,
 }
 
-impl Reader {
+impl FractionalDelay {
     pub fn new(block: usize) -> Self {
-        let mut reader = Self {
+        let mut line = Self {
             wanted: 0.0,
             from: 0.0,
             to: 0.0,
@@ -49,8 +49,8 @@ impl Reader {
             change: [0.0; TAPS],
             scratch: zeros(block),
         };
-        reader.jump_to(0.0);
-        reader
+        line.jump_to(0.0);
+        line
     }
 
     pub fn delay(&self) -> f64 {
@@ -110,7 +110,7 @@ impl Reader {
     }
 }
 
-/// Delays `response` as the reader would at `delay`, less `whole` samples, into `target`.
+/// Delays `response` as the line would at `delay`, less `whole` samples, into `target`.
 pub(super) fn fold_delay(response: &[f32], delay: f64, whole: isize, target: &mut [f32]) {
     let half_width = HALF_WIDTH.min(delay as usize + 1);
     let nearest = delay as usize + 1 - half_width;
@@ -175,12 +175,12 @@ mod tests {
     #[test]
     fn a_delay_of_a_few_samples_or_less_is_right_at_low_frequencies() {
         let wave = |time: f64| (0.2 * time).sin();
-        let (mut reader, mut ring) = (Reader::new(64), Ring::new(256));
+        let (mut line, mut ring) = (FractionalDelay::new(64), Ring::new(256));
         ring.push(&(0..128).map(|n| wave(n.into()) as f32).collect::<Vec<_>>());
         for delay in (0..50).map(|tenths| 0.1 * f64::from(tenths)) {
-            reader.jump_to(delay);
+            line.jump_to(delay);
             let mut output = [0.0; 64];
-            reader.read(&ring, &(0..64), &mut output);
+            line.read(&ring, &(0..64), &mut output);
             for (n, sample) in (64..).zip(output) {
                 assert!(
                     (f64::from(sample) - wave(f64::from(n) - delay)).abs() < 3e-3,
@@ -193,15 +193,15 @@ mod tests {
     #[test]
     fn follows_a_gliding_delay_across_whole_samples() {
         let wave = |time: f64| (0.9 * time).sin();
-        let (mut reader, mut ring) = (Reader::new(64), Ring::new(256));
+        let (mut line, mut ring) = (FractionalDelay::new(64), Ring::new(256));
         let delay = |time: usize| 40.0 - 0.0004 * time as f64;
-        reader.jump_to(delay(0));
+        line.jump_to(delay(0));
         for start in (0..6400).step_by(64) {
             let block: Vec<f32> = (start..start + 64).map(|n| wave(n as f64) as f32).collect();
             ring.push(&block);
-            reader.glide_to(delay(start + 64));
+            line.glide_to(delay(start + 64));
             let mut output = [0.0; 64];
-            reader.read(&ring, &(0..64), &mut output);
+            line.read(&ring, &(0..64), &mut output);
             for (n, sample) in (start..).zip(output).filter(|_| start > 64) {
                 assert!((f64::from(sample) - wave(n as f64 - delay(n + 1))).abs() < 1e-3);
             }

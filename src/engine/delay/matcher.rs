@@ -17,14 +17,14 @@ const REACH_MS: f32 = 2.5;
 
 /// How well the saved path explains the latest microphone signal.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Fit {
+pub(super) struct Match {
     /// The delay at which it fits best, in samples.
     pub delay: f64,
     /// The share of the microphone's energy that it leaves, at its saved gain.
     pub left: f32,
 }
 
-pub(super) struct Recall {
+pub(super) struct PathMatcher {
     reach: usize,
     transform: Transform,
     response: Spectrum,
@@ -33,7 +33,7 @@ pub(super) struct Recall {
     heard: Floats,
 }
 
-impl Recall {
+impl PathMatcher {
     pub fn new(format: Format) -> Self {
         let size = 2 * SPAN_BLOCKS * format.block();
         let reach = format.samples(REACH_MS);
@@ -55,7 +55,7 @@ impl Recall {
         references: &[Ring],
         guess: usize,
         mut read_response: impl FnMut(usize, &mut [f32]),
-    ) -> Fit {
+    ) -> Match {
         let size = self.transform.size();
         let least = guess.saturating_sub(self.reach);
         self.echo.clear();
@@ -94,7 +94,7 @@ impl Recall {
                 f64::from(0.5 * (after - before) / (2.0 * correlation - before - after + TINY));
         }
         let heard = energy(&self.heard) + TINY;
-        Fit {
+        Match {
             delay,
             left: (heard - 2.0 * correlation + energy(at(extra))) / heard,
         }

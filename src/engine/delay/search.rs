@@ -54,7 +54,7 @@ const ONSET_PROMINENCE: f32 = 5.0;
 
 /// How much of the search is wanted.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Need {
+pub(super) enum Effort {
     Searching,
     /// The echo has been found.
     Settled,
@@ -71,7 +71,7 @@ pub(super) struct Arrival {
     pub certain: bool,
 }
 
-pub(super) struct Search {
+pub(super) struct DelaySearch {
     format: Format,
     window: Floats,
     frame: Floats,
@@ -94,7 +94,7 @@ pub(super) struct Search {
     candidate: Option<Arrival>,
 }
 
-impl Search {
+impl DelaySearch {
     pub fn new(format: Format) -> Self {
         let size = 2 * HOP_BLOCKS * format.block();
         let hops = |seconds: f32| format.blocks(seconds).div_ceil(HOP_BLOCKS) + 1;
@@ -130,11 +130,11 @@ impl Search {
         microphones: impl Iterator<Item = &'a Ring>,
         lookahead: usize,
         references: &[Ring],
-        need: Need,
+        effort: Effort,
     ) -> Option<Arrival> {
         self.blocks_in_hop = (self.blocks_in_hop + 1) % HOP_BLOCKS;
         self.blocks_heard = self.blocks_heard.wrapping_add(1);
-        let rests = need == Need::Watching
+        let rests = effort == Effort::Watching
             && self.blocks_heard / HOP_BLOCKS % WATCHING_PERIOD_HOPS >= WATCHED_HOPS;
         if self.blocks_in_hop == 0 {
             // Both signals start abruptly at the same sample, and those edges would correlate.
@@ -154,10 +154,10 @@ impl Search {
             self.correlate(activity);
             return None;
         }
-        let count = match need {
+        let count = match effort {
             _ if rests => return None,
-            Need::Searching => HOPS_PER_BLOCK.0,
-            Need::Settled | Need::Watching => HOPS_PER_BLOCK.1,
+            Effort::Searching => HOPS_PER_BLOCK.0,
+            Effort::Settled | Effort::Watching => HOPS_PER_BLOCK.1,
         };
         let end = (self.next_hop + count).min(self.cross.len());
         for hop in self.next_hop..end {

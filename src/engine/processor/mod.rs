@@ -213,7 +213,7 @@ impl Engine {
         let switched = self
             .slots
             .get(self.heard)
-            .and_then(Chain::selected_microphone);
+            .and_then(|chain| chain.subtractor.filters.selected_microphone());
         let switched = switched.filter(|_| settings.slot(self.heard).papers.switched_output);
         let muted = self.retiming || Timing::of(settings, self.format) != self.timing;
         self.output
@@ -229,9 +229,9 @@ impl Engine {
                 );
             }
         }
-        let lanes = self.slots.states.each_ref().map(|state| {
+        let outputs = self.slots.states.each_ref().map(|state| {
             let chain = state.chain.as_ref().filter(|_| state.running);
-            chain.map(|chain| &*chain.lanes)
+            chain.map(|chain| &*chain.outputs)
         });
         let delay = self.timing.lookahead
             + if self.timing.live {
@@ -239,7 +239,7 @@ impl Engine {
             } else {
                 self.format.block()
             };
-        self.output.mix(lanes, &self.input, delay, span);
+        self.output.mix(outputs, &self.input, delay, span);
     }
 
     /// Spreads the filters' updates over the calls that only collect samples, since a host with
@@ -248,9 +248,7 @@ impl Engine {
         let microphones =
             (4 * received * self.format.microphones()).div_ceil(3 * self.format.block());
         for chain in self.slots.chains() {
-            if let Some(kalman) = &mut chain.filters.kalman {
-                kalman.prepare(microphones);
-            }
+            chain.subtractor.filters.work_ahead(microphones);
         }
     }
 

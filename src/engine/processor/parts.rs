@@ -1,8 +1,8 @@
 //! What the audio thread orders from a worker, and gets back.
 
+use crate::engine::alignment::Start;
 use crate::engine::chain::Chain;
-use crate::engine::subtractor::filters::Filters;
-use crate::engine::subtractor::transfer::Start;
+use crate::engine::subtractor::Filters;
 use crate::engine::{CancellerSettings, Format, Prior, Slot};
 
 /// A request for memory that the audio thread may not allocate. See [`Engine::order`].
@@ -72,7 +72,7 @@ impl Part {
     pub(super) fn filters(&self) -> &Filters {
         match &self.content {
             Content::Filters(filters) => filters,
-            Content::Chain(chain) => &chain.filters,
+            Content::Chain(chain) => &chain.subtractor.filters,
         }
     }
 }

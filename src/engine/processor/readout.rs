@@ -31,7 +31,7 @@ impl Engine {
             responses.set_delay(chain.delay.delay().round() as isize - lookahead);
         }
         let whole = responses.delay().saturating_add(lookahead);
-        let room = chain.filters.read_room(microphone, reference);
+        let room = chain.subtractor.filters.read_room(microphone, reference);
         let Some((room, target)) = room.zip(responses.path_mut(microphone, reference)) else {
             return false;
         };

@@ -79,8 +79,8 @@ impl Slots {
         let (state, wanted) = (&self.states[slot as usize], settings.slot(slot));
         let lacks = match &state.chain {
             _ if state.awaiting_part || state.delivered.is_some() => false,
-            Some(chain) if chain.is_fading() => false,
-            Some(chain) => state.reload.is_some() || chain.filters.differs_from(wanted),
+            Some(chain) if chain.subtractor.is_fading() => false,
+            Some(chain) => state.reload.is_some() || chain.subtractor.filters.differs_from(wanted),
             None => settings.runs(slot),
         };
         lacks.then(|| Order {
@@ -94,7 +94,10 @@ impl Slots {
     }
 
     pub fn order(&mut self, settings: &Settings) -> Option<Order> {
-        let has_room = |slot: &Slot| self.get(*slot).is_none_or(|chain| chain.retired.is_none());
+        let has_room = |slot: &Slot| {
+            self.get(*slot)
+                .is_none_or(|chain| chain.subtractor.retired.is_none())
+        };
         let order = SLOTS
             .into_iter()
             .filter(has_room)
@@ -131,7 +134,9 @@ impl Slots {
 
     pub fn retired(&mut self) -> Option<Part> {
         self.refused.take().or_else(|| {
-            let filters = self.chains().find_map(|chain| chain.retired.take())?;
+            let filters = self
+                .chains()
+                .find_map(|chain| chain.subtractor.retired.take())?;
             Some(Part {
                 slot: Slot::A,
                 content: Content::Filters(filters),

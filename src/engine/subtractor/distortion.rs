@@ -4,11 +4,12 @@
 //! the echo filter's error, and is applied only while it explains a fair share of that error, so a
 //! clean loudspeaker's reference passes untouched.
 
-use super::{Kalman, NormalEquations, PROBES, Probe};
+use super::kalman::{Kalman, NormalEquations, PROBES, Probe};
 use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::ring::Ring;
 use crate::dsp::simd::{larger, peak, smaller, vectorized};
 use crate::engine::Format;
+use crate::engine::reports::{EchoReport, FilterReport};
 
 const MEMORY_SECONDS: f32 = 4.0;
 /// While the loudspeaker seems clean, it is examined for one period in this many.
@@ -45,7 +46,7 @@ struct Fit {
     peak: f32,
 }
 
-pub(crate) struct Distortion {
+pub(super) struct Distortion {
     format: Format,
     fit: Fit,
     probe: Probe,
@@ -95,12 +96,17 @@ impl Distortion {
     }
 
     /// Learns from the block that `kalman` has just seen on its path from `reference`.
-    pub fn learn(&mut self, kalman: &mut Kalman, microphone: usize, reference: usize) {
+    pub fn learn(
+        &mut self,
+        kalman: &mut Kalman,
+        (microphone, reference): (usize, usize),
+        filter: &FilterReport,
+        echo: &EchoReport,
+    ) {
         let period = self.format.blocks(PERIOD_SECONDS);
         self.blocks = (self.blocks + 1) % (CLEAN_DUTY * period);
-        let report = kalman.report(microphone);
         let due = self.fit.in_use || self.blocks < period || self.fit.evidence < LEAST_EVIDENCE;
-        if !due || !report.is_proven() || report.is_in_doubt() || report.age() < PERIOD_SECONDS {
+        if !due || !echo.proven || echo.suspects_change || filter.age < PERIOD_SECONDS {
             self.probed_in_a_row = 0;
             return;
         }
@@ -118,14 +124,14 @@ impl Distortion {
         }
         self.probed_in_a_row += 1;
         if self.probed_in_a_row >= self.probe.frames() {
-            let share = self.format.smoothing(MEMORY_SECONDS) * kalman.activity();
+            let share = self.format.smoothing(MEMORY_SECONDS) * filter.activity;
             self.fit.peak = peak(recent)
                 .max(self.fit.peak * (1.0 - 0.05 * share))
                 .max(1e-6);
             self.fit.add(
                 &kalman.probe(&self.probe, microphone, reference),
                 1.0 - share,
-                kalman.activity(),
+                filter.activity,
             );
             self.fit.improve(self.format.smoothing(GLIDE_SECONDS));
         }

@@ -1,19 +1,23 @@
 //! The filters of one slot with their reference history: all that depends on algorithm and tail.
 //!
-//! `auto` runs as the kalman in every slot that is not plain. Any other filter is its chosen: the
-//! chosen's estimate is the one subtracted, and the kalman steers its step.
+//! The Kalman filter runs in every slot that is not plain, since the other stages go by its reports.
+//! If the user has chosen another filter, that runs beside it, and its estimate is subtracted.
 
 use std::ops::Range;
 
-use super::guard::Powers;
+use super::filter::{AdaptiveFilter, Channel};
 use super::history::History;
-use super::papers::step_limiter::StepLimiter;
-use super::{AdaptiveFilter, Channel, Kalman};
+use super::kalman::Kalman;
+use super::papers::{self, StepLimiter};
 use crate::dsp::convolver::Convolver;
 use crate::dsp::floats::{Floats, zeros};
+use crate::dsp::simd::energy;
+use crate::engine::powers::Powers;
+use crate::engine::reports::{EchoReport, ErrorLevel, FilterReport};
 use crate::engine::{Algorithm, CancellerSettings, Format, MAX_REFERENCES};
 
-/// A chosen may be far shorter than the room, but the kalman must not take the rest for a talker.
+/// A chosen filter may be far shorter than the room, but the Kalman filter beside it must not take
+/// the rest for a talker.
 const LEAST_KALMAN_MS: f32 = 300.0;
 
 /// Room for two responses of the longest filter.
@@ -36,7 +40,7 @@ pub(crate) struct Filters {
     pub responses: Scratch,
 }
 
-/// The common-pole prefilter, and its output: the chosen's reference.
+/// The common-pole prefilter, and its output: the chosen filter's reference.
 struct Prefilter {
     convolvers: Box<[Convolver]>,
     history: History,
@@ -47,7 +51,10 @@ impl Filters {
         let prefilter = prefilter.filter(|taps| settings.prefilter && !taps.is_empty());
         let has_chosen =
             settings.plain || prefilter.is_some() || settings.algorithm != Algorithm::Auto;
-        let chosen = has_chosen.then(|| super::build(format, settings));
+        let chosen = has_chosen.then(|| {
+            papers::build(format, settings)
+                .unwrap_or_else(|| Box::new(Kalman::new(format, settings.tail_ms)))
+        });
         let kalman_ms = settings
             .tail_ms
             .max(if has_chosen { LEAST_KALMAN_MS } else { 0.0 });
@@ -80,7 +87,7 @@ impl Filters {
         }
     }
 
-    /// Whether these settings need another filters.
+    /// Whether these settings need other filters.
     pub fn differs_from(&self, wanted: &CancellerSettings) -> bool {
         let shape = |s: &CancellerSettings| {
             (
@@ -90,7 +97,7 @@ impl Filters {
                 s.prefilter,
             )
         };
-        shape(&self.built) != shape(wanted) || super::needs_rebuild(&self.built, wanted)
+        shape(&self.built) != shape(wanted) || papers::needs_rebuild(&self.built, wanted)
     }
 
     /// The length of the filter whose estimate is subtracted.
@@ -103,6 +110,19 @@ impl Filters {
     /// The samples of reference that the filters reach back.
     pub fn history_length(&self) -> usize {
         self.responses[0].len() + 3 * self.format.block()
+    }
+
+    pub fn is_plain(&self) -> bool {
+        self.kalman.is_none()
+    }
+
+    /// Whether the filter that is heard is another than the one that is reported on.
+    pub fn has_two_filters(&self) -> bool {
+        self.kalman.is_some() && self.chosen.is_some()
+    }
+
+    pub fn selected_microphone(&self) -> Option<usize> {
+        self.chosen.as_ref()?.selected_microphone()
     }
 
     pub fn has_prefilter(&self) -> bool {
@@ -130,8 +150,12 @@ impl Filters {
         self.history.is_silent(reference, self.history_length())
     }
 
-    pub fn latest_reference(&self, reference: usize) -> &[f32] {
-        self.history.latest(reference, self.format.block())
+    /// The last block's, over all channels.
+    pub fn reference_power(&self) -> f32 {
+        let block = self.format.block();
+        let channels = 0..self.format.references();
+        let total: f32 = (channels.map(|index| energy(self.history.latest(index, block)))).sum();
+        total / block as f32
     }
 
     pub fn begin_block(
@@ -147,7 +171,7 @@ impl Filters {
         if let Some(chosen) = &mut self.chosen {
             chosen.set_live(live);
             // Settings for another shape wait for their own filters.
-            if !super::needs_rebuild(&self.built, settings) && settings.plain == self.built.plain {
+            if !papers::needs_rebuild(&self.built, settings) && settings.plain == self.built.plain {
                 chosen.configure(settings);
             }
         }
@@ -184,46 +208,28 @@ impl Filters {
         }
     }
 
-    /// Estimates the echo in `span`. Unless `live`, that is the whole block.
-    pub fn estimate(&mut self, span: &Range<usize>, live: bool) {
-        if let Some(kalman) = &mut self.kalman {
-            kalman.estimate(&self.history, span.clone(), &mut self.kalman_channels);
+    /// Runs the filter that is reported on: the Kalman filter, or else the plain one.
+    pub fn estimate(&mut self, span: &Range<usize>) {
+        match &mut self.kalman {
+            Some(kalman) => run(kalman, &self.history, span, &mut self.kalman_channels),
+            None => self.run_chosen(span),
         }
-        let steered = self.kalman.is_some() && self.chosen.is_some();
-        if steered && !live {
-            self.observe_kalman();
+    }
+
+    /// Runs a chosen filter beside the Kalman filter, with its step held back under a talker.
+    pub fn estimate_chosen(&mut self, span: &Range<usize>, echoes: &[EchoReport]) {
+        if !self.has_two_filters() {
+            return;
         }
-        if steered && span.start == 0 {
-            for (channel, step) in self.chosen_channels.iter_mut().zip(&self.steps) {
-                // A chosen with a Kalman step protects itself.
-                channel.step_scale *= if self.built.algorithm == Algorithm::Auto {
-                    1.0
-                } else {
-                    step.step_scale()
-                };
+        // A second Kalman filter, behind the prefilter, limits its step as the first does.
+        if span.start == 0 && self.built.algorithm != Algorithm::Auto {
+            let channels = self.chosen_channels.iter_mut().zip(&self.steps);
+            for ((channel, step), echo) in channels.zip(echoes) {
+                channel.step_scale *= step.step_scale(&echo.talk);
             }
         }
-        if let Some(chosen) = &mut self.chosen {
-            let history = self
-                .prefilter
-                .as_ref()
-                .map_or(&self.history, |prefilter| &prefilter.history);
-            chosen.estimate(history, span.clone(), &mut self.chosen_channels);
-        }
-        for channel in self
-            .kalman_channels
-            .iter_mut()
-            .chain(&mut self.chosen_channels)
-        {
-            if !channel.active {
-                channel.echo[span.clone()].fill(0.0);
-            }
-            channel.clip_echo(span.clone());
-        }
-        if steered && span.end == self.format.block() {
-            if live {
-                self.observe_kalman();
-            }
+        self.run_chosen(span);
+        if span.end == self.format.block() {
             let channels = self.kalman_channels.iter().zip(&self.chosen_channels);
             for (step, (kalman, chosen)) in self.steps.iter_mut().zip(channels) {
                 step.observe_difference(Powers::of(&kalman.echo, &chosen.echo).error, self.format);
@@ -231,12 +237,78 @@ impl Filters {
         }
     }
 
-    fn observe_kalman(&mut self) {
-        let Some(kalman) = &self.kalman else { return };
-        for (index, (step, channel)) in self.steps.iter_mut().zip(&self.kalman_channels).enumerate()
-        {
+    fn run_chosen(&mut self, span: &Range<usize>) {
+        if let Some(chosen) = &mut self.chosen {
+            let history = (self.prefilter.as_ref()).map_or(&self.history, |poles| &poles.history);
+            run(chosen.as_mut(), history, span, &mut self.chosen_channels);
+        }
+    }
+
+    /// Reports on the block that has just been estimated.
+    pub fn measure(&self, reports: &mut [FilterReport]) {
+        let (channels, activity) = if self.is_plain() {
+            (
+                &self.chosen_channels,
+                f32::from(self.reference_power() > 0.0),
+            )
+        } else {
+            (&self.kalman_channels, 0.0)
+        };
+        for (report, channel) in reports.iter_mut().zip(channels) {
             let powers = Powers::of(&channel.microphone, &channel.echo);
-            step.observe_kalman(powers, kalman.report(index).residual_power(), self.format);
+            let level = ErrorLevel {
+                error: powers.error,
+                microphone: powers.microphone,
+            };
+            *report = FilterReport {
+                active: channel.active,
+                powers,
+                activity,
+                by_power: level,
+                by_breadth: level,
+                share_beyond_tail: report.share_beyond_tail,
+                ..FilterReport::default()
+            };
+        }
+        self.describe(reports);
+    }
+
+    /// Lets the filters learn from that block, and brings the reports up to date.
+    pub fn adapt(&mut self, echoes: &[EchoReport], reports: &mut [FilterReport]) {
+        if let Some(kalman) = &mut self.kalman {
+            kalman.adapt(&self.kalman_channels, echoes);
+        }
+        if let Some(chosen) = &mut self.chosen {
+            chosen.adapt(&self.chosen_channels, echoes);
+        }
+        self.describe(reports);
+    }
+
+    fn describe(&self, reports: &mut [FilterReport]) {
+        for (microphone, report) in reports.iter_mut().enumerate() {
+            if let Some(kalman) = &self.kalman {
+                kalman.describe(microphone, report);
+            } else if let Some(chosen) = &self.chosen {
+                chosen.describe(microphone, report);
+            }
+        }
+    }
+
+    /// The share of a microphone's echo that comes after the heard filter's end.
+    pub fn share_beyond_tail(&self, microphone: usize) -> f32 {
+        let share = |kalman: &Kalman| kalman.share_beyond(microphone, self.taps()).min(1.0);
+        self.kalman.as_ref().map_or(0.0, share)
+    }
+
+    /// The share of a microphone's echo that comes within the first `taps`.
+    pub fn share_before(&self, microphone: usize, taps: usize) -> f32 {
+        (self.kalman.as_ref()).map_or(0.0, |kalman| kalman.share_before(microphone, taps))
+    }
+
+    /// Does `count` microphones' share of the next block's work ahead of time.
+    pub fn work_ahead(&mut self, count: usize) {
+        if let Some(kalman) = &mut self.kalman {
+            kalman.prepare(count);
         }
     }
 
@@ -261,5 +333,20 @@ impl Filters {
                     .map_or(&self.history, |prefilter| &prefilter.history),
             );
         }
+    }
+}
+
+fn run(
+    filter: &mut dyn AdaptiveFilter,
+    history: &History,
+    span: &Range<usize>,
+    channels: &mut [Channel],
+) {
+    filter.estimate(history, span.clone(), channels);
+    for channel in channels {
+        if !channel.active {
+            channel.echo[span.clone()].fill(0.0);
+        }
+        channel.clip_echo(span.clone());
     }
 }

@@ -2,12 +2,10 @@
 
 use std::ops::Range;
 
-use crate::dsp::floats::Floats;
-use crate::dsp::level::follow;
 use crate::dsp::ramp::Ramp;
 use crate::dsp::simd::{larger, peak, smaller, vectorized};
-use crate::dsp::vector::Vectors;
 use crate::engine::Format;
+use crate::engine::powers::Powers;
 
 /// The estimate does harm if it adds this much over a short time, or the second much over a long
 /// one. A talker can cancel the echo by chance, more deeply the shorter the time.
@@ -15,6 +13,12 @@ const QUICK_HARM: f32 = 1.8;
 const QUICK_SECONDS: f32 = 0.03;
 const SLOW_HARM: f32 = 1.15;
 const SLOW_SECONDS: f32 = 0.2;
+/// Those averages remember a loud word, which hides any harm in the quiet after it. So a block whose
+/// error is below this share of the slow one counts by itself: a mistake there costs little.
+const QUIET: f32 = 0.03;
+const QUIET_HARM: f32 = 1.3;
+/// An estimate that leaves less than this of a block returns within that block.
+const CLEAR_HELP: f32 = 0.25;
 /// What one block must add to count by itself, and to be cut off with no fade.
 const GROSS_HARM: f32 = 4.0;
 const BURST_HARM: f32 = 30.0;
@@ -27,51 +31,13 @@ const RETURN_SECONDS: f32 = 0.02;
 const OVERSHOOT: f32 = 2.0;
 const PEAK_SECONDS: f32 = 0.3;
 
-/// One block's powers, before the guard has its say.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Powers {
-    pub microphone: f32,
-    pub estimate: f32,
-    /// The microphone less the estimate.
-    pub error: f32,
-}
-
-impl Powers {
-    pub fn of(microphone: &Floats, estimate: &Floats) -> Self {
-        let scale = 1.0 / microphone.len() as f32;
-        let [microphone, cross, estimate] = vectorized!(|simd| {
-            let [mut heard, mut cross, mut estimated] = [simd.zero(); 3];
-            for (&d, &y) in microphone.lanes().iter().zip(estimate.lanes()) {
-                (heard, cross, estimated) =
-                    (heard.plus(d, d), cross.plus(d, y), estimated.plus(y, y));
-            }
-            [
-                scale * heard.sum(),
-                scale * cross.sum(),
-                scale * estimated.sum(),
-            ]
-        });
-        Self {
-            microphone,
-            estimate,
-            // The floor is where rounding takes over.
-            error: (microphone - 2.0 * cross + estimate).max(1e-7 * microphone),
-        }
-    }
-
-    pub fn follow(&mut self, block: Self, share: f32) {
-        follow(&mut self.microphone, block.microphone, share);
-        follow(&mut self.estimate, block.estimate, share);
-        follow(&mut self.error, block.error, share);
-    }
-}
-
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Guard {
+pub(super) struct Guard {
     /// Minus the share of the estimate that is subtracted.
     gain: Ramp,
     quick: Powers,
     slow: Powers,
+    helps: bool,
     harmful: bool,
     /// Whether the last block was so much worse that a fade would take too long.
     bursting: bool,
@@ -83,7 +49,12 @@ impl Guard {
         self.gain.to == 0.0
     }
 
-    /// Weighs a finished block. `misfit` is how surely the kalman's estimate is wrong.
+    /// Whether the estimate has lately made the microphone louder.
+    pub fn finds_harm(&self) -> bool {
+        self.harmful
+    }
+
+    /// Weighs a finished block. `misfit` is how surely the Kalman filter's estimate is wrong.
     pub fn observe(&mut self, powers: Powers, misfit: f32, microphone: &[f32], format: Format) {
         self.quick.follow(powers, format.smoothing(QUICK_SECONDS));
         self.slow.follow(powers, format.smoothing(SLOW_SECONDS));
@@ -93,7 +64,10 @@ impl Guard {
         self.harmful = (self.harmful || quickly || slowly) && quick.error > quick.microphone;
         let adds = |factor: f32| powers.error > factor * powers.microphone;
         self.bursting = adds(BURST_HARM) && powers.error > self.peak * self.peak;
-        if (misfit > SURE_MISFIT && adds(QUICK_HARM))
+        self.helps = !adds(CLEAR_HELP);
+        let is_quiet = powers.error < QUIET * slow.microphone;
+        if (is_quiet && adds(QUIET_HARM))
+            || (misfit > SURE_MISFIT && adds(QUICK_HARM))
             || (misfit > LIKELY_MISFIT && adds(GROSS_HARM))
         {
             // The averages still remember the louder echo from before, and would hide the harm.
@@ -114,7 +88,7 @@ impl Guard {
         let step = format.block_seconds() / RETURN_SECONDS;
         self.gain.advance(if !wanted || (self.harmful && !trusted) {
             0.0
-        } else if trusted {
+        } else if trusted || self.helps {
             -1.0
         } else {
             (self.gain.to - step).max(-1.0)

@@ -1,118 +1,315 @@
-//! The adaptive filters, behind one trait.
+//! Estimates each microphone's echo from the aligned reference, and subtracts it.
+//!
+//! A block goes through [`begin_block`](Subtractor::begin_block), then for each of its spans the
+//! pushes, [`estimate`](Subtractor::estimate) and [`subtract`](Subtractor::subtract), and last
+//! [`adapt`](Subtractor::adapt).
 
-pub(super) mod distortion;
-pub(super) mod filters;
-pub(super) mod guard;
-pub(super) mod history;
+mod distortion;
+mod filter;
+mod filters;
+mod guard;
+mod history;
 mod kalman;
 mod papers;
-pub(super) mod transfer;
+mod transfer;
 
-use crate::dsp::floats::{Floats, zeros};
 use std::ops::Range;
 
-pub(crate) use kalman::{FilterReport, Kalman, NormalEquations, PROBES, Probe};
-pub(crate) use papers::needs_rebuild;
+use self::distortion::Distortion;
+use self::filter::Channel;
+pub(super) use self::filters::Filters;
+use self::guard::Guard;
+use super::powers::Powers;
+use super::reports::{EchoReport, EchoSpectra, FilterReport};
+use super::{CancellerSettings, Format, MAX_MICROPHONES};
+use crate::dsp::floats::{Floats, zeros};
+use crate::dsp::ramp::Ramp;
 
-use self::history::History;
-use super::{CancellerSettings, Format};
+/// How often each microphone's tail is checked against its room.
+const TAIL_CHECK_BLOCKS: usize = 2 * MAX_MICROPHONES;
+/// Before this age, the end of a filter holds more noise than room.
+const SETTLED_SECONDS: f32 = 2.0;
 
-/// The filter of the chosen algorithm. Allocates.
-pub(crate) fn build(format: Format, settings: &CancellerSettings) -> Box<dyn AdaptiveFilter> {
-    papers::build(format, settings)
-        .unwrap_or_else(|| Box::new(Kalman::new(format, settings.tail_ms)))
-}
-
-/// One microphone's block, as a filter sees it.
-pub(crate) struct Channel {
-    /// The microphone, valid up to the end of the current span.
-    pub microphone: Floats,
-    /// The filter's estimate of the echo in `microphone`.
-    pub echo: Floats,
-    /// From 0 to 1, and multiplies the step: the share of the error that is echo and not the near
-    /// end. It is 0 when frozen, and otherwise 1 for a plain filter.
-    pub step_scale: f32,
-    /// False for a silent or disabled microphone, whose filter is left alone and whose `echo` is
-    /// ignored.
-    pub active: bool,
-    /// The level at which the microphone clips, while it does.
+/// How one microphone enters a block.
+pub(super) struct MicrophoneInput<'a> {
+    /// Its latest block of samples.
+    pub latest: &'a [f32],
+    /// The level at which it clips, while it does.
     pub rail: Option<f32>,
+    /// Whether anything should be subtracted from it.
+    pub wanted: bool,
 }
 
-impl Channel {
-    pub fn new(block: usize) -> Self {
-        Self {
-            microphone: zeros(block),
-            echo: zeros(block),
-            step_scale: 0.0,
-            active: false,
-            rail: None,
-        }
-    }
+#[derive(Clone)]
+struct Microphone {
+    guard: Guard,
+    wanted: bool,
+    /// The last block's, with the estimate that is heard.
+    powers: Powers,
+    /// The microphone less that estimate.
+    output: Floats,
+}
 
-    /// The microphone as it would be without clipping, as far as `echo` can tell. A clipped sample
-    /// says only that the sound was at least that loud, so an estimate beyond it is no error.
-    pub fn unclipped<'a>(&'a self, scratch: &'a mut [f32]) -> &'a [f32] {
-        let Some(rail) = self.rail else {
-            return &self.microphone;
+pub(super) struct Subtractor {
+    format: Format,
+    pub filters: Box<Filters>,
+    /// The filters before, heard for one more block while they fade out.
+    fading: Option<Box<Filters>>,
+    /// Filters that are done with, for the worker to drop.
+    pub retired: Option<Box<Filters>>,
+    distortions: Box<[Distortion]>,
+    microphones: Box<[Microphone]>,
+    /// By microphone, as of the last whole block.
+    pub reports: Box<[FilterReport]>,
+    scratch: Floats,
+    live: bool,
+    blocks: usize,
+}
+
+impl Subtractor {
+    pub fn new(filters: Box<Filters>) -> Self {
+        let format = filters.format;
+        let microphone = Microphone {
+            guard: Guard::default(),
+            wanted: false,
+            powers: Powers::default(),
+            output: zeros(format.block()),
         };
-        for ((restored, &heard), &echo) in scratch.iter_mut().zip(&self.microphone).zip(&self.echo)
-        {
-            let beyond = heard.abs() >= rail && echo * heard > heard * heard;
-            *restored = if beyond { echo } else { heard };
-        }
-        &scratch[..self.microphone.len()]
-    }
-
-    /// Clips the estimate as the microphone was clipped.
-    pub fn clip_echo(&mut self, span: Range<usize>) {
-        let Some(rail) = self.rail else { return };
-        for (echo, heard) in self.echo[span.clone()]
-            .iter_mut()
-            .zip(&self.microphone[span])
-        {
-            let limit = rail.max(heard.abs());
-            *echo = echo.max(-limit).min(limit);
+        Self {
+            format,
+            filters,
+            fading: None,
+            retired: None,
+            distortions: (0..format.references())
+                .map(|_| Distortion::new(format))
+                .collect(),
+            microphones: vec![microphone; format.microphones()].into(),
+            reports: vec![FilterReport::default(); format.microphones()].into(),
+            scratch: zeros(format.block()),
+            live: false,
+            blocks: 0,
         }
     }
-}
 
-/// Models the path from every reference channel to every microphone. No method allocates.
-pub(crate) trait AdaptiveFilter: Send {
-    /// The length of each path's response.
-    fn taps(&self) -> usize;
+    /// Replaces the reference's past. `read` fills a block of a channel that ends so many samples
+    /// ago.
+    pub fn rewrite_history(&mut self, read: impl Fn(usize, usize, &mut [f32])) {
+        let (filters, block) = (&mut self.filters, self.format.block());
+        filters.clear_history();
+        for (reference, distortion) in self.distortions.iter().enumerate() {
+            for ago in (0..filters.history_length().div_ceil(block)).rev() {
+                read(reference, ago * block, &mut self.scratch);
+                if !filters.is_plain() {
+                    distortion.apply(&mut self.scratch);
+                }
+                filters.push_reference(reference, &mut self.scratch);
+            }
+        }
+        filters.history_changed();
+    }
 
-    /// Takes the settings that need no new memory.
-    fn configure(&mut self, settings: &CancellerSettings);
+    pub fn begin_block<'a>(
+        &mut self,
+        settings: &CancellerSettings,
+        live: bool,
+        frozen: bool,
+        inputs: impl Iterator<Item = MicrophoneInput<'a>>,
+    ) {
+        self.live = live;
+        let mut active = [false; MAX_MICROPHONES];
+        for (index, (microphone, input)) in self.microphones.iter_mut().zip(inputs).enumerate() {
+            // Live mode cannot see the block yet, and goes by the one before if there is one.
+            let sounds =
+                input.latest.iter().any(|&sample| sample != 0.0) || (live && self.blocks == 0);
+            active[index] = sounds && (input.wanted || !microphone.guard.is_closed());
+            microphone.wanted = input.wanted;
+            self.filters.set_rail(index, input.rail);
+        }
+        self.filters.begin_block(settings, live, frozen, &active);
+        if let Some(fading) = &mut self.fading {
+            let built = fading.built;
+            fading.begin_block(&built, live, true, &active);
+        }
+    }
 
-    /// Says, between blocks, whether the next one may come in several spans.
-    fn set_live(&mut self, _live: bool) {}
+    /// Takes the next aligned samples of a reference channel, and may overwrite them.
+    pub fn push_reference(&mut self, reference: usize, samples: &mut [f32]) {
+        if self.filters.merged[reference] {
+            samples.fill(0.0);
+        } else if !self.filters.is_plain() {
+            self.distortions[reference].process(samples);
+        }
+        if let Some(fading) = &mut self.fading {
+            let copy = &mut self.scratch[..samples.len()];
+            copy.copy_from_slice(samples);
+            fading.push_reference(reference, copy);
+        }
+        self.filters.push_reference(reference, samples);
+    }
 
-    /// Writes `echo[span]` for each active channel, and adapts.
-    ///
-    /// Successive spans tile the block: one span in normal mode, any number in Live mode, with
-    /// the same result however the block is cut. `reference` ends at the end of `span`, and
-    /// reaches back at least `taps()` and two blocks.
-    fn estimate(&mut self, reference: &History, span: Range<usize>, channels: &mut [Channel]);
+    pub fn push_microphone(&mut self, microphone: usize, span: &Range<usize>, samples: &[f32]) {
+        for filters in std::iter::once(&mut self.filters).chain(&mut self.fading) {
+            filters.push_microphone(microphone, span, samples);
+        }
+    }
 
-    /// The past of `reference` was rewritten or cleared, so anything derived from it is stale.
-    /// Called between blocks.
-    fn history_changed(&mut self, reference: &History);
+    /// Runs the filter that is reported on. The reports are new once `span` ends the block.
+    pub fn estimate(&mut self, span: &Range<usize>) {
+        self.filters.estimate(span);
+        if span.end == self.format.block() {
+            self.filters.measure(&mut self.reports);
+        }
+    }
 
-    /// Copies a path's impulse response into `response`, cut or padded with zeros to fit.
-    fn read_response(&mut self, microphone: usize, reference: usize, response: &mut [f32]);
+    /// Writes `span` of the outputs.
+    pub fn subtract(&mut self, span: &Range<usize>, echoes: &[EchoReport]) {
+        self.filters.estimate_chosen(span, echoes);
+        self.crossfade(span, echoes);
+        if !self.live {
+            self.inform_guards(echoes);
+        }
+        let (plain, block) = (self.filters.is_plain(), self.format.block());
+        let microphones = self.microphones.iter_mut().zip(self.filters.channels());
+        for ((microphone, channel), echo) in microphones.zip(echoes) {
+            let guard = &mut microphone.guard;
+            if span.start == 0 {
+                let wanted = microphone.wanted && (echo.proven || plain);
+                guard.begin_block(wanted, plain, self.format);
+            }
+            let heard = &channel.microphone[span.clone()];
+            let output = &mut microphone.output[span.clone()];
+            guard.subtract(heard, &channel.echo[span.clone()], span, block, output);
+            if !plain {
+                guard.limit(heard, output);
+            }
+        }
+    }
 
-    /// Replaces a path's impulse response, cut or padded with zeros to fit.
-    fn write_response(&mut self, microphone: usize, reference: usize, response: &[f32]);
+    fn crossfade(&mut self, span: &Range<usize>, echoes: &[EchoReport]) {
+        let Some(fading) = &mut self.fading else {
+            return;
+        };
+        fading.estimate(span);
+        fading.estimate_chosen(span, echoes);
+        let difference = &mut self.scratch[..span.len()];
+        for (new, old) in (self.filters.channels_mut().iter_mut()).zip(fading.channels()) {
+            let (new, old) = (&mut new.echo[span.clone()], &old.echo[span.clone()]);
+            for ((difference, old), new) in difference.iter_mut().zip(old).zip(&*new) {
+                *difference = old - new;
+            }
+            Ramp { from: 1.0, to: 0.0 }.add(difference, span, self.format.block(), new);
+        }
+    }
 
-    /// Forgets everything, as if new.
-    fn reset(&mut self);
+    fn inform_guards(&mut self, echoes: &[EchoReport]) {
+        let is_reported = !self.filters.has_two_filters() && self.fading.is_none();
+        for (index, channel) in self.filters.channels().iter().enumerate() {
+            let Microphone { guard, powers, .. } = &mut self.microphones[index];
+            *powers = if is_reported {
+                self.reports[index].powers
+            } else {
+                Powers::of(&channel.microphone, &channel.echo)
+            };
+            let misfit = echoes[index].misfit;
+            guard.observe(*powers, misfit, &channel.microphone, self.format);
+        }
+    }
 
-    /// Starts with the shared part on this microphone, unless the user has chosen one.
-    fn start_on(&mut self, _microphone: usize) {}
+    /// Ends the block: learns from it, as far as the echo state allows.
+    pub fn adapt(&mut self, echoes: &[EchoReport]) {
+        if self.live {
+            self.inform_guards(echoes);
+        }
+        self.filters.adapt(echoes, &mut self.reports);
+        self.end_fade();
+        self.blocks += 1;
+        let checked = self.blocks % TAIL_CHECK_BLOCKS;
+        if let Some(report) = self.reports.get_mut(checked) {
+            let settled = echoes[checked].proven && report.age > SETTLED_SECONDS;
+            let share = settled.then(|| self.filters.share_beyond_tail(checked));
+            report.share_beyond_tail = share.unwrap_or(0.0);
+        }
+    }
 
-    /// The microphone that a filter with one shared part gives it to.
-    fn selected_microphone(&self) -> Option<usize> {
-        None
+    /// Fits the loudspeakers' distortion to the last block of one microphone.
+    pub fn learn_distortion(&mut self, microphone: usize, echo: &EchoReport) {
+        for (reference, distortion) in self.distortions.iter_mut().enumerate() {
+            if !self.filters.is_silent(reference)
+                && let Some(kalman) = &mut self.filters.kalman
+            {
+                let filter = &self.reports[microphone];
+                distortion.learn(kalman, (microphone, reference), filter, echo);
+            }
+        }
+    }
+
+    /// The microphone less its echo, valid up to the end of the last span.
+    pub fn output(&self, microphone: usize) -> &[f32] {
+        &self.microphones[microphone].output
+    }
+
+    /// Whether the estimate has lately made a microphone louder.
+    pub fn does_harm(&self, microphone: usize) -> bool {
+        self.microphones[microphone].guard.finds_harm()
+    }
+
+    /// The last block's powers, with the estimate that is heard.
+    pub fn heard_powers(&self, microphone: usize) -> Powers {
+        self.microphones[microphone].powers
+    }
+
+    /// The Kalman filter's estimate and expectations, unless the filter is plain.
+    pub fn estimate_of(&self, microphone: usize) -> Option<(&Channel, EchoSpectra<'_>)> {
+        let kalman = self.filters.kalman.as_ref()?;
+        let channel = &self.filters.kalman_channels[microphone];
+        Some((channel, kalman.spectra(microphone)))
+    }
+
+    /// Whether old filters are still on their way out.
+    pub fn is_fading(&self) -> bool {
+        self.fading.is_some()
+    }
+
+    /// Takes new filters between blocks, which may go on from the old ones.
+    pub fn replace(&mut self, mut filters: Box<Filters>, continues: bool, fade: bool) {
+        if continues {
+            filters.continue_from(&mut self.filters);
+        }
+        self.fading = Some(std::mem::replace(&mut self.filters, filters));
+        if !fade {
+            self.end_fade();
+        }
+    }
+
+    fn end_fade(&mut self) {
+        if self.fading.is_some() {
+            self.retired = self.fading.take();
+        }
+    }
+
+    /// The filters are known to be good, so they are subtracted from the first sample.
+    pub fn skip_fade_in(&mut self) {
+        (self.microphones.iter_mut()).for_each(|microphone| microphone.guard.open());
+    }
+
+    pub fn continue_from(&mut self, other: &mut Self) {
+        self.filters.continue_from(&mut other.filters);
+        for (distortion, other) in self.distortions.iter_mut().zip(&other.distortions) {
+            distortion.continue_from(other);
+        }
+    }
+
+    pub fn clear_history(&mut self) {
+        self.end_fade();
+        (self.distortions.iter_mut()).for_each(Distortion::clear_history);
+        (self.microphones.iter_mut()).for_each(|microphone| microphone.guard.clear_history());
+        self.blocks = 0;
+    }
+
+    pub fn forget(&mut self) {
+        self.filters.reset();
+        self.distortions.iter_mut().for_each(Distortion::forget);
+        (self.microphones.iter_mut()).for_each(|microphone| microphone.guard = Guard::default());
+        self.reports.fill(FilterReport::default());
     }
 }

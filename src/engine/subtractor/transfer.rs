@@ -1,21 +1,12 @@
-//! Moves impulse responses into a [`Filters`], out of it and within it.
+//! Moves impulse responses into the [`Filters`], out of them and within them.
 
-use super::AdaptiveFilter;
+use super::filter::AdaptiveFilter;
 use super::filters::{Filters, Scratch};
-use crate::engine::delay;
+use crate::engine::alignment::{self, Start};
 use crate::engine::{Format, Responses};
 
 /// A tap of this size beside the largest marks the start of the echo.
 const ONSET_HEIGHT: f32 = 0.3;
-
-/// Where loaded responses put the filters.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Start {
-    /// Samples from the reference to the filters' start, look-ahead counted in.
-    pub delay: usize,
-    /// Samples from there to the echo, if there is one.
-    pub onset: Option<usize>,
-}
 
 fn paths(format: Format) -> impl Iterator<Item = (usize, usize)> {
     (0..format.microphones()).flat_map(move |microphone| {
@@ -33,7 +24,7 @@ fn copy_shifted(source: &[f32], by: isize, target: &mut [f32]) {
 }
 
 impl Filters {
-    /// The filter that models the bare room, which a chosen behind the prefilter does not.
+    /// The filter that models the bare room, which one behind the prefilter does not.
     fn room_filter(&mut self) -> Option<(&mut dyn AdaptiveFilter, &mut Scratch)> {
         let has_prefilter = self.has_prefilter();
         match (&mut self.kalman, &mut self.chosen) {
@@ -65,9 +56,24 @@ impl Filters {
         }
     }
 
+    /// Merges each reference channel that has repeated the first for as far back as the filters
+    /// reach, and parts each that no longer does. `same_as_first` is for how many samples each has.
+    /// Returns whether anything changed.
+    pub fn merge_duplicates(&mut self, same_as_first: &[usize], delay: usize) -> bool {
+        let (before, reach) = (self.merged, delay + self.history_length());
+        for (reference, &run) in same_as_first.iter().enumerate().skip(1) {
+            let (same, merged) = (run > reach, self.merged[reference]);
+            // Silence on both is no reason to merge, except at the start when merging is free.
+            if same != merged && (merged || !self.is_silent(0) || run == usize::MAX) {
+                self.set_merged(reference, same);
+            }
+        }
+        self.merged != before
+    }
+
     /// Adds a reference channel's paths to the first channel's, or takes them out again. They
     /// stay in place meanwhile, so a mono passage does not erase what stereo has taught.
-    pub fn set_merged(&mut self, reference: usize, merged: bool) {
+    fn set_merged(&mut self, reference: usize, merged: bool) {
         let (microphones, sign) = (self.format.microphones(), if merged { 1.0 } else { -1.0 });
         self.merged[reference] = merged;
         if let Some(kalman) = &mut self.kalman {
@@ -92,8 +98,8 @@ impl Filters {
         }
     }
 
-    /// Brings back the kalman's saved paths, in the chosen too.
-    pub fn recall(&mut self, doubt: f32) {
+    /// Brings back the Kalman filter's saved paths, in the chosen filter too.
+    pub fn restore_saved(&mut self, doubt: f32) {
         for microphone in 0..self.format.microphones() {
             if let Some(kalman) = self
                 .kalman
@@ -101,12 +107,24 @@ impl Filters {
                 .filter(|kalman| kalman.has_saved(microphone))
             {
                 kalman.restore(microphone, doubt);
-                self.teach_chosen(microphone);
+                self.copy_to_chosen(microphone);
             }
         }
     }
 
-    fn teach_chosen(&mut self, microphone: usize) {
+    /// Copies the start of a path that the Kalman filter has saved.
+    pub fn read_saved(&mut self, microphone: usize, reference: usize, response: &mut [f32]) {
+        if let Some(kalman) = &mut self.kalman {
+            kalman.read_saved(microphone, reference, response);
+        }
+    }
+
+    /// Whether a microphone was given a known path since this was last asked.
+    pub fn take_given_path(&mut self, microphone: usize) -> bool {
+        (self.kalman.as_mut()).is_some_and(|kalman| kalman.take_given_path(microphone))
+    }
+
+    fn copy_to_chosen(&mut self, microphone: usize) {
         if let (false, Some(kalman), Some(chosen)) =
             (self.has_prefilter(), &mut self.kalman, &mut self.chosen)
         {
@@ -117,11 +135,12 @@ impl Filters {
         }
     }
 
-    /// Goes on from what another filters has learnt.
+    /// Goes on from what other filters have learnt.
     pub fn continue_from(&mut self, old: &mut Self) {
         self.merged = old.merged;
         let format = self.format;
-        // A chosen keeps its own result when only its shape changes; a newcomer gets the kalman's.
+        // A chosen filter keeps its own result when only its shape changes. A new one starts from
+        // the Kalman filter's.
         let same_chosen = (self.built.algorithm, self.has_prefilter())
             == (old.built.algorithm, old.has_prefilter());
         if let (Some(kalman), Some(old_kalman)) = (&mut self.kalman, &mut old.kalman) {
@@ -145,7 +164,7 @@ impl Filters {
                 &mut self.responses[0],
             );
         } else {
-            (0..format.microphones()).for_each(|microphone| self.teach_chosen(microphone));
+            (0..format.microphones()).for_each(|microphone| self.copy_to_chosen(microphone));
         }
     }
 
@@ -170,8 +189,8 @@ impl Filters {
             .filter_map(|(.., path)| path.iter().position(|tap| tap.abs() > ONSET_HEIGHT * peak));
         let onset = onsets.min();
         let silence =
-            onset.filter(|&onset| onset as f32 > delay::latest_onset(format, self.taps()));
-        let skipped = silence.map_or(0, |onset| onset - delay::margin(format, self.taps()));
+            onset.filter(|&onset| onset as f32 > alignment::latest_onset(format, self.taps()));
+        let skipped = silence.map_or(0, |onset| onset - alignment::margin(format, self.taps()));
         let first_tap = responses.delay().saturating_add_unsigned(lookahead);
         let delay = first_tap.saturating_add_unsigned(skipped).max(0);
         let by = delay.saturating_sub(first_tap);
@@ -182,7 +201,7 @@ impl Filters {
             }
         }
         self.trust_kalman();
-        (0..format.microphones()).for_each(|microphone| self.teach_chosen(microphone));
+        (0..format.microphones()).for_each(|microphone| self.copy_to_chosen(microphone));
         Start {
             delay: delay as usize,
             onset: onset.and_then(|onset| onset.checked_add_signed(-by)),

@@ -43,10 +43,10 @@ pub(super) fn band_weights(format: Format, hertz: Range<f32>) -> Floats {
 pub(super) struct Bins {
     /// What the filter leaves.
     pub signal: Lanes,
-    /// The kalman's estimate, and what of it was not subtracted.
+    /// The Kalman filter's estimate, and what of it was not subtracted.
     pub echo: Lanes,
     pub missed: Lanes,
-    /// The echo that the kalman's uncertainty leaves, and the loudest that the levels allow.
+    /// The echo that its uncertainty leaves, and the loudest that the levels allow.
     pub uncertain: Lanes,
     pub unmodelled: Lanes,
     /// The residual echo as predicted.
@@ -61,17 +61,17 @@ pub(super) struct Bins {
     pub gain: Lanes,
 }
 
-pub(in crate::engine) struct Scratch {
-    pub(super) transform: Transform,
+pub(super) struct Scratch {
+    pub transform: Transform,
     /// Scaled so that white noise of unit power has unit power in each bin.
     analysis: Floats,
     synthesis: Floats,
     signal: Spectrum,
-    pub(super) spectrum: Spectrum,
+    pub spectrum: Spectrum,
     /// Gives noise of a bin's power the level that it has after analysis and synthesis.
     noise_scale: f32,
-    pub(super) bins: Box<[Bins]>,
-    pub(super) samples: Floats,
+    pub bins: Box<[Bins]>,
+    pub samples: Floats,
 }
 
 impl Scratch {
@@ -103,7 +103,7 @@ impl Scratch {
     }
 
     /// Returns false, and does nothing, for digital silence.
-    pub(super) fn analyse_signal(&mut self, signal: &Ring) -> bool {
+    pub fn analyse_signal(&mut self, signal: &Ring) -> bool {
         let frame = signal.latest(self.analysis.len());
         if frame.iter().all(|&sample| sample == 0.0) {
             return false;
@@ -115,7 +115,7 @@ impl Scratch {
     }
 
     /// `missed` is `None` if it is silent.
-    pub(super) fn analyse_echo(&mut self, echo: &Ring, missed: Option<&Ring>) {
+    pub fn analyse_echo(&mut self, echo: &Ring, missed: Option<&Ring>) {
         self.analyse(echo, |bins| &mut bins.echo);
         match missed {
             Some(missed) => self.analyse(missed, |bins| &mut bins.missed),
@@ -131,12 +131,7 @@ impl Scratch {
 
     /// Adds to two blocks of `correction` the noise that keeps the floor steady under the gains,
     /// and with `subtract` minus what the gains take from the signal.
-    pub(super) fn add_correction(
-        &mut self,
-        subtract: bool,
-        noise: &mut Noise,
-        correction: &mut [f32],
-    ) {
+    pub fn add_correction(&mut self, subtract: bool, noise: &mut Noise, correction: &mut [f32]) {
         let spectrum = &mut self.spectrum;
         vectorized!(|simd| {
             noise.fill_pair(&mut spectrum.re, &mut spectrum.im);

@@ -5,8 +5,8 @@
 
 use std::ops::RangeInclusive;
 
-use super::Evidence;
 use super::envelope_correlation::EnvelopeCorrelation;
+use super::evidence::Evidence;
 use super::frames::{self, Bins, OVERSAMPLING};
 use super::talk::Talk;
 use crate::dsp::floats::Floats;
@@ -135,7 +135,7 @@ impl Residual {
         self.envelope_correlation.update(bins);
         let (envelope_correlation, left) = (
             self.envelope_correlation.value(),
-            evidence.report.usual_share(),
+            evidence.echo.talk.usual_share_left,
         );
         let mut loudest_weights = WEIGHTS.map(|weights| weights.loudest);
         loudest_weights[UNMODELLED] *= KIN_LOUDEST.powf(envelope_correlation);
@@ -144,9 +144,9 @@ impl Residual {
             .powf(envelope_correlation * (KIN_UNRELIABLE * left).min(1.0) * talk.absence());
         let (alone, beyond_tail) = (
             talk.absence() * (1.0 - talk.now),
-            evidence.share_beyond_tail,
+            evidence.filter.share_beyond_tail,
         );
-        let (mismatch, overload) = (evidence.report.mismatch(), self.follow_overload(evidence));
+        let (mismatch, overload) = (evidence.echo.mismatch, self.follow_overload(evidence));
         let late = self.format.smoothing(LATE_SECONDS);
         vectorized!(|simd| {
             for (bins, memory) in bins.iter_mut().zip(&mut self.memories) {
@@ -191,7 +191,7 @@ impl Residual {
                 .iter_mut()
                 .enumerate()
             {
-                let [uncertain, unmodelled] = evidence.report.densities(simd, chunk);
+                let [uncertain, unmodelled] = evidence.densities(simd, chunk);
                 [finer[0].uncertain, finer[1].uncertain] = simd.doubled(uncertain.lanes);
                 [finer[0].unmodelled, finer[1].unmodelled] = simd.doubled(unmodelled.lanes);
             }

@@ -51,7 +51,7 @@ pub(super) struct BlockUpdate<'a> {
     pub layout: &'a Layout,
     /// Whether the bands hold anything to learn.
     pub planned: bool,
-    /// Whether no band can wait for its turn, since its sums are out of date. No innovation waits then.
+    /// Whether the sums are out of date, so that no band or innovation can wait for its turn.
     pub stale: bool,
 }
 

@@ -2,14 +2,14 @@
 //!
 //! An update that waits for its batch is missing from the estimates until then. On a held pitch
 //! the same error would be learnt again in each of those blocks, and the filter would overshoot.
-//! What the update of k blocks ago would add to the estimate is its innovation times ΣPₚ·Xₚ·Xₚ₊ₖ*. That
-//! sum is taken as ΣPₚ·|Xₚ|², which the pass has anyway, times a correlation that all microphones
-//! share.
+//! What the update of k blocks ago would add to the estimate is its innovation times ΣPₚ·Xₚ·Xₚ₊ₖ*.
+//! That sum is taken as ΣPₚ·|Xₚ|², which the pass has anyway, times a correlation that all
+//! microphones share.
 
 use pulp::Simd;
 
 use super::kernel::BATCH;
-use super::reference::ReferenceChannel;
+use super::reference_channel::ReferenceChannel;
 use crate::dsp::level::TINY;
 use crate::dsp::simd::Lanes;
 use crate::dsp::vector::{Complex, Vectors};

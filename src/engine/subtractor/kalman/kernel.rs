@@ -10,7 +10,6 @@ use std::ops::Range;
 
 use pulp::{Simd, WithSimd};
 
-use super::spectra::Frame;
 use crate::dsp::simd::{Lanes, prefetch};
 use crate::dsp::vector::{Complex, Vectors};
 
@@ -23,6 +22,16 @@ const STRIP: usize = 16;
 const LOOK_AHEAD: usize = 16;
 /// The errors of a batch are all measured on the same weights, and so can overstate what is learnt.
 const LEAST_KEPT: f32 = 0.1;
+
+/// Adjacent bins of one block's spectrum X.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Frame {
+    /// Real and imaginary parts.
+    pub bins: [Lanes; 2],
+    /// |X|², and its sum over a batch of frames of which this is the newest.
+    pub power: Lanes,
+    pub batch_power: Lanes,
+}
 
 /// Adjacent bins of `N` partitions, which share their P.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -6,19 +6,20 @@ use pulp::Arch;
 
 use super::band::{Band, Batch, BlockUpdate};
 use super::coupling::Coupling;
-use super::fit::PathChange;
+use super::fit;
 use super::layout::Layout;
 use super::path::Path;
 use super::reference::Reference;
 use super::scratch::Scratch;
-use super::step::StepState;
+use super::step::{StepInput, StepRule};
 use super::trend::Trend;
 use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::level::TINY;
-use crate::dsp::simd::vectorized;
+use crate::dsp::simd::{dot, vectorized};
 use crate::dsp::transform::Spectrum;
 use crate::dsp::vector::{Complex, Vectors};
-use crate::engine::subtractor::Channel;
+use crate::engine::reports::{EchoReport, ErrorLevel, Fit, PathChanged};
+use crate::engine::subtractor::filter::Channel;
 
 /// The memory of the error's power. Short, so that the step falls as soon as a talker starts.
 const ERROR_POWER_SECONDS: f32 = 0.006;
@@ -59,9 +60,11 @@ pub(super) struct Microphone {
     pub coupling: Coupling,
     pub trend: Trend,
     pub emphasis: EmphasisState,
-    pub progress: StepState,
-    /// The change that the last block revealed.
-    pub change: Option<PathChange>,
+    pub step: StepRule,
+    /// What the last block showed, for its report.
+    pub fit: Option<Fit>,
+    pub levels: [ErrorLevel; 2],
+    pub residual_power: f32,
     /// The emphasised estimate of the current block.
     pub estimate: Floats,
     /// The last block's emphasised error, after a block of zeros.
@@ -91,9 +94,10 @@ impl Microphone {
             coupling: Coupling::new(layout),
             trend: Trend::new(layout),
             emphasis: EmphasisState::default(),
-
-            progress: StepState::default(),
-            change: None,
+            step: StepRule::default(),
+            fit: None,
+            levels: Default::default(),
+            residual_power: 0.0,
             estimate: zeros(layout.block),
             error: Spectrum::new(2 * layout.block),
             error_power: zeros(layout.block),
@@ -114,7 +118,7 @@ impl Microphone {
         self.error_power.fill(0.0);
         self.batches.fill(Batch::default());
         self.stale = true;
-        (self.progress, self.emphasis) = Default::default();
+        (self.step, self.emphasis) = Default::default();
         (self.prepared, self.pending) = (false, false);
     }
 
@@ -245,5 +249,65 @@ impl Microphone {
             let weight = weight.sum();
             (lateness.sum() / (weight + TINY), weight)
         });
+    }
+
+    /// Compares the error and the estimate that `observe` has just analysed.
+    pub fn measure(&mut self, layout: &Layout, scratch: &MicrophoneScratch) {
+        let (estimate, usual) = (&scratch.estimate, self.coupling.heard());
+        self.fit = Some(fit::measure(
+            &self.error,
+            estimate,
+            &self.residual,
+            usual,
+            layout,
+        ));
+        self.levels = fit::levels(&self.error_power, &scratch.microphone_power, layout);
+        self.residual_power = dot(&self.residual, &layout.to_plain_power) / layout.block as f32;
+    }
+
+    /// Learns the levels of that block.
+    pub fn learn_coupling(
+        &mut self,
+        reference: &Reference,
+        layout: &Layout,
+        scratch: &MicrophoneScratch,
+    ) {
+        let steady = (self.step).advance(reference.activity * layout.format.block_seconds());
+        (self.coupling).update(&scratch.microphone_power, reference, steady, layout);
+    }
+
+    /// Keeps what still fits after a change of path, and doubts the rest.
+    pub fn follow_change(&mut self, change: &PathChanged) {
+        for path in &mut self.paths {
+            path.scale(change.gain);
+        }
+        self.invalidate();
+        self.trend.restart();
+        self.step.follow_change(change);
+        // A bound that is too high for a while does no harm, but one too low does.
+        if change.is_real() && change.power_ratio() > 1.0 {
+            self.coupling.discount(0.1);
+        }
+    }
+
+    /// Works out the update, which the next `prepare` applies.
+    pub fn plan_update(
+        &mut self,
+        echo: &EchoReport,
+        reference: &Reference,
+        layout: &Layout,
+        scratch: &mut MicrophoneScratch,
+    ) {
+        (self.trend).watch(&self.paths, &self.coupling.bound, reference, layout);
+        (self.trend).update(&self.error, &self.error_power, reference, layout);
+        let block = StepInput {
+            error: &self.error,
+            error_power: &self.error_power,
+            bound: &self.coupling.bound,
+            growth: self.trend.growth(),
+            seconds: reference.activity * layout.format.block_seconds(),
+        };
+        (self.step).plan(&block, echo, &mut self.bands, &mut scratch.samples);
+        self.pending = true;
     }
 }

@@ -4,37 +4,39 @@
 mod band;
 mod coupling;
 mod emphasis;
+mod energy;
 mod fit;
 mod frame_correlation;
 mod kernel;
 mod layout;
-mod memory;
 mod microphone;
 mod path;
 mod probe;
 mod reference;
-mod report;
+mod reference_channel;
+mod saved;
 mod schedule;
 mod scratch;
 mod spectra;
 mod step;
-mod talk;
+mod transfer;
 mod trend;
 
 use std::ops::Range;
 
 pub(crate) use probe::{NormalEquations, PROBES, Probe};
-pub(crate) use report::FilterReport;
 
 use self::layout::Layout;
-use self::memory::SavedPaths;
 use self::microphone::{EmphasisState, Microphone, MicrophoneScratch};
-use self::reference::{Reference, ReferenceChannel};
+use self::reference::Reference;
+use self::reference_channel::ReferenceChannel;
+use self::saved::SavedPaths;
 use self::schedule::Schedule;
-use super::{AdaptiveFilter, Channel};
+use super::filter::{AdaptiveFilter, Channel};
+use super::history::History;
 use crate::dsp::fir::add_convolution;
-use crate::engine::subtractor::history::History;
-use crate::engine::{CancellerSettings, Format};
+use crate::engine::Format;
+use crate::engine::reports::{EchoReport, EchoSpectra, FilterReport};
 
 pub(crate) struct Kalman {
     layout: Layout,
@@ -45,7 +47,6 @@ pub(crate) struct Kalman {
     scratch: MicrophoneScratch,
     backwards: bool,
     live: bool,
-    follows_changes: bool,
 }
 
 impl Kalman {
@@ -61,7 +62,6 @@ impl Kalman {
             layout,
             backwards: false,
             live: false,
-            follows_changes: true,
         }
     }
 
@@ -141,14 +141,13 @@ impl Kalman {
         let reference = &self.reference;
         let microphones = self.microphones.iter_mut().zip(&mut self.saved);
         for ((microphone, saved), channel) in microphones.zip(channels) {
-            (microphone.change, microphone.trend.slip) = (None, 0.0);
-
+            (microphone.fit, microphone.trend.slip, saved.is_new) = (None, 0.0, false);
             if !channel.active || reference.is_silent() {
                 if !self.live {
                     channel.echo.fill(0.0);
                 }
                 microphone.residual.fill(0.0);
-                microphone.lateness = (0.0, 0.0);
+                (microphone.residual_power, microphone.lateness) = Default::default();
                 microphone.emphasis.last_echo = 0.0;
                 microphone.emphasis.last_microphone = channel.microphone[layout.block - 1];
                 // Behind a silent reference, all sums are zero and stay right.
@@ -165,24 +164,20 @@ impl Kalman {
             }
             microphone.observe(channel, layout, scratch);
             microphone.prepared = false;
-            let fit = microphone.compare(layout, scratch);
-            if channel.step_scale == 0.0 {
-                continue;
+            microphone.measure(layout, scratch);
+            if channel.step_scale > 0.0 {
+                microphone.learn_coupling(reference, layout, scratch);
             }
-            microphone.judge(fit, reference, layout, scratch);
-            microphone.change = microphone.change.filter(|_| self.follows_changes);
-            saved.age(reference.activity * layout.format.block_seconds());
-            if let Some(change) = microphone.change {
-                saved.keep(microphone, change);
-                microphone.accept(change);
-            }
-            // The error of a filter that has just been rescaled no longer applies to it.
-            let step_scale = if microphone.change.is_some() {
-                0.0
-            } else {
-                channel.step_scale
-            };
-            microphone.plan_update(step_scale, reference, layout, scratch);
+        }
+    }
+
+    pub fn spectra(&self, microphone: usize) -> EchoSpectra<'_> {
+        let microphone = &self.microphones[microphone];
+        EchoSpectra {
+            residual: &microphone.residual,
+            reference: &self.reference.envelope,
+            coupling: &microphone.coupling.bound,
+            to_density: &self.layout.to_plain_power,
         }
     }
 
@@ -200,10 +195,6 @@ impl Kalman {
 impl AdaptiveFilter for Kalman {
     fn taps(&self) -> usize {
         self.layout.partitions * self.layout.block
-    }
-
-    fn configure(&mut self, settings: &CancellerSettings) {
-        self.follows_changes = !settings.plain;
     }
 
     fn set_live(&mut self, live: bool) {
@@ -224,6 +215,42 @@ impl AdaptiveFilter for Kalman {
         }
         if span.end == self.layout.block {
             self.end_block(reference, channels);
+        }
+    }
+
+    fn describe(&self, microphone: usize, report: &mut FilterReport) {
+        let (microphone, saved) = (&self.microphones[microphone], &self.saved[microphone]);
+        *report = FilterReport {
+            activity: self.reference.activity,
+            fit: microphone.fit,
+            by_power: microphone.levels[0],
+            by_breadth: microphone.levels[1],
+            residual_power: microphone.residual_power,
+            lag: microphone.trend.lag(),
+            age: microphone.step.age,
+            lateness: microphone.lateness,
+            slip: microphone.trend.slip,
+            has_saved_path: saved.exists(),
+            has_just_saved: saved.is_new,
+            ..*report
+        };
+    }
+
+    fn adapt(&mut self, channels: &[Channel], echoes: &[EchoReport]) {
+        let (reference, layout) = (&self.reference, &self.layout);
+        let microphones = self.microphones.iter_mut().zip(&mut self.saved);
+        for ((microphone, saved), (channel, echo)) in microphones.zip(channels.iter().zip(echoes)) {
+            if microphone.fit.is_none() || channel.step_scale == 0.0 {
+                continue;
+            }
+            saved.age(reference.activity * layout.format.block_seconds());
+            if let Some(change) = &echo.change {
+                if change.is_real() && microphone.step.is_mature() {
+                    saved.keep(&microphone.paths);
+                }
+                microphone.follow_change(change);
+            }
+            microphone.plan_update(echo, reference, layout, &mut self.scratch);
         }
     }
 

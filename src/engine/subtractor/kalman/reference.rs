@@ -2,19 +2,15 @@
 
 use super::frame_correlation::FrameCorrelation;
 use super::layout::Layout;
+use super::reference_channel::ReferenceChannel;
 use super::scratch::Scratch;
 use super::spectra::Spectra;
 use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::level::{TINY, follow};
-use crate::dsp::simd::{peak, sum, vectorized};
+use crate::dsp::simd::vectorized;
 use crate::dsp::vector::Vectors;
 use crate::engine::subtractor::history::History;
 
-/// No loudspeaker plays an offset, and in a frame it would leak into every bin. It is followed this
-/// slowly, so that the bass is left alone.
-const OFFSET_SECONDS: f32 = 0.5;
-/// +24 dBFS. A louder frame is a fault, and must leave no offset behind.
-const FAULTY_PEAK: f32 = 16.0;
 /// How long the reference's usual level is remembered.
 const USUAL_LEVEL_SECONDS: f32 = 4.0;
 /// In nepers. One burst must not make all that follows seem a pause.
@@ -35,14 +31,6 @@ pub(super) struct Reference {
     pub blocks: usize,
     pub frame_correlation: Box<[FrameCorrelation]>,
     usual_power: f32,
-}
-
-pub(super) struct ReferenceChannel {
-    pub spectra: Spectra,
-    /// Whether every frame in `spectra` is zero.
-    pub silent: bool,
-    /// The emphasised signal's mean, which is left out of the frames.
-    pub offset: f32,
 }
 
 impl Reference {
@@ -149,24 +137,5 @@ impl Reference {
         for (channel, other) in self.channels.iter_mut().zip(&other.channels) {
             channel.offset = other.offset;
         }
-    }
-}
-
-impl ReferenceChannel {
-    /// `frame` is two blocks and the sample before them.
-    fn push(&mut self, frame: &[f32], layout: &Layout, transforms: &mut Scratch) {
-        (layout.emphasis).apply(
-            frame[0],
-            &frame[1..],
-            self.offset,
-            &mut transforms.transform.time,
-        );
-        let mean =
-            vectorized!({ sum(&transforms.transform.time[layout.block..]) }) / layout.block as f32;
-        if peak(frame) < FAULTY_PEAK {
-            self.offset += layout.format.smoothing(OFFSET_SECONDS) * mean;
-        }
-        transforms.transform.forward(&mut transforms.spectrum);
-        self.spectra.push(&transforms.spectrum);
     }
 }

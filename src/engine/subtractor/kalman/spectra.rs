@@ -1,18 +1,8 @@
 //! The spectra of one signal's last blocks, laid out for the kernel.
 
-use super::kernel::BATCH;
-use crate::dsp::simd::{Lanes, vectorized};
+use super::kernel::{BATCH, Frame};
+use crate::dsp::simd::vectorized;
 use crate::dsp::transform::Spectrum;
-
-/// Adjacent bins of one block's spectrum X.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Frame {
-    /// Real and imaginary parts.
-    pub bins: [Lanes; 2],
-    /// |X|², and its sum over a batch of frames of which this is the newest.
-    pub power: Lanes,
-    pub batch_power: Lanes,
-}
 
 /// For each chunk of bins, a ring of frames, stored twice so that the newest-first run of all of
 /// them is one slice.

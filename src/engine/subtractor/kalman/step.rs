@@ -1,16 +1,14 @@
 //! The update rule: the Kalman step, and all that adds to the uncertainty.
 
+use super::band::Band;
 use super::coupling::Steady;
-use super::fit::{Fit, FitDetector, PathChange};
 use super::kernel::{Innovation, TimeUpdate};
-use super::layout::Layout;
-use super::microphone::{Microphone, MicrophoneScratch};
-use super::reference::Reference;
-use super::talk::StepLimiter;
+use crate::dsp::floats::Floats;
 use crate::dsp::level::TINY;
 use crate::dsp::simd::{LANES, Lanes, vectorized};
-use crate::dsp::transform::mirror_ends;
+use crate::dsp::transform::{Spectrum, mirror_ends};
 use crate::dsp::vector::Vectors;
+use crate::engine::reports::{EchoReport, PathChanged};
 
 /// The weight of the error's power beside ΣP·|X|² in the step's divisor: a frame is two blocks
 /// long and the error one.
@@ -46,16 +44,28 @@ const MOST_LOST: f32 = 2.0;
 const MOST_ENERGY: f32 = 30.0;
 const SHRINK: f32 = 0.9;
 /// At this age a filter has learnt the levels, and enough of the path to be worth keeping.
-pub(super) const MATURE_SECONDS: f32 = 1.5;
+const MATURE_SECONDS: f32 = 1.5;
 
 /// Long enough for the echo of a known path to arrive and build up.
 const TRUSTED_SECONDS: f32 = 0.5;
 
+/// One block, by bin.
+pub(super) struct StepInput<'a> {
+    pub error: &'a Spectrum,
+    pub error_power: &'a Floats,
+    /// The most energy that the path can have.
+    pub bound: &'a Floats,
+    /// The trend's factors for the uncertainty. The last serves all higher bins.
+    pub growth: &'a [Lanes],
+    /// The block's duration, times the reference's activity.
+    pub seconds: f32,
+}
+
 /// What the rule remembers of one microphone.
 #[derive(Clone, Copy, Default)]
-pub(super) struct StepState {
-    pub verdict: FitDetector,
-    pub step_limit: StepLimiter,
+pub(super) struct StepRule {
+    /// Whether the echo was proven, as of the last block.
+    proven: bool,
     /// Seconds of active reference since the start or the last change of path.
     pub age: f32,
     /// Seconds of proven echo that the coupling's bound rests on.
@@ -64,13 +74,15 @@ pub(super) struct StepState {
     trusted: f32,
     /// Whether the weights were ever known to be good.
     given: bool,
+    /// Whether that has yet to be reported.
+    pub newly_given: bool,
     /// Seconds of the opening that have passed.
     opened: f32,
     /// Uncertainty to add in the next pass, over the path's energy.
     pub lost: f32,
 }
 
-impl StepState {
+impl StepRule {
     /// Nothing is known of where the echo lies.
     pub fn reopen(&mut self) {
         (self.opened, self.age) = (0.0, 0.0);
@@ -78,8 +90,7 @@ impl StepState {
 
     /// The weights are known to be good.
     pub fn take_as_mature(&mut self) {
-        self.verdict.restart();
-        self.verdict.proven = true;
+        (self.proven, self.newly_given) = (true, true);
         (self.opened, self.age) = (OPENING_SECONDS, MATURE_SECONDS);
         (self.trusted, self.given) = (TRUSTED_SECONDS, true);
     }
@@ -88,121 +99,73 @@ impl StepState {
     pub fn is_fresh(&self) -> bool {
         !self.given && self.measured < MATURE_SECONDS
     }
-}
 
-impl Microphone {
-    /// Compares the error and the estimate that `observe` has just analysed.
-    pub fn compare(&mut self, layout: &Layout, scratch: &MicrophoneScratch) -> Fit {
-        let usual = self.coupling.heard();
-        let fit = Fit::of(
-            &self.error,
-            &scratch.estimate,
-            &self.residual,
-            usual,
-            layout,
-        );
-        self.progress.verdict.note_fit(&fit, layout);
-        fit
+    pub fn is_mature(&self) -> bool {
+        self.age > MATURE_SECONDS
     }
 
-    /// Learns all but the weights from that block.
-    pub fn judge(
-        &mut self,
-        fit: Fit,
-        reference: &Reference,
-        layout: &Layout,
-        scratch: &MicrophoneScratch,
-    ) {
-        let (progress, heard) = (&mut self.progress, &scratch.microphone_power);
-        let seconds = reference.activity * layout.format.block_seconds();
-        if progress.verdict.proven {
-            progress.measured += seconds;
+    /// Lets `seconds` of active reference pass. Returns which levels are known by then.
+    pub fn advance(&mut self, seconds: f32) -> Steady {
+        if self.proven {
+            self.measured += seconds;
         }
-        progress.trusted -= seconds;
-        let established = progress.measured > MATURE_SECONDS;
+        self.trusted -= seconds;
+        self.age += seconds;
+        let established = self.measured > MATURE_SECONDS;
         // A microphone that has lost its echo is no burst when the echo comes back.
-        let steady = Steady {
+        Steady {
             reference: established,
-            microphone: established && progress.verdict.proven && progress.trusted <= 0.0,
-        };
-        (self.coupling).update(heard, reference, steady, layout);
-        (progress.step_limit).update(
-            &self.error_power,
-            heard,
-            self.trend.lag(),
-            reference.activity,
-            layout,
-        );
-        self.change = (progress.verdict).update(fit, reference.activity, layout);
-        progress.age += seconds;
+            microphone: established && self.proven && self.trusted <= 0.0,
+        }
     }
 
-    /// Follows a change of path: keeps what still fits, and doubts the rest.
-    pub fn accept(&mut self, change: PathChange) {
-        for path in &mut self.paths {
-            path.scale(change.gain);
-        }
-        self.invalidate();
-        self.trend.restart();
-        self.progress.lost = change.surprise * change.unexplained.min(MOST_LOST);
+    /// Doubts what the change leaves unexplained.
+    pub fn follow_change(&mut self, change: &PathChanged) {
+        self.lost = change.surprise * change.unexplained.min(MOST_LOST);
         if change.is_real() {
-            self.progress.step_limit = StepLimiter::default();
-            self.progress.age = 0.0;
-            // A bound that is too high for a while does no harm, but one too low does.
-            if change.gain * change.gain + change.unexplained > 1.0 {
-                self.coupling.discount(0.1);
-            }
+            self.age = 0.0;
         }
     }
 
-    /// Works out the update, which the next `prepare` applies.
-    pub fn plan_update(
+    /// Gives each band its innovation and its time update. `scratch` holds two blocks.
+    pub fn plan(
         &mut self,
-        step_scale: f32,
-        reference: &Reference,
-        layout: &Layout,
-        scratch: &mut MicrophoneScratch,
+        block: &StepInput,
+        echo: &EchoReport,
+        bands: &mut [Band],
+        scratch: &mut [f32],
     ) {
-        self.trend
-            .watch(&self.paths, &self.coupling.bound, reference, layout);
-        (self.trend).update(&self.error, &self.error_power, reference, layout);
-
-        let progress = &mut self.progress;
-        let seconds = reference.activity * layout.format.block_seconds();
-        let step_limit = progress.step_limit.factor();
-        let youth = (-(progress.age / YOUTH_SECONDS).min(20.0)).exp();
+        let (seconds, step_limit) = (block.seconds, echo.talk.step_limit);
+        // The error of a filter that has just been rescaled no longer applies to it.
+        let step_scale = step_limit * f32::from(echo.change.is_none());
+        let youth = (-(self.age / YOUTH_SECONDS).min(20.0)).exp();
         let wander = seconds * (WANDER_PER_SECOND + youth * YOUNG_WANDER_PER_SECOND);
-        let doubt = seconds * DOUBT_PER_SECOND + LOST_WEIGHT * std::mem::take(&mut progress.lost);
-        let opened = seconds.min(OPENING_SECONDS - progress.opened).max(0.0);
-        progress.opened += opened;
-        let searching = if progress.verdict.proven {
-            0.0
-        } else {
-            seconds * SEARCH_PER_SECOND
-        };
+        let doubt = seconds * DOUBT_PER_SECOND + LOST_WEIGHT * std::mem::take(&mut self.lost);
+        let opened = seconds.min(OPENING_SECONDS - self.opened).max(0.0);
+        self.opened += opened;
+        self.proven = echo.proven;
+        let searching = f32::from(!self.proven) * seconds * SEARCH_PER_SECOND;
         let opening = OPENING * opened / OPENING_SECONDS + searching;
+        let trust = f32::from(self.trusted > 0.0);
 
-        let trust = f32::from(progress.trusted > 0.0);
-
-        let (bins, reach) = (layout.block, DIVISOR_WEIGHTS.len() / 2);
-        let divisors = &mut scratch.samples[LANES - reach..][..bins + 2 * reach];
+        let reach = DIVISOR_WEIGHTS.len() / 2;
+        let divisors = &mut scratch[LANES - reach..][..block.bound.len() + 2 * reach];
         vectorized!(|simd| {
-            let bands = self.bands.iter().zip(self.error_power.lanes());
-            for (chunk, (band, &error)) in bands.enumerate() {
+            for (chunk, (band, &error)) in bands.iter().zip(block.error_power.lanes()).enumerate() {
                 let divisor = simd.load(band.sums.residual).plus(error, ERROR_WEIGHT);
                 divisor.store(&mut divisors[reach..], chunk);
             }
             mirror_ends(divisors, reach);
-            let bands = self.bands.iter_mut().zip(self.coupling.bound.lanes());
+            let bands = bands.iter_mut().zip(block.bound.lanes());
             for (chunk, (band, &bound)) in bands.enumerate() {
                 let around = &divisors[chunk * LANES..][..LANES + 2 * reach];
                 let mut divisor = simd.load(TINY);
                 for (offset, weight) in DIVISOR_WEIGHTS.into_iter().enumerate() {
                     divisor = divisor.plus(simd.at(around, offset), weight);
                 }
-                let step = simd.load(step_limit * step_scale) / divisor;
+                let step = simd.load(step_scale) / divisor;
                 band.innovation = Innovation {
-                    error: self.error.chunk(simd, chunk).scaled(step).lanes(),
+                    error: block.error.chunk(simd, chunk).scaled(step).lanes(),
                     learning: (step * LEARNING).lanes,
                 };
                 let energy = simd.load(band.energy);
@@ -211,7 +174,7 @@ impl Microphone {
                     gain: (bound * MOST_ENERGY).if_below(energy, SHRINK, 1.0).lanes,
                     growth: simd
                         .load(1.0 - step_limit)
-                        .plus(self.trend.growth(chunk), step_limit)
+                        .plus(block.growth[chunk.min(block.growth.len() - 1)], step_limit)
                         .lanes,
                     wander: Lanes::splat(wander),
                     doubt: (bound * opening)
@@ -221,6 +184,5 @@ impl Microphone {
                 };
             }
         });
-        self.pending = true;
     }
 }

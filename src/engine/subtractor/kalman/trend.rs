@@ -99,11 +99,9 @@ impl Trend {
         (self.lag / CHANCE_LAG - 1.0).clamp(0.0, 1.0)
     }
 
-    /// The factors for the uncertainty in a chunk of bins.
-    #[inline(always)]
-    pub fn growth(&self, chunk: usize) -> Lanes {
-        let growth = self.growth.lanes();
-        growth[chunk.min(growth.len() - 1)]
+    /// The factors for the uncertainty by chunk of bins. The last serves all higher ones.
+    pub fn growth(&self) -> &[Lanes] {
+        self.growth.lanes()
     }
 
     /// Looks at the weights, when that is due. `coupling` is the bound on their energy.

@@ -3,16 +3,17 @@
 mod exponential_step;
 mod nlms;
 mod partial_adaptive;
-pub(super) mod step_limiter;
+mod step_limiter;
 mod time_weighted;
 mod transversal;
 
 use self::exponential_step::ExponentialStep;
 use self::nlms::{Nlms, Uniform};
 use self::partial_adaptive::{FirTail, IirTail, PartialAdaptive};
+pub(super) use self::step_limiter::StepLimiter;
 use self::time_weighted::TimeWeighted;
 use self::transversal::StepRule;
-use crate::engine::subtractor::AdaptiveFilter;
+use crate::engine::subtractor::filter::AdaptiveFilter;
 use crate::engine::{Algorithm, CancellerSettings, Format, PaperSettings, SharedTail};
 
 /// The chosen algorithm's filter, or `None` if it is not one of the papers'. Allocates.

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::transversal::{EnergyTerm, Regressors, StepRule, Transversal};
 use crate::engine::PaperSettings;
+use crate::engine::subtractor::filter::{AdaptiveFilter, Channel};
 use crate::engine::subtractor::history::History;
-use crate::engine::subtractor::{AdaptiveFilter, Channel};
 use crate::engine::{CancellerSettings, Format};
 
 /// The textbook rule: the same step for every tap.

@@ -4,7 +4,7 @@ use anecho_scenes::{convolve, mix, noise, ratio_db};
 
 use super::*;
 use crate::engine::StepProfile;
-use crate::engine::subtractor::Channel;
+use crate::engine::subtractor::filter::Channel;
 use crate::engine::subtractor::history::History;
 
 const RATE: u32 = 8_000;

@@ -5,7 +5,7 @@
 //! loudspeaker attracts the tail.
 
 use crate::engine::Format;
-use crate::engine::subtractor::Channel;
+use crate::engine::subtractor::filter::Channel;
 
 /// Powers are averaged over about a syllable's onset.
 const POWER_SECONDS: f32 = 0.03;

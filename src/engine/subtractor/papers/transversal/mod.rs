@@ -24,7 +24,7 @@ pub(super) use section::{PerTap, Section};
 
 use crate::engine::Format;
 use crate::engine::PaperSettings;
-use crate::engine::subtractor::Channel;
+use crate::engine::subtractor::filter::Channel;
 use guard::DivergenceGuard;
 use normaliser::Normaliser;
 use regressors::AlignedWindow;

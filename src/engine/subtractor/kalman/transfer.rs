@@ -1,15 +1,10 @@
 //! Carrying what was learnt across a change: of tail, of alignment, or of the room and back.
 
 use super::Kalman;
-use super::fit::PathChange;
 use super::layout::Layout;
-use super::microphone::Microphone;
-use super::path::Path;
-use super::step::MATURE_SECONDS;
+use super::saved::SavedPaths;
 use crate::dsp::simd::energy;
 
-/// A path that has not come back within this much active reference is taken to be gone.
-const KEPT_SECONDS: f32 = 20.0;
 /// The error that responses from outside are assumed to have, over their energy.
 const LOADED_MISALIGNMENT: f32 = 0.003;
 
@@ -17,49 +12,14 @@ const LOADED_MISALIGNMENT: f32 = 0.003;
 /// only these partitions, or the first quarter of a long tail, have learnt anything worth keeping.
 const FRESH_PARTITIONS: usize = 16;
 
-/// A microphone's filters as they were before the path last changed.
-pub(super) struct SavedPaths {
-    paths: Box<[Path]>,
-    seconds_left: f32,
-    is_new: bool,
-}
-
-impl SavedPaths {
-    pub fn new(layout: &Layout) -> Self {
-        let path = |_| Path::new(layout);
-        Self {
-            paths: (0..layout.format.references()).map(path).collect(),
-            seconds_left: 0.0,
-            is_new: false,
-        }
-    }
-
-    pub fn keep(&mut self, microphone: &Microphone, change: PathChange) {
-        if change.is_real() && microphone.progress.age > MATURE_SECONDS {
-            for (saved, path) in self.paths.iter_mut().zip(&microphone.paths) {
-                saved.copy_from(path);
-            }
-            (self.seconds_left, self.is_new) = (KEPT_SECONDS, true);
-        }
-    }
-
-    pub fn age(&mut self, seconds: f32) {
-        self.seconds_left = (self.seconds_left - seconds).max(0.0);
-    }
-
-    pub fn discard(&mut self) {
-        (self.seconds_left, self.is_new) = (0.0, false);
-    }
-}
-
 impl Kalman {
-    /// Whether a microphone's filters were saved since this was last asked.
-    pub fn take_newly_saved(&mut self, microphone: usize) -> bool {
-        std::mem::take(&mut self.saved[microphone].is_new)
+    /// Whether a microphone was given a known path since this was last asked.
+    pub fn take_given_path(&mut self, microphone: usize) -> bool {
+        std::mem::take(&mut self.microphones[microphone].step.newly_given)
     }
 
     pub fn has_saved(&self, microphone: usize) -> bool {
-        self.saved[microphone].seconds_left > 0.0
+        self.saved[microphone].exists()
     }
 
     pub fn read_saved(&mut self, microphone: usize, reference: usize, response: &mut [f32]) {
@@ -81,8 +41,8 @@ impl Kalman {
             path.copy_from(saved);
         }
         saved.discard();
-        microphone.progress.take_as_mature();
-        microphone.progress.lost = doubt;
+        microphone.step.take_as_mature();
+        microphone.step.lost = doubt;
     }
 
     /// How much of a microphone's responses a change of delay should carry over.
@@ -90,7 +50,7 @@ impl Kalman {
         let Layout {
             partitions, block, ..
         } = self.layout;
-        if self.microphones[microphone].progress.is_fresh() {
+        if self.microphones[microphone].step.is_fresh() {
             FRESH_PARTITIONS.max(partitions / 4).min(partitions) * block
         } else {
             partitions * block
@@ -110,7 +70,7 @@ impl Kalman {
             // So far from the echo, the filter was far too sure of the partitions that held it.
             if partitions.abs() > 2 {
                 microphone.coupling.discount(0.05);
-                microphone.progress.reopen();
+                microphone.step.reopen();
             }
         }
     }
@@ -132,7 +92,7 @@ impl Kalman {
         self.interrupt();
         for microphone in &mut self.microphones {
             if microphone.paths[reference].is_empty() && !microphone.paths[0].is_empty() {
-                microphone.progress.lost = 0.5;
+                microphone.step.lost = 0.5;
             }
         }
     }
@@ -145,7 +105,7 @@ impl Kalman {
             let variance = LOADED_MISALIGNMENT * energy(scratch);
             path.set_uncertainty(|partition| variance * layout.shares[partition]);
             if variance > 0.0 {
-                microphone.progress.take_as_mature();
+                microphone.step.take_as_mature();
             }
         }
     }
@@ -158,7 +118,7 @@ impl Kalman {
         for (microphone, other) in self.microphones.iter_mut().zip(&other.microphones) {
             microphone.coupling.copy_from(&other.coupling);
             microphone.error_power.copy_from_slice(&other.error_power);
-            (microphone.progress, microphone.emphasis) = (other.progress, other.emphasis);
+            (microphone.step, microphone.emphasis) = (other.step, other.emphasis);
             (microphone.prepared, microphone.pending) = (false, false);
             microphone.invalidate();
             for (path, old) in microphone.paths.iter_mut().zip(&other.paths) {

@@ -1,0 +1,136 @@
+//! The one place that decides, for each microphone: is there an echo, has its path changed, and is
+//! someone talking?
+
+mod path_change;
+mod presence;
+mod talk;
+
+use self::path_change::PathChangeDetector;
+use self::presence::EchoDetector;
+use self::talk::TalkDetector;
+use super::Format;
+use super::reports::{EchoReport, FilterReport};
+use crate::dsp::level::follow;
+
+/// The time constant of each echo's power, in seconds of active reference.
+const ECHO_POWER_SECONDS: f32 = 0.7;
+
+#[derive(Clone, Copy, Default)]
+struct Detectors {
+    presence: EchoDetector,
+    path: PathChangeDetector,
+    talk: TalkDetector,
+    echo_power: f32,
+}
+
+pub(super) struct EchoState {
+    format: Format,
+    detectors: Box<[Detectors]>,
+    reports: Box<[EchoReport]>,
+    lead: Option<usize>,
+}
+
+impl EchoState {
+    pub fn new(format: Format) -> Self {
+        Self {
+            format,
+            detectors: vec![Detectors::default(); format.microphones()].into(),
+            reports: vec![EchoReport::default(); format.microphones()].into(),
+            lead: None,
+        }
+    }
+
+    /// By microphone.
+    pub fn reports(&self) -> &[EchoReport] {
+        &self.reports
+    }
+
+    /// The active microphone that hears the loudest echo.
+    pub fn lead(&self) -> Option<usize> {
+        self.lead
+    }
+
+    /// Takes the subtractor's reports on a block. While `frozen`, an echo is neither proven nor
+    /// lost. A `plain` filter is told of no change of path.
+    pub fn update(&mut self, filters: &[FilterReport], frozen: bool, plain: bool) {
+        let microphones = self.detectors.iter_mut().zip(&mut self.reports);
+        for ((detectors, report), filter) in microphones.zip(filters) {
+            *report = detectors.update(filter, frozen, plain, self.format);
+        }
+        let power = |&index: &usize| {
+            self.detectors[index].echo_power * f32::from(self.reports[index].proven)
+        };
+        let active = (0..filters.len()).filter(|&index| filters[index].active);
+        self.lead = active.max_by(|a, b| power(a).total_cmp(&power(b)));
+    }
+
+    /// The delay search has found an echo within the filters' reach, in the sum of the active
+    /// microphones.
+    pub fn confirm(&mut self, filters: &[FilterReport]) {
+        let alone = filters.iter().filter(|filter| filter.active).count() == 1;
+        for (detectors, filter) in self.detectors.iter_mut().zip(filters) {
+            if filter.active {
+                detectors.presence.confirm(alone);
+            }
+        }
+    }
+
+    /// A microphone's filter now holds a path that is known to be good.
+    pub fn accept_given_path(&mut self, microphone: usize) {
+        let detectors = &mut self.detectors[microphone];
+        detectors.path = PathChangeDetector::default();
+        detectors.presence.proven = true;
+        self.reports[microphone].proven = true;
+    }
+
+    pub fn continue_from(&mut self, other: &Self) {
+        self.detectors.copy_from_slice(&other.detectors);
+    }
+
+    pub fn forget(&mut self) {
+        self.detectors.fill(Detectors::default());
+        self.reports.fill(EchoReport::default());
+    }
+}
+
+impl Detectors {
+    fn update(
+        &mut self,
+        filter: &FilterReport,
+        frozen: bool,
+        plain: bool,
+        format: Format,
+    ) -> EchoReport {
+        let share = format.smoothing(ECHO_POWER_SECONDS) * filter.activity;
+        follow(&mut self.echo_power, filter.powers.estimate, share);
+        self.talk.observe_powers(filter, format);
+        let mut change = None;
+        if let Some(fit) = &filter.fit {
+            self.talk.observe_levels(filter, format);
+            self.path.observe(fit, format);
+            if !frozen {
+                self.presence.update(fit, filter.activity, format);
+                change = self.path.detect(fit, self.presence.quality(), format);
+            }
+        } else if plain && filter.active {
+            // The papers' filters measure no fit, and when plain they are trusted.
+            self.talk.observe_levels(filter, format);
+            self.presence.proven |= filter.powers.estimate > 0.0;
+        }
+        if let Some(change) = &change {
+            self.presence.follow_change(change);
+            if change.is_real() && !plain {
+                self.talk.forget_levels();
+            }
+        }
+        EchoReport {
+            proven: self.presence.proven,
+            has_echo: self.presence.has_echo(),
+            change: change.filter(|_| !plain),
+            suspects_change: self.path.is_measuring(),
+            misfit: self.path.misfit(),
+            mismatch: self.path.mismatch(),
+            talk: self.talk.report(),
+        }
+    }
+}

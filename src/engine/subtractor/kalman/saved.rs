@@ -1,0 +1,44 @@
+//! A microphone's filters as they were before the path last changed, in case it comes back.
+
+use super::layout::Layout;
+use super::path::Path;
+
+/// A path that has not come back within this much active reference is taken to be gone.
+const KEPT_SECONDS: f32 = 20.0;
+
+pub(super) struct SavedPaths {
+    pub paths: Box<[Path]>,
+    seconds_left: f32,
+    /// Whether they were saved in the last block.
+    pub is_new: bool,
+}
+
+impl SavedPaths {
+    pub fn new(layout: &Layout) -> Self {
+        let path = |_| Path::new(layout);
+        Self {
+            paths: (0..layout.format.references()).map(path).collect(),
+            seconds_left: 0.0,
+            is_new: false,
+        }
+    }
+
+    pub fn keep(&mut self, paths: &[Path]) {
+        for (saved, path) in self.paths.iter_mut().zip(paths) {
+            saved.copy_from(path);
+        }
+        (self.seconds_left, self.is_new) = (KEPT_SECONDS, true);
+    }
+
+    pub fn exists(&self) -> bool {
+        self.seconds_left > 0.0
+    }
+
+    pub fn age(&mut self, seconds: f32) {
+        self.seconds_left = (self.seconds_left - seconds).max(0.0);
+    }
+
+    pub fn discard(&mut self) {
+        (self.seconds_left, self.is_new) = (0.0, false);
+    }
+}
