@@ -13,6 +13,8 @@ pub mod engine;
 #[doc(hidden)]
 pub mod files;
 #[cfg(feature = "plugin")]
+mod params;
+#[cfg(feature = "plugin")]
 #[doc(hidden)]
 pub mod plugin;
 pub mod room;

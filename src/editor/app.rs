@@ -13,11 +13,11 @@ use super::history::History;
 use super::host::Host;
 use super::model::Model;
 use super::room_view::RoomView;
+use super::size::{LARGEST, SMALLEST};
 use super::status::StatusLine;
 use super::widgets::Cut;
-use super::{LARGEST, SMALLEST, main_view, theme};
-use crate::plugin::link::Link;
-use crate::plugin::params::PluginParams;
+use super::{main_view, theme};
+use crate::params::{Link, PluginParams};
 
 const FRAME: Duration = Duration::from_millis(33);
 /// Often enough to notice that the audio has started, or that the worker has answered.

@@ -6,7 +6,7 @@ use super::host::Host;
 use super::theme;
 use super::widgets::{KNOB, dropdown, field, knob, note, row, segmented, toggle};
 use crate::engine::{Algorithm, CancellerSettings, SharedTail};
-use crate::plugin::params::SlotParams;
+use crate::params::SlotParams;
 
 /// The height of a card with a heading and these controls.
 pub(super) fn height(settings: &CancellerSettings) -> f32 {

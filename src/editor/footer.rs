@@ -3,10 +3,11 @@
 use egui::{Align2, CursorIcon, Rect, Role, Sense, Stroke, Ui, ViewportCommand, WidgetInfo, vec2};
 
 use super::model::Model;
+use super::size::{LARGEST, SMALLEST};
 use super::status::HEAVY_LOAD;
+use super::theme;
 use super::widgets::{Cut, Icon, bar, text};
-use super::{LARGEST, SMALLEST, theme};
-use crate::plugin::link::Report;
+use crate::params::Report;
 
 /// Good news goes away by itself after this long. Bad news stays until it is clicked.
 const NEWS_SECONDS: f64 = 12.0;

@@ -7,7 +7,7 @@ use egui::Ui;
 use nice_plug::context::gui::GuiContext;
 use nice_plug::prelude::{Param, ParamPtr};
 
-use crate::plugin::params::PluginParams;
+use crate::params::PluginParams;
 
 /// Reset stays on for longer than any host's block, so that the audio thread sees it.
 const RESET_SECONDS: f64 = 0.3;

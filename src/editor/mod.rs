@@ -1,4 +1,4 @@
-//! The plugin's window. It sees the parameters and the [`Link`], never the engine.
+//! The plugin's window. It sees the parameters and the [`Link`](crate::params::Link), never the engine.
 
 mod app;
 mod canceller;
@@ -11,82 +11,12 @@ mod main_view;
 mod model;
 mod presets;
 mod room_view;
+mod size;
 mod status;
 #[cfg(test)]
 mod tests;
 mod theme;
 mod widgets;
+mod window;
 
-use std::sync::{Arc, Mutex, Weak};
-
-use egui::{Vec2, vec2};
-use nice_plug::context::gui::GuiContext;
-use nice_plug::editor::ResizeHint;
-use nice_plug::editor::dpi::LogicalSize;
-use nice_plug_egui::baseview::HandlerError;
-use nice_plug_egui::{
-    EguiEditor, EguiEditorState, EguiNiceSettings, Frame, NiceEguiApp, RepaintNotifier,
-};
-
-use crate::plugin::link::Link;
-use crate::plugin::params::PluginParams;
-use app::App;
-
-/// Eight strips and the algorithm with the most controls just fit. In logical pixels.
-const SMALLEST: Vec2 = vec2(900.0, 640.0);
-const USUAL: Vec2 = vec2(1040.0, 680.0);
-const LARGEST: Vec2 = vec2(1600.0, 1000.0);
-
-pub(crate) type Editor = EguiEditor<Window>;
-
-/// The editor of one plugin instance. Nothing runs until the host opens it.
-pub(crate) fn create(params: Arc<PluginParams>, link: Arc<Link>) -> Option<Editor> {
-    let logical = |size: Vec2| LogicalSize::new(size.x, size.y);
-    let limits = ResizeHint::RESIZABLE
-        .with_min_max_logical_size(Some(logical(SMALLEST)), Some(logical(LARGEST)));
-    nice_plug_egui::create_egui_editor(
-        EguiEditorState::from_size(logical(USUAL), 1.0),
-        RepaintNotifier::new(),
-        EguiNiceSettings::new()
-            .with_tile("Anecho")
-            .with_resize_hint(limits),
-        Window {
-            params,
-            link,
-            app: Weak::new(),
-        },
-    )
-}
-
-/// Gives each window that the host opens an [`App`] of its own.
-pub struct Window {
-    params: Arc<PluginParams>,
-    link: Arc<Link>,
-    app: Weak<Mutex<App>>,
-}
-
-impl NiceEguiApp for Window {
-    fn build(
-        &mut self,
-        context: egui::Context,
-        host: GuiContext,
-        _frame: &mut Frame,
-    ) -> Result<(), HandlerError> {
-        theme::apply(&context);
-        let app = App::open(self.params.clone(), self.link.clone(), host);
-        let app = Arc::new(Mutex::new(app));
-        self.app = Arc::downgrade(&app);
-        // nice-plug-egui 0.6.0 never calls `editor_closed`. The context goes when its window does,
-        // so it owns the app.
-        context.data_mut(|data| data.insert_temp(egui::Id::NULL, app));
-        Ok(())
-    }
-
-    fn ui(&mut self, ui: &mut egui::Ui, _frame: &mut Frame) {
-        if let Some(app) = self.app.upgrade()
-            && let Ok(mut app) = app.lock()
-        {
-            app.show(ui);
-        }
-    }
-}
+pub(crate) use window::{Editor, create};

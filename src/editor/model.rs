@@ -2,8 +2,7 @@
 
 use super::host::Host;
 use crate::engine::{EchoMeters, Settings, SlotMeters, State};
-use crate::plugin::link::{Link, Meters, RoomData};
-use crate::plugin::params::{PluginParams, ReferenceSource};
+use crate::params::{Link, Meters, PluginParams, ReferenceSource, RoomData};
 
 pub(super) struct Model<'a> {
     pub params: &'a PluginParams,

@@ -9,8 +9,7 @@ use super::host::Host;
 use super::model::Model;
 use super::widgets::note;
 use crate::engine::{Algorithm, CancellerSettings, StepProfile, Suppression};
-use crate::plugin::params::{Choice, SlotParams};
-use crate::plugin::room::LoudspeakerMode;
+use crate::params::{Choice, LoudspeakerMode, SlotParams};
 use crate::room::{CalibrationMethod, EqualizerSettings};
 
 struct Preset {

@@ -6,8 +6,7 @@ use super::model::Model;
 use super::theme;
 use super::widgets::{Cut, Icon, button, region, text};
 use crate::engine::{LOOKAHEAD_MS, Monitor, Settings, State};
-use crate::plugin::params::ReferenceSource;
-use crate::plugin::room::LoudspeakerMode;
+use crate::params::{LoudspeakerMode, ReferenceSource};
 
 /// Above this share of real time, a host has too little left for anything else.
 pub(super) const HEAVY_LOAD: f32 = 0.8;

@@ -2,7 +2,7 @@
 //! on its own thread, whenever it likes, and the latest copy is what it gets.
 
 use super::worker::Request;
-use crate::engine::{Engine, Format, Responses, Settings};
+use crate::engine::{Engine, Responses};
 
 const SECONDS_BETWEEN: f32 = 0.5;
 /// While the editor draws the responses.
@@ -84,13 +84,4 @@ impl Capture {
             (unsaved > 0 || interrupted) && (0..paths).any(|_| engine.capture(&mut buffer));
         copied.then_some(Request::Learnt(buffer))
     }
-}
-
-/// Room for all that the heard slot's filters hold.
-pub(super) fn buffer(format: Format, settings: &Settings) -> Box<Responses> {
-    let taps = format.samples(settings.slot(settings.heard).tail_ms);
-    Box::new(Responses::new(
-        format,
-        taps.next_multiple_of(format.block()),
-    ))
 }

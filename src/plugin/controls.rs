@@ -1,9 +1,9 @@
 //! The parameters as the audio thread reads them: all at once, and never halfway through a load.
 
-use super::params::ReferenceSource;
-use super::room::RoomSettings;
-use super::state::{Project, between_loads};
+use super::state::Project;
 use crate::engine::Settings;
+use crate::params::loading::between_loads;
+use crate::params::{ReferenceSource, RoomSettings};
 
 #[derive(Clone, Copy)]
 pub(super) struct Controls {

@@ -4,14 +4,13 @@ use std::sync::Arc;
 
 use nice_plug::util::permit_alloc;
 
-use super::STEREO;
+use super::buses::STEREO;
 use super::controls::Controls;
-use super::link::{Link, MeterSender};
-use super::params::PluginParams;
 use super::processor::Processor;
 use super::state::Project;
 use super::worker::Worker;
 use crate::engine::Format;
+use crate::params::{Link, MeterSender, PluginParams};
 
 pub(super) struct Instance {
     project: Arc<Project>,

@@ -4,12 +4,13 @@
 
 use std::sync::Arc;
 
-use super::capture::{self, Capture};
+use super::buses::{STEREO, WIDEST};
+use super::capture::Capture;
 use super::controls::{Action, Controls};
+use super::room;
 use super::routing::{CHUNK, Routing};
 use super::state::Project;
-use super::worker::{Queues, Reply, Request, Worker};
-use super::{STEREO, WIDEST, room};
+use super::worker::{Queues, Reply, Request, Worker, capture_buffer};
 use crate::engine::{Engine, Format};
 
 pub(super) struct Processor {
@@ -66,7 +67,7 @@ impl Processor {
         core.wait_for(worker, |core| core.engine.is_settled());
         // Ends any fade, so that the filters that are copied are the newest.
         core.engine.clear_history();
-        let buffer = capture::buffer(core.engine.format(), &self.controls.engine);
+        let buffer = capture_buffer(core.engine.format(), &self.controls.engine);
         if let Some(request) = core.capture.finish(&mut core.engine, buffer) {
             core.send(request);
             core.wait_for(worker, |_| true);

@@ -1,6 +1,6 @@
 //! Where the reference comes from, and what the last output carries when its input is that.
 
-use super::STEREO;
+use super::buses::STEREO;
 use crate::engine::Format;
 
 /// The most samples that are routed at once.

@@ -6,8 +6,9 @@ use std::sync::Arc;
 
 use nice_plug::prelude::*;
 
+use super::buses::STEREO;
 use super::instance::Instance;
-use super::{STEREO, state};
+use super::state;
 
 /// What sets one plugin apart.
 pub(super) trait Variant: Send + 'static {

@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, RandomState};
 use egui::{Align, Layout, Rect, RichText, Ui, vec2};
 
 use super::abx::{Abx, Sample, Score};
-use super::{letter, monitoring};
+use super::listening::{letter, monitoring};
 use crate::editor::model::Model;
 use crate::editor::theme;
 use crate::editor::widgets::{bar, button, heading, note, pad, region, row, segments};

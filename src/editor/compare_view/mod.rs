@@ -2,22 +2,19 @@
 
 mod abx;
 mod blind_test;
+mod listening;
 
 use egui::{Align2, Rect, Ui, vec2};
 
 use super::history::{self, History, mean};
 use super::model::Model;
-use super::widgets::{
-    Cut, FULL_SCALE_DB, Trace, bar, button, card, dropdown, heading, pad, row, text, toggle,
-};
+use super::widgets::{Cut, FULL_SCALE_DB, Trace, bar, button, card, heading, pad, text, toggle};
 use super::{canceller, presets, theme};
 use crate::engine::{EchoMeters, Slot};
-use crate::plugin::params::Choice;
+use crate::params::Choice;
 use blind_test::BlindTest;
-
-pub(super) const MONITOR_TIP: &str = "What the outputs carry: the cleaned microphones, the \
-    untouched ones, the difference between them, or the reference. A voice in Removed is a voice \
-    being harmed.";
+pub(super) use listening::MONITOR_TIP;
+use listening::{letter, monitoring};
 
 #[derive(Default)]
 pub(super) struct CompareView {
@@ -47,13 +44,6 @@ impl CompareView {
         card(ui, top, "blind test", |ui| self.blind_test.offer(ui, model));
         card(ui, b, "B", |ui| slot_card(ui, model, Slot::B));
         card(ui, area, "curves", |ui| curves(ui, model, history));
-    }
-}
-
-fn letter(slot: Slot) -> &'static str {
-    match slot {
-        Slot::A => "A",
-        Slot::B => "B",
     }
 }
 
@@ -157,19 +147,6 @@ fn listen_card(ui: &mut Ui, model: &Model) {
         }
     });
     monitoring(ui, model);
-}
-
-fn monitoring(ui: &mut Ui, model: &Model) {
-    let Model { host, params, .. } = model;
-    row(ui, "Monitor", |ui| {
-        dropdown(ui, host, &params.monitor, ui.available_width(), MONITOR_TIP)
-    });
-    if params.microphones.len() > 1 {
-        let tip = "Sends one microphone to every output.";
-        row(ui, "Solo", |ui| {
-            dropdown(ui, host, &params.solo, ui.available_width(), tip)
-        });
-    }
 }
 
 fn curves(ui: &mut Ui, model: &Model, history: &History) {

@@ -5,7 +5,7 @@ use egui::{Align2, Key, Pos2, Rect, ScrollArea, TextEdit, Ui, pos2, vec2};
 use crate::editor::model::Model;
 use crate::editor::theme;
 use crate::editor::widgets::{Cut, text};
-use crate::plugin::link::Command;
+use crate::params::Command;
 use crate::room::Geometry;
 
 #[derive(Default)]

@@ -5,8 +5,7 @@ use egui::{Align2, Ui, vec2};
 use crate::editor::model::Model;
 use crate::editor::theme;
 use crate::editor::widgets::{Cut, bar, button, dropdown, field, note, row, text};
-use crate::plugin::link::Command;
-use crate::plugin::room::CalibrationStep;
+use crate::params::{CalibrationStep, Command};
 
 pub(super) fn show(ui: &mut Ui, model: &Model) {
     let Model {

@@ -8,7 +8,7 @@ use egui::{Align, Frame, Key, Layout, Modal, TextEdit, Ui, vec2};
 
 use crate::editor::theme;
 use crate::editor::widgets::{button, note};
-use crate::plugin::link::{Command, Link};
+use crate::params::{Command, Link};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Purpose {

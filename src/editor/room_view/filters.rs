@@ -5,9 +5,7 @@ use egui::Ui;
 use crate::editor::model::Model;
 use crate::editor::theme;
 use crate::editor::widgets::{button, knob, latch, note, row, segmented, toggle};
-use crate::plugin::link::Command;
-use crate::plugin::params::LoudspeakerParams;
-use crate::plugin::room::LoudspeakerMode;
+use crate::params::{Command, LoudspeakerMode, LoudspeakerParams};
 
 pub(super) fn poles(ui: &mut Ui, model: &Model) {
     let (host, poles) = (model.host, &model.params.poles);

@@ -9,7 +9,7 @@ use crate::editor::model::Model;
 use crate::editor::theme;
 use crate::editor::widgets::{Axis, Chart, Cut, Trace, card, heading, legend, segments};
 use crate::engine::Responses;
-use crate::plugin::room::LoudspeakerMode;
+use crate::params::LoudspeakerMode;
 
 /// Curves, kept for as long as what they were made from stays the same.
 struct Cached<Source, Curves> {

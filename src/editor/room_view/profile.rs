@@ -5,7 +5,7 @@ use egui::Ui;
 use super::file_prompt::{FilePrompt, Purpose};
 use crate::editor::model::Model;
 use crate::editor::widgets::{button, heading, note, row, toggle};
-use crate::plugin::link::RoomData;
+use crate::params::RoomData;
 
 pub(super) fn show(ui: &mut Ui, model: &Model, prompt: &mut FilePrompt) {
     let contents = contents(&model.room);

@@ -8,10 +8,9 @@ use egui_kittest::kittest::{NodeT, Queryable};
 use super::main_view::TROUBLES;
 use super::rig::Rig;
 use super::room::furnish;
-use crate::editor::{LARGEST, SMALLEST};
+use crate::editor::size::{LARGEST, SMALLEST};
 use crate::engine::State;
-use crate::plugin::params::PluginParams;
-use crate::plugin::room::CalibrationStep;
+use crate::params::{CalibrationStep, PluginParams};
 
 fn overlaps<'a>(things: &'a [(String, Rect)], view: &'a str) -> impl Iterator<Item = String> {
     things

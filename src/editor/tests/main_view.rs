@@ -1,6 +1,6 @@
 use super::rig::Rig;
 use crate::engine::{Algorithm, Monitor, Settings, Snapshot, State, Suppression};
-use crate::plugin::params::ReferenceSource;
+use crate::params::ReferenceSource;
 
 #[test]
 fn the_controls_reach_the_settings() {

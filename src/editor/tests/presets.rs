@@ -1,8 +1,7 @@
 use super::rig::Rig;
 use crate::editor::USUAL;
 use crate::engine::{Algorithm, CancellerSettings, Settings, Suppression};
-use crate::plugin::params::PluginParams;
-use crate::plugin::room::LoudspeakerMode;
+use crate::params::{LoudspeakerMode, PluginParams};
 
 #[test]
 fn every_preset_is_told_from_the_others_and_default_undoes_it() {

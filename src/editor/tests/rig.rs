@@ -10,10 +10,10 @@ use nice_plug::context::gui::{GuiContext, GuiContextInner};
 use nice_plug::prelude::{ParamPtr, Params, PluginApi, PluginState};
 
 use crate::editor::app::App;
-use crate::editor::{USUAL, theme};
+use crate::editor::size::USUAL;
+use crate::editor::theme;
 use crate::engine::{EchoMeters, Levels, Settings, Snapshot, State};
-use crate::plugin::link::{Link, MeterSender};
-use crate::plugin::params::PluginParams;
+use crate::params::{Link, MeterSender, PluginParams};
 
 const FRAME_SECONDS: f32 = 0.05;
 

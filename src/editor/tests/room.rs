@@ -5,9 +5,9 @@ use egui::Key;
 use super::rig::Rig;
 use crate::editor::USUAL;
 use crate::engine::{Format, Responses};
-use crate::plugin::link::{Command, FittedPoles, RoomData};
-use crate::plugin::params::PluginParams;
-use crate::plugin::room::{CalibrationStep, LoudspeakerMode, RoomSettings};
+use crate::params::{
+    CalibrationStep, Command, FittedPoles, LoudspeakerMode, PluginParams, RoomData, RoomSettings,
+};
 use crate::room::CalibrationMethod;
 
 fn room_view(microphones: usize) -> Rig {

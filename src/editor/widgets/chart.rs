@@ -5,7 +5,7 @@ use egui_plot::{
     AxisHints, GridMark, HoverPosition, Line, LineStyle, Plot, PlotBounds, PlotPoints,
 };
 
-use super::text;
+use super::layout::text;
 use crate::editor::theme;
 
 /// A range, the places of its grid lines, and how a value on it reads.

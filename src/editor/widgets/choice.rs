@@ -3,8 +3,9 @@
 use egui::{ComboBox, Popup, Response, Role, Sense, Ui, WidgetInfo, vec2};
 use nice_plug::prelude::Param;
 
+use super::hints::explain;
+use super::layout::Cut;
 use super::switch::paint_face;
-use super::{Cut, explain};
 use crate::editor::host::Host;
 use crate::editor::theme;
 

@@ -10,7 +10,8 @@ use egui::{
 };
 use nice_plug::prelude::Param;
 
-use super::{Cut, explain, focus_ring, region};
+use super::hints::{explain, focus_ring};
+use super::layout::{Cut, region};
 use crate::editor::host::Host;
 use crate::editor::theme;
 

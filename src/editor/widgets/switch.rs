@@ -6,7 +6,7 @@ use egui::{
 };
 use nice_plug::prelude::{BoolParam, Param};
 
-use super::{explain, focus_ring};
+use super::hints::{explain, focus_ring};
 use crate::editor::host::Host;
 use crate::editor::theme;
 

@@ -6,11 +6,12 @@ use std::sync::atomic::Ordering::SeqCst;
 use rtrb::{Consumer, Producer};
 
 use super::design::{Design, Learnt};
+use super::parcel::Parcel;
 use super::session::Session;
 use super::status::Shared;
-use super::{LoudspeakerMode, Parcel, RoomSettings};
 use crate::engine::loudspeaker::Loudspeakers;
 use crate::engine::{Engine, Format, MAX_MICROPHONES};
+use crate::params::{LoudspeakerMode, RoomSettings};
 
 /// How often the equalizer follows the canceller.
 const REDESIGN_MS: f32 = 500.0;

@@ -1,8 +1,8 @@
 //! What the canceller has learnt, and the loudspeaker filters that are made from it.
 
-use super::{LoudspeakerMode, RoomSettings};
 use crate::engine::loudspeaker::Filters;
 use crate::engine::{Engine, Format, MAX_MICROPHONES, Responses};
+use crate::params::{LoudspeakerMode, RoomSettings};
 use crate::room::{
     EqualizerSettings, Profile, design_equalizers, design_inverse_poles, misalignments_at,
 };

@@ -2,9 +2,9 @@
 
 use std::ops::ControlFlow;
 
-use super::CalibrationStep;
 use crate::engine::loudspeaker::Interruption;
 use crate::engine::{DELAY_MS, Format};
+use crate::params::CalibrationStep;
 use crate::room::{Calibration, CalibrationError, CalibrationSettings, TestSignal, calibrate};
 
 /// Of the time before the sidechain starts, this much is kept to measure the noise in.

@@ -1,11 +1,14 @@
 //! Both halves and an engine, in a simulated room.
 
+use std::sync::Arc;
+
 use anecho_scenes::{Room, difference, level_db, line_array, noise, ratio_db, samples, span};
 
-use super::*;
+use super::{AudioHalf, WorkerHalf, halves};
 use crate::dsp::convolver::Convolver;
 use crate::dsp::noise::Noise;
-use crate::engine::{Engine, Prior, Settings};
+use crate::engine::{Engine, Format, Prior, Settings};
+use crate::params::{CalibrationStep, LoudspeakerMode, RoomSettings};
 use crate::room::{Profile, TestSignal};
 
 const RATE: u32 = 16_000;

@@ -6,12 +6,13 @@ use std::sync::atomic::Ordering::SeqCst;
 use rtrb::{Consumer, Producer};
 
 use super::design::{Learnt, inverse_poles};
+use super::parcel::Parcel;
 use super::session::Session;
 use super::solver::Solver;
 use super::status::Shared;
-use super::{CalibrationStep, LoudspeakerMode, Parcel, RoomSettings, RoomStatus};
 use crate::dsp::convolver::Convolver;
 use crate::engine::{Format, Responses};
+use crate::params::{CalibrationStep, LoudspeakerMode, RoomSettings, RoomStatus};
 use crate::room::{CalibrationError, CalibrationSettings, Poles, Profile};
 
 /// Filters that remove less than this at every microphone are more guess than room.

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::StateError;
+use super::error::StateError;
 use crate::engine::Responses;
 use crate::room::Profile;
 

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use nice_plug::plugin::ParamValue;
 use nice_plug::prelude::{Param, ParamPtr, Params};
 
-use super::StateError;
-use crate::plugin::params::PluginParams;
+use super::error::StateError;
+use crate::params::PluginParams;
 
 type Values = BTreeMap<String, ParamValue>;
 

@@ -4,9 +4,9 @@ use std::path::Path;
 
 use super::session::Session;
 use crate::files::{self, responses};
-use crate::plugin::STEREO;
+use crate::params::{Command, Report};
+use crate::plugin::buses::STEREO;
 use crate::plugin::controls::Action;
-use crate::plugin::link::{Command, Report};
 use crate::plugin::state::Project;
 use crate::room::Profile;
 

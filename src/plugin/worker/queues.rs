@@ -2,7 +2,7 @@
 
 use rtrb::{Consumer, Producer, RingBuffer};
 
-use crate::engine::{Order, Part, Responses};
+use crate::engine::{Format, Order, Part, Responses, Settings};
 use crate::plugin::controls::Action;
 
 /// Only a few messages are ever under way. The rest is for a user who clicks while the worker is
@@ -76,4 +76,13 @@ impl Queues {
     pub fn all_served(&self) -> bool {
         self.requests.slots() == CAPACITY
     }
+}
+
+/// Room for all that the heard slot's filters hold.
+pub(in crate::plugin) fn capture_buffer(format: Format, settings: &Settings) -> Box<Responses> {
+    let taps = format.samples(settings.slot(settings.heard).tail_ms);
+    Box::new(Responses::new(
+        format,
+        taps.next_multiple_of(format.block()),
+    ))
 }

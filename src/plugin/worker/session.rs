@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::queues::{Queues, Reply, Request, WorkerQueues};
+use super::queues::{Queues, Reply, Request, WorkerQueues, capture_buffer};
 use crate::engine::{Format, Prior, Responses};
 use crate::plugin::controls::Action;
+use crate::plugin::room;
 use crate::plugin::state::{Knowledge, Project};
-use crate::plugin::{capture, room};
 use crate::room::Profile;
 
 pub(super) struct Session {
@@ -45,7 +45,7 @@ impl Session {
             match request {
                 Request::Build(order) => self.reply(Reply::Part(order.build(&self.prior))),
                 Request::Buffer => {
-                    let buffer = capture::buffer(self.format, &project.params.settings());
+                    let buffer = capture_buffer(self.format, &project.params.settings());
                     self.reply(Reply::Buffer(buffer));
                 }
                 Request::Learnt(learnt) if restarts == self.queues.restarts => {

@@ -4,8 +4,7 @@ use std::path::Path;
 use super::commands;
 use crate::engine::{Format, Responses};
 use crate::files::{self, Audio};
-use crate::plugin::link::{Command, Link, Report};
-use crate::plugin::params::PluginParams;
+use crate::params::{Command, Link, PluginParams, Report};
 use crate::plugin::state::Project;
 
 /// A stereo plugin that is not active.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::session::Session;
-use crate::plugin::link::FittedPoles;
+use crate::params::FittedPoles;
 use crate::plugin::state::Project;
 use crate::room::Profile;
 

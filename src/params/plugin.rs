@@ -3,23 +3,16 @@
 //! Projects and automation store the ids, so an id, its range and the order of its choices never
 //! change. Every conversion here only reads atomics, and is safe on the audio thread.
 
-mod choices;
-mod numbers;
-mod room;
-mod slot;
-#[cfg(test)]
-mod tests;
-
 use std::sync::Mutex;
 
 use nice_plug::prelude::*;
 
+use super::choices::{ChoiceParam, ReferenceSource, choice};
+use super::numbers::{Quantity, microphone_index, microphone_or};
+use super::room::{CalibrationParams, LoudspeakerParams, Optional, PoleParams};
+use super::room_settings::RoomSettings;
+use super::slot::SlotParams;
 use crate::engine::{DELAY_MS, LOOKAHEAD_MS, Monitor, OUTPUT_GAIN_DB, Settings, Slot};
-use choices::choice;
-pub(crate) use choices::{Choice, ChoiceParam, ReferenceSource};
-use numbers::{Quantity, microphone_or};
-pub(crate) use room::{CalibrationParams, LoudspeakerParams, Optional, PoleParams};
-pub(crate) use slot::SlotParams;
 
 /// The parameters of one plugin instance.
 #[derive(Params)]
@@ -143,11 +136,36 @@ impl PluginParams {
             bypass: self.bypass.value(),
             output_gain_db: self.output_gain_db.value(),
             monitor: self.monitor.value().0,
-            solo: numbers::microphone_index(&self.solo),
+            solo: microphone_index(&self.solo),
             ..Settings::default()
         };
         for (enabled, microphone) in settings.enabled.iter_mut().zip(&self.microphones) {
             *enabled = microphone.enable.value();
+        }
+        settings
+    }
+
+    /// What the room features are to do. Without a Loudspeaker output, its settings are the
+    /// defaults.
+    pub fn room_settings(&self) -> RoomSettings {
+        let mut settings = RoomSettings {
+            method: self.calibration.method.value().0,
+            ..RoomSettings::default()
+        };
+        if let Some(loudspeaker) = &self.loudspeaker.0 {
+            settings.mode = loudspeaker.mode.value().0;
+            settings.hold = loudspeaker.hold.value();
+            settings.test_level_db = loudspeaker.test_level_db.value();
+            let equalizer = &mut settings.equalizer;
+            equalizer.length_ms = loudspeaker.length_ms.value();
+            equalizer.delay_ms = loudspeaker.delay_ms.value();
+            equalizer.low_hz = loudspeaker.low_hz.value();
+            equalizer.high_hz = loudspeaker.high_hz.value();
+            equalizer.boost_db = loudspeaker.boost_db.value();
+            let microphones = equalizer.microphones.iter_mut();
+            for (counts, microphone) in microphones.zip(&loudspeaker.microphones) {
+                *counts = microphone.counts.value();
+            }
         }
         settings
     }

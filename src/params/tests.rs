@@ -1,8 +1,8 @@
 use nice_plug::prelude::*;
 
 use super::PluginParams;
+use super::RoomSettings;
 use crate::engine::Settings;
-use crate::plugin::room::RoomSettings;
 
 /// What `param` shows after `text` is typed into it.
 fn typed(param: &impl Param, text: &str) -> Option<String> {

@@ -2,10 +2,9 @@
 
 use nice_plug::prelude::*;
 
-use super::PluginParams;
 use super::choices::{ChoiceParam, choice};
 use super::numbers::{Quantity, count};
-use crate::plugin::room::{LoudspeakerMode, RoomSettings};
+use super::room_settings::{LoudspeakerMode, RoomSettings};
 use crate::room::{CalibrationMethod, EqualizerSettings, Poles, TEST_LEVEL_DB};
 
 #[derive(Params)]
@@ -117,33 +116,6 @@ impl LoudspeakerParams {
                 })
                 .collect(),
         }
-    }
-}
-
-impl PluginParams {
-    /// What the room features are to do. Without a Loudspeaker output, its settings are the
-    /// defaults.
-    pub fn room_settings(&self) -> RoomSettings {
-        let mut settings = RoomSettings {
-            method: self.calibration.method.value().0,
-            ..RoomSettings::default()
-        };
-        if let Some(loudspeaker) = &self.loudspeaker.0 {
-            settings.mode = loudspeaker.mode.value().0;
-            settings.hold = loudspeaker.hold.value();
-            settings.test_level_db = loudspeaker.test_level_db.value();
-            let equalizer = &mut settings.equalizer;
-            equalizer.length_ms = loudspeaker.length_ms.value();
-            equalizer.delay_ms = loudspeaker.delay_ms.value();
-            equalizer.low_hz = loudspeaker.low_hz.value();
-            equalizer.high_hz = loudspeaker.high_hz.value();
-            equalizer.boost_db = loudspeaker.boost_db.value();
-            let microphones = equalizer.microphones.iter_mut();
-            for (counts, microphone) in microphones.zip(&loudspeaker.microphones) {
-                *counts = microphone.counts.value();
-            }
-        }
-        settings
     }
 }
 

@@ -2,8 +2,8 @@
 
 use nice_plug::prelude::*;
 
+use super::room_settings::LoudspeakerMode;
 use crate::engine::{Algorithm, Monitor, SharedTail, Slot, StepProfile, Suppression};
-use crate::plugin::room::LoudspeakerMode;
 use crate::room::CalibrationMethod;
 
 /// Where the loudspeaker signal comes in.

@@ -10,9 +10,9 @@ use std::sync::{Arc, Mutex};
 use std::thread::Thread;
 use std::time::Instant;
 
-use super::lock;
-use super::room::RoomStatus;
-use crate::engine::{Responses, Settings, Slot, Snapshot};
+use super::lock::lock;
+use super::room_data::RoomData;
+use crate::engine::{Settings, Slot, Snapshot};
 use crate::room::Geometry;
 
 /// Meters are sent this often: twice for each frame that the editor draws.
@@ -48,31 +48,6 @@ pub(crate) enum Command {
     ClearProfile,
     ImportResponses(PathBuf),
     ExportResponses(PathBuf),
-}
-
-/// What the room view shows. The worker keeps it up to date.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct RoomData {
-    /// What the heard slot has learnt, refreshed while [`Link::shows_room`].
-    pub learnt: Option<Arc<Responses>>,
-    /// The profile's responses, from a calibration or a file.
-    pub measured: Option<Arc<Responses>>,
-    pub reverb_ms: Option<f32>,
-    pub echo_to_noise_db: Option<f32>,
-    pub poles: Option<FittedPoles>,
-    pub geometry: Option<Geometry>,
-    pub status: RoomStatus,
-    /// The host's rate, which `poles` and the filters in `status` are at. 0 until activated.
-    pub sample_rate: u32,
-}
-
-/// The profile's common poles.
-#[derive(Clone, Debug)]
-pub(crate) struct FittedPoles {
-    pub order: usize,
-    pub warp: f32,
-    /// The impulse response of 1/A(q).
-    pub prefilter: Arc<Vec<f32>>,
 }
 
 /// The outcome of a command, or of loading a project, in a sentence for the user.

@@ -9,17 +9,17 @@ use std::sync::atomic::{AtomicUsize, fence};
 static BEGUN: AtomicUsize = AtomicUsize::new(0);
 static ENDED: AtomicUsize = AtomicUsize::new(0);
 
-pub(super) fn begin() {
+pub(crate) fn begin() {
     BEGUN.fetch_add(1, SeqCst);
     fence(SeqCst);
 }
 
-pub(super) fn end() {
+pub(crate) fn end() {
     ENDED.fetch_add(1, SeqCst);
 }
 
 /// What `read` returns, unless a load was under way at any time while it ran.
-pub(in crate::plugin) fn between_loads<T>(read: impl FnOnce() -> T) -> Option<T> {
+pub(crate) fn between_loads<T>(read: impl FnOnce() -> T) -> Option<T> {
     let ended = ENDED.load(SeqCst);
     let value = read();
     fence(SeqCst);
