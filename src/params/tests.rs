@@ -49,7 +49,7 @@ fn what_is_not_a_value_is_refused() {
 
 #[test]
 fn the_manual_lists_every_parameter() {
-    let manual = include_str!("../../../docs/parameters.md");
+    let manual = include_str!("../../docs/parameters.md");
     for (id, ..) in PluginParams::new(1, true).param_map() {
         // It lists slot A, and the first of each numbered set.
         let listed = id

@@ -1,7 +1,7 @@
 //! `cargo xtask bundle`, and the choice of build that the other plugin tasks share.
 
-use anecho_host::{Build, Bundles};
 use anyhow::Result;
+use xtask::{Build, Bundles};
 
 #[derive(clap::Args)]
 #[group(skip)]

@@ -5,11 +5,11 @@ use std::fmt::Write as _;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
-use anecho_host::{Bundles, copy_tree, dependencies, root, target_folder};
 use anyhow::{Context, Result};
 use flate2::Compression;
 use flate2::write::GzEncoder;
 use sha2::{Digest, Sha256};
+use xtask::{Bundles, copy_tree, dependencies, root, target_folder};
 
 use crate::notices;
 

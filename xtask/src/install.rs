@@ -4,8 +4,8 @@ use std::env;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use anecho_host::{Bundles, copy_tree};
 use anyhow::{Context, Result};
+use xtask::{Bundles, copy_tree};
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -1,14 +1,10 @@
 //! Anecho's build, demonstration and measurement tasks: `cargo xtask --help`.
 
 mod bundle;
-mod demo;
 mod dist;
+mod helper;
 mod install;
-mod measure;
 mod notices;
-mod reproduce;
-#[cfg(target_os = "linux")]
-mod screenshots;
 
 use anyhow::Result;
 use clap::Parser;
@@ -22,34 +18,34 @@ enum Task {
     /// Build the bundles and put them where hosts look
     Install(install::Args),
     /// Play a generated room through the built CLAP plugin, and write before.wav and after.wav
-    Demo(demo::Args),
+    Demo(helper::DemoArgs),
     /// Pack the bundles, the command line, the manual and the licences into an archive
     Dist(dist::Args),
     /// Build the JACK application
     Standalone(bundle::Args),
     /// Measure quality, processor time and memory beside SpeexDSP and AEC3
-    Bench(measure::Args),
+    Bench(helper::Args),
     /// Play an hour of audio, and check that cancellation and memory end as they began
-    Soak(measure::Args),
+    Soak(helper::Args),
     /// Repeat the papers' experiments, and rewrite their tables and plots in docs/
-    Reproduce(reproduce::Args),
+    Reproduce(helper::Args),
     /// Take the manual's pictures of the editor; run it under xvfb-run
     #[cfg(target_os = "linux")]
-    Screenshots(screenshots::Args),
+    Screenshots(helper::ScreenshotArgs),
 }
 
 fn main() -> Result<()> {
     match Task::parse() {
         Task::Bundle(args) => bundle::run(&args),
         Task::Install(args) => install::run(&args),
-        Task::Demo(args) => demo::run(&args),
+        Task::Demo(args) => helper::demo(&args),
         Task::Dist(args) => dist::run(&args),
         Task::Standalone(args) => bundle::run_standalone(&args),
-        Task::Bench(args) => measure::run("bench", &args),
-        Task::Soak(args) => measure::run("soak", &args),
-        Task::Reproduce(args) => reproduce::run(&args),
+        Task::Bench(args) => helper::measure("bench", &args),
+        Task::Soak(args) => helper::measure("soak", &args),
+        Task::Reproduce(args) => helper::reproduce(&args),
         #[cfg(target_os = "linux")]
-        Task::Screenshots(args) => screenshots::run(&args),
+        Task::Screenshots(args) => helper::screenshots(&args),
     }
 }
 

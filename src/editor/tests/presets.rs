@@ -1,5 +1,5 @@
 use super::rig::Rig;
-use crate::editor::USUAL;
+use crate::editor::size::USUAL;
 use crate::engine::{Algorithm, CancellerSettings, Settings, Suppression};
 use crate::params::{LoudspeakerMode, PluginParams};
 

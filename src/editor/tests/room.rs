@@ -3,7 +3,7 @@ use std::sync::Arc;
 use egui::Key;
 
 use super::rig::Rig;
-use crate::editor::USUAL;
+use crate::editor::size::USUAL;
 use crate::engine::{Format, Responses};
 use crate::params::{
     CalibrationStep, Command, FittedPoles, LoudspeakerMode, PluginParams, RoomData, RoomSettings,

@@ -3,8 +3,9 @@
 use std::path::Path;
 use std::process::Command;
 
-use anecho_host::{Build, Mode};
+use anecho_host::Mode;
 use anecho_scenes::{noise, ratio_db};
+use xtask::Build;
 
 use crate::support::*;
 

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use anecho_host::root;
+use xtask::root;
 
 use crate::support::*;
 

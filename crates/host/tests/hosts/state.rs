@@ -2,9 +2,10 @@
 
 use std::fs;
 
-use anecho_host::{Mode, Plugin, root};
+use anecho_host::{Mode, Plugin};
 use anecho_scenes::{Random, level_db, resample};
 use serde_json::{Value, json};
+use xtask::root;
 
 use crate::support::*;
 

@@ -2,8 +2,9 @@
 
 use std::sync::LazyLock;
 
-use anecho_host::{Build, Bundles, Mode, Plugin};
+use anecho_host::{Mode, Plugin};
 use anecho_scenes::{Room, convolve, gain, line_array, mix, noise, ratio_db, span, speech};
+use xtask::{Build, Bundles};
 
 pub const RATE: u32 = 48_000;
 pub const BLOCK: usize = 512;

@@ -5,7 +5,7 @@ use std::io::BufWriter;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use anecho_host::{Bundles, Mode, Plugin, Window, root, target_folder};
+use anecho_host::{Mode, Plugin, Window};
 use anecho_scenes::{
     Position, Room, convolve, delay, gain, line_array, mix, noise, samples, speech,
 };
@@ -30,33 +30,8 @@ const COMPARE: [u32; 2] = [380, 24];
 const LOUDSPEAKER_TOOL: [u32; 2] = [965, 120];
 const START_ABX: [u32; 2] = [635, 288];
 
-#[derive(clap::Args)]
-#[group(skip)]
-pub struct Args {
-    #[command(flatten)]
-    bundle: crate::bundle::Args,
-    /// Instead of the manual's pictures, write every view at the smallest and the largest size,
-    /// with 1 and 8 microphones, to target/screenshots
-    #[arg(long)]
-    extremes: bool,
-    /// Use this CLAP bundle instead of building one
-    #[arg(long, value_name = "BUNDLE")]
-    clap: Option<PathBuf>,
-}
-
-pub fn run(args: &Args) -> Result<()> {
-    let clap = match &args.clap {
-        Some(clap) => clap.clone(),
-        None => Bundles::build(args.bundle.build())?.clap,
-    };
-    if args.extremes {
-        extremes(&clap, &target_folder()?.join("screenshots"))
-    } else {
-        manual(&clap, &root().join("docs/images"))
-    }
-}
-
-fn manual(clap: &Path, folder: &Path) -> Result<()> {
+/// The pictures in the manual.
+pub fn manual(clap: &Path, folder: &Path) -> Result<()> {
     let mut stage = Stage::new(clap, "Anecho 4", 4, 1.5)?;
     stage.play(WARM_UP_SECONDS)?;
     stage.shoot(folder.join("editor.png"))?;
@@ -88,7 +63,8 @@ fn manual(clap: &Path, folder: &Path) -> Result<()> {
     stage.close()
 }
 
-fn extremes(clap: &Path, folder: &Path) -> Result<()> {
+/// Every view at both size limits.
+pub fn extremes(clap: &Path, folder: &Path) -> Result<()> {
     for (name, microphones) in [("Anecho Mono", 1), ("Anecho 8", 8)] {
         let mut stage = Stage::new(clap, name, microphones, 1.0)?;
         stage.plugin.set("compare", "On")?;

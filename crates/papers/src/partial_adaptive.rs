@@ -4,10 +4,10 @@ use anecho::engine::{Algorithm, Prior, Settings, SharedTail};
 use anecho_scenes::{Position, Room, noise, ratio_db, samples};
 use anyhow::Result;
 
-use super::material::{Layout, Material};
-use super::measure::{Take, beside, erle_curve, in_seconds, milliseconds, plain, responses};
-use super::plot::Plot;
-use super::report::Report;
+use crate::material::{Layout, Material};
+use crate::measure::{Take, beside, erle_curve, in_seconds, milliseconds, plain, responses};
+use crate::plot::Plot;
+use crate::report::Report;
 
 pub const RATE: u32 = 8_000;
 const TAPS: usize = 3000;

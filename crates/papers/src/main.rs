@@ -13,9 +13,10 @@ mod report;
 mod sparse_array;
 mod time_weighted;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use clap::Parser;
 use clap::builder::PossibleValuesParser;
 
 use material::{Material, MaterialFlags};
@@ -47,8 +48,10 @@ const EXPERIMENTS: &[Experiment] = &[
     experiment("loudspeaker-poles", "room.md", loudspeaker_poles::run),
 ];
 
-#[derive(clap::Args)]
-pub struct Args {
+/// Repeats the papers' experiments, and rewrites their tables and plots in docs/.
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask reproduce")]
+struct Args {
     /// Run only these experiments
     #[arg(long, num_args = 1.., value_name = "NAME",
         value_parser = PossibleValuesParser::new(EXPERIMENTS.iter().map(|e| e.name)))]
@@ -62,9 +65,10 @@ pub struct Args {
     material: MaterialFlags,
 }
 
-pub fn run(args: &Args) -> Result<()> {
+fn main() -> Result<()> {
+    let args = Args::parse();
     let material = Material::load(&args.material)?;
-    let docs = anecho_host::root().join("docs");
+    let docs = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs");
     let out = args.out.as_ref().unwrap_or(&docs);
     for experiment in EXPERIMENTS {
         if args.only.is_empty() || args.only.iter().any(|name| name == experiment.name) {
@@ -72,7 +76,7 @@ pub fn run(args: &Args) -> Result<()> {
             let mut report = Report::default();
             (experiment.run)(&material, &mut report)?;
             println!("{}", report.markdown());
-            report.save(experiment, &docs, out)?;
+            report.save(experiment.name, experiment.page, &docs, out)?;
         }
     }
     Ok(())

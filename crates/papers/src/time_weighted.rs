@@ -4,11 +4,11 @@ use anecho::engine::{Algorithm, Prior};
 use anecho_scenes::{noise, ratio_db};
 use anyhow::Result;
 
-use super::material::Material;
-use super::measure::{Take, beside, erle_curve, plain, reaches};
-use super::partial_adaptive::{RATE, room};
-use super::plot::Plot;
-use super::report::Report;
+use crate::material::Material;
+use crate::measure::{Take, beside, erle_curve, plain, reaches};
+use crate::partial_adaptive::{RATE, room};
+use crate::plot::Plot;
+use crate::report::Report;
 
 const TAPS: usize = 1000;
 const STEP: f32 = 0.4;

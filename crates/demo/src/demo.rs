@@ -1,9 +1,9 @@
 //! `cargo xtask demo`: a call on studio monitors, through the built CLAP plugin.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use anecho_host::{Bundles, Mode, Plugin, target_folder};
+use anecho_host::{Mode, Plugin};
 use anecho_scenes::{Position, Room, Voice};
 use anecho_scenes::{convolve, delay, gain, mix, noise, ratio_db, samples, span, spoken};
 use anyhow::{Context, Result, ensure};
@@ -22,36 +22,16 @@ const MONITORS: [Position; 2] = [[1.4, 0.6, 1.3], [3.0, 0.6, 1.3]];
 const MICROPHONES: [Position; 2] = [[2.0, 1.9, 1.2], [2.6, 2.0, 1.2]];
 const PRESENTER: Position = [2.2, 2.6, 1.3];
 
-#[derive(clap::Args)]
-pub struct Args {
-    #[command(flatten)]
-    bundle: crate::bundle::Args,
-    /// Load this CLAP bundle, and build none
-    #[arg(long, value_name = "FILE")]
-    clap: Option<PathBuf>,
-    /// Where before.wav and after.wav go [default: target/demo]
-    #[arg(long, value_name = "FOLDER")]
-    out: Option<PathBuf>,
-}
-
 type Channels = Vec<Vec<f32>>;
 
-pub fn run(args: &Args) -> Result<()> {
-    let bundle = match &args.clap {
-        Some(bundle) => std::path::absolute(bundle)?,
-        None => Bundles::build(args.bundle.build())?.clap,
-    };
-    let folder = match &args.out {
-        Some(folder) => folder.clone(),
-        None => target_folder()?.join("demo"),
-    };
-    fs::create_dir_all(&folder).with_context(|| format!("cannot make {}", folder.display()))?;
+pub fn run(bundle: &Path, folder: &Path) -> Result<()> {
+    fs::create_dir_all(folder).with_context(|| format!("cannot make {}", folder.display()))?;
 
     let caller = spoken(Voice::Caller, RATE, SECONDS);
     let before = record(&caller);
     let reference = vec![caller; MONITORS.len()];
-    let linear = clean(&bundle, "Off", &before, &reference)?;
-    let after = clean(&bundle, "Medium", &before, &reference)?;
+    let linear = clean(bundle, "Off", &before, &reference)?;
+    let after = clean(bundle, "Medium", &before, &reference)?;
 
     println!(
         "A caller plays on two monitors for {SECONDS} s, and the presenter joins in at \

@@ -5,11 +5,11 @@ use anecho::room::{EqualizerSettings, design_equalizers};
 use anecho_scenes::{Room, delay, difference, gain, line_array, mix, noise, ratio_db, samples};
 use anyhow::{Result, ensure};
 
-use super::hearing::{Judge, RATE};
-use super::material::{Layout, Material};
-use super::measure::{Take, milliseconds, responses};
-use super::plot::Plot;
-use super::report::Report;
+use crate::hearing::{Judge, RATE};
+use crate::material::{Layout, Material};
+use crate::measure::{Take, milliseconds, responses};
+use crate::plot::Plot;
+use crate::report::Report;
 
 const ROOM_TAPS: usize = 4096;
 const CANCELLER_TAPS: usize = 2048;

@@ -7,17 +7,11 @@ use anyhow::{Context, Result};
 use cargo_metadata::{Metadata, MetadataCommand};
 use diffy::patch_set::{ParseOptions, PatchSet};
 
-use crate::{copy_tree, root};
+use crate::folders::{copy_tree, root};
 
 const PATCHES: [(&str, &str); 2] = [
-    (
-        "baseview",
-        include_str!("../../../xtask/patches/baseview.patch"),
-    ),
-    (
-        "nice-plug",
-        include_str!("../../../xtask/patches/nice-plug.patch"),
-    ),
+    ("baseview", include_str!("../patches/baseview.patch")),
+    ("nice-plug", include_str!("../patches/nice-plug.patch")),
 ];
 
 /// The package's dependencies on this system.

@@ -5,8 +5,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 
-use super::Experiment;
-use super::plot::Plot;
+use crate::plot::Plot;
 
 const PLOTS: &str = "plots";
 
@@ -44,17 +43,17 @@ impl Report {
     }
 
     /// Rewrites the experiment's part of its page in `out`, which starts as a copy from `docs`.
-    pub(super) fn save(&self, experiment: &Experiment, docs: &Path, out: &Path) -> Result<()> {
+    pub fn save(&self, name: &str, file: &str, docs: &Path, out: &Path) -> Result<()> {
         let write = |path: &Path, text: &str| {
             fs::write(path, text).with_context(|| format!("cannot write {}", path.display()))
         };
-        let target = out.join(experiment.page);
-        let original = docs.join(experiment.page);
+        let target = out.join(file);
+        let original = docs.join(file);
         let source = if target.exists() { &target } else { &original };
         let page = (fs::read_to_string(source))
             .with_context(|| format!("cannot read {}", source.display()))?;
-        let page = replace_part(&page, experiment.name, &self.markdown)
-            .with_context(|| format!("{} has no part for {}", source.display(), experiment.name))?;
+        let page = replace_part(&page, name, &self.markdown)
+            .with_context(|| format!("{} has no part for {}", source.display(), name))?;
         (fs::create_dir_all(out.join(PLOTS)))
             .with_context(|| format!("cannot create {}", out.display()))?;
         for (file, svg) in &self.plots {

@@ -5,10 +5,10 @@ use anecho::room::Poles;
 use anecho_scenes::{Position, Room, ratio_db};
 use anyhow::Result;
 
-use super::material::{Layout, Material};
-use super::measure::{Take, beside, erle_curve, in_seconds, plain, responses};
-use super::plot::Plot;
-use super::report::Report;
+use crate::material::{Layout, Material};
+use crate::measure::{Take, beside, erle_curve, in_seconds, plain, responses};
+use crate::plot::Plot;
+use crate::report::Report;
 
 pub const RATE: u32 = 16_000;
 const TAPS: usize = 2001;

@@ -10,10 +10,10 @@ use anecho_scenes::{
 };
 use anyhow::Result;
 
-use super::material::{Layout, Material};
-use super::measure::{Take, milliseconds};
-use super::plot::Plot;
-use super::report::Report;
+use crate::material::{Layout, Material};
+use crate::measure::{Take, milliseconds};
+use crate::plot::Plot;
+use crate::report::Report;
 
 const RATE: u32 = 16_000;
 const ECHO_TO_NOISE_DB: [f32; 6] = [-10.0, 0.0, 10.0, 20.0, 30.0, 40.0];

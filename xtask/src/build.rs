@@ -1,14 +1,13 @@
 //! Compiles the products and lays the plugins out as bundles.
 
+use std::env;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::sync::LazyLock;
-use std::{env, io};
 
 use anyhow::{Context, Result, ensure};
-use cargo_metadata::MetadataCommand;
 
+use crate::folders::{root, target_folder};
 use crate::patch::patched_crates;
 
 /// How the products are compiled.
@@ -124,40 +123,5 @@ fn use_patched_framework(cargo: &mut Command, target: &Path) -> Result<()> {
 fn run(cargo: &mut Command) -> Result<()> {
     let status = cargo.status().context("cannot run cargo")?;
     ensure!(status.success(), "the build failed");
-    Ok(())
-}
-
-/// The top of the source tree.
-pub fn root() -> &'static Path {
-    static ROOT: LazyLock<PathBuf> = LazyLock::new(|| {
-        // As cargo gives it now, since a target folder may have been built from another checkout.
-        let package = env::var_os("CARGO_MANIFEST_DIR");
-        let package = PathBuf::from(package.unwrap_or(env!("CARGO_MANIFEST_DIR").into()));
-        let mut folders = package.ancestors();
-        let top = folders.find(|folder| folder.join("bundler.toml").exists());
-        top.unwrap_or(&package).into()
-    });
-    &ROOT
-}
-
-/// Cargo's target folder.
-pub fn target_folder() -> Result<PathBuf> {
-    let metadata = MetadataCommand::new()
-        .current_dir(root())
-        .no_deps()
-        .exec()?;
-    Ok(metadata.target_directory.into())
-}
-
-/// Copies a file, or a folder with all that it holds.
-pub fn copy_tree(from: &Path, to: &Path) -> io::Result<()> {
-    if !from.is_dir() {
-        return fs::copy(from, to).map(drop);
-    }
-    fs::create_dir_all(to)?;
-    for entry in fs::read_dir(from)? {
-        let entry = entry?;
-        copy_tree(&entry.path(), &to.join(entry.file_name()))?;
-    }
     Ok(())
 }

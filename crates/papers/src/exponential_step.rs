@@ -4,10 +4,10 @@ use anecho::engine::{Algorithm, Prior, Settings, StepProfile};
 use anecho_scenes::{LEVEL_DB, Room, at_level, level_db, mix, noise, samples};
 use anyhow::Result;
 
-use super::material::{Layout, Material};
-use super::measure::{Take, beside, erle_curve, in_seconds, plain, reaches};
-use super::plot::Plot;
-use super::report::Report;
+use crate::material::{Layout, Material};
+use crate::measure::{Take, beside, erle_curve, in_seconds, plain, reaches};
+use crate::plot::Plot;
+use crate::report::Report;
 
 const RATE: u32 = 8_000;
 const TAPS: usize = 3840;

@@ -5,10 +5,10 @@ use anecho::room::{EqualizerSettings, Poles, design_inverse_poles};
 use anecho_scenes::{convolve, ratio_db};
 use anyhow::Result;
 
-use super::common_poles::{RATE, room};
-use super::material::Material;
-use super::measure::{Take, beside, plain, responses};
-use super::report::Report;
+use crate::common_poles::{RATE, room};
+use crate::material::Material;
+use crate::measure::{Take, beside, plain, responses};
+use crate::report::Report;
 
 const WARP: f32 = 0.7;
 const SECONDS: f32 = 20.0;

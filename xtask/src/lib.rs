@@ -1,0 +1,9 @@
+//! Builds Anecho's products, for the tasks and for the tests that load them.
+
+mod build;
+mod folders;
+mod patch;
+
+pub use build::{Build, Bundles};
+pub use folders::{copy_tree, root, target_folder};
+pub use patch::dependencies;
