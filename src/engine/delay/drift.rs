@@ -89,3 +89,54 @@ impl DriftTracker {
         1e6 / self.format.sample_rate() as f32
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use anecho_scenes::Random;
+
+    use super::*;
+
+    /// Closes the loop for ten seconds, with measurements whose standard deviation is `noise`
+    /// samples. Returns the drift that was found, and the samples by which the delay is then wrong.
+    fn track(ppm: f32, noise: f32) -> (f32, f64) {
+        let format = Format::new(48_000, 1, 1).unwrap();
+        let (mut tracker, mut random, mut error) = (DriftTracker::new(format), Random::new(1), 0.0);
+        for _ in 0..format.blocks(10.0) {
+            error += 1e-6 * f64::from(ppm) * format.block() as f64 - tracker.take_step();
+            tracker.observe(error as f32 + noise * random.normal(), noise.powi(-2));
+        }
+        (tracker.ppm, error)
+    }
+
+    #[test]
+    fn finds_the_rate_and_closes_the_gap() {
+        for ppm in [-300.0, -5.0, 40.0, 300.0] {
+            let (found, error) = track(ppm, 0.05);
+            assert!(
+                (found - ppm).abs() < 1.0 && error.abs() < 0.05,
+                "{ppm}: {found}, {error}"
+            );
+        }
+    }
+
+    #[test]
+    fn takes_noise_for_no_drift() {
+        let (found, error) = track(0.0, 1.0);
+        assert!(found.abs() < 3.0 && error.abs() < 0.3, "{found}, {error}");
+    }
+
+    #[test]
+    fn stops_at_its_limit() {
+        assert_eq!(track(2000.0, 0.05).0, MOST_PPM);
+    }
+
+    #[test]
+    fn goes_on_at_the_same_rate_without_measurements() {
+        let format = Format::new(48_000, 1, 1).unwrap();
+        let mut tracker = DriftTracker::new(format);
+        assert_eq!(tracker.take_step(), 0.0);
+        tracker.ppm = 100.0;
+        let samples: f64 = (0..format.blocks(10.0)).map(|_| tracker.take_step()).sum();
+        assert!((samples - 48.0).abs() < 0.01, "{samples}");
+    }
+}

@@ -105,3 +105,70 @@ impl PathChangeDetector {
         sure.clamp(0.0, 1.0) * 2.0 * excess_gain(&self.latest).powi(2).min(MOST_MISMATCH)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use anecho_scenes::Random;
+    use num_complex::Complex32;
+
+    use super::*;
+
+    /// Plays a second in which the echo is `gain` times the estimate, beside an unrelated signal
+    /// that is `unrelated` times as large. Returns the first change, and its time.
+    fn detect(gain: f32, unrelated: f32) -> Option<(PathChanged, f32)> {
+        let format = Format::new(48_000, 1, 1).unwrap();
+        let (mut detector, mut random) = (PathChangeDetector::default(), Random::new(3));
+        (0..format.blocks(1.0)).find_map(|block| {
+            let mut fit = Fit::default();
+            for _ in 0..80 {
+                let [y, other] = [(); 2].map(|()| Complex32::new(random.normal(), random.normal()));
+                let e = y * (gain - 1.0) + other * unrelated;
+                let weight = (e.norm_sqr() + y.norm_sqr()).recip();
+                let cross = (e * y.conj()).re * weight;
+                let bin = Fit {
+                    cross,
+                    cross_squared: cross * cross,
+                    estimate: y.norm_sqr() * weight,
+                    error: e.norm_sqr() * weight,
+                    bins: 1.0,
+                    ..Fit::default()
+                };
+                fit.accumulate(&bin, 1.0);
+            }
+            detector.observe(&fit, format);
+            let change = detector.detect(&fit, 1.0, format)?;
+            Some((change, block as f32 * format.block_seconds()))
+        })
+    }
+
+    #[test]
+    fn measures_a_volume_step() {
+        for gain in [0.25, 0.5, 2.0, 4.0] {
+            let (change, seconds) = detect(gain, 0.02).unwrap();
+            assert!((change.gain / gain - 1.0).abs() < 0.05, "{change:?}");
+            assert!(
+                change.unexplained < 0.01 && seconds < 0.1,
+                "{change:?} at {seconds}"
+            );
+        }
+    }
+
+    #[test]
+    fn tells_a_move_by_what_no_gain_explains() {
+        let (change, seconds) = detect(0.0, 1.0).unwrap();
+        assert!(change.gain < 0.5 && change.unexplained > 0.5, "{change:?}");
+        assert!(change.is_real() && seconds < 0.1);
+    }
+
+    #[test]
+    fn takes_no_talker_for_a_change() {
+        for level in [0.1, 1.0, 3.0, 30.0] {
+            assert!(detect(1.0, level).is_none(), "{level}");
+        }
+    }
+
+    #[test]
+    fn leaves_a_small_error_of_gain_to_the_filter() {
+        assert!(detect(1.15, 0.02).is_none());
+    }
+}
