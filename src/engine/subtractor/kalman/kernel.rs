@@ -85,8 +85,7 @@ pub(super) struct Innovation {
 /// What time does to adjacent bins, whatever the reference.
 #[derive(Clone, Copy)]
 pub(super) struct TimeUpdate {
-    /// The factors for W and for P.
-    pub gain: Lanes,
+    /// The factor for P.
     pub growth: Lanes,
     /// P gains `wander`·|W|².
     pub wander: Lanes,
@@ -100,7 +99,6 @@ impl Default for TimeUpdate {
     #[inline(always)]
     fn default() -> Self {
         Self {
-            gain: Lanes::splat(1.0),
             growth: Lanes::splat(1.0),
             wander: Lanes::default(),
             doubt: Lanes::default(),
@@ -112,7 +110,6 @@ impl Default for TimeUpdate {
 impl TimeUpdate {
     #[inline(always)]
     pub fn append<S: Simd>(&mut self, simd: S, next: &Self) {
-        self.gain = (simd.load(self.gain) * next.gain).lanes;
         self.growth = (simd.load(self.growth) * next.growth).lanes;
         self.wander = (simd.load(self.wander) + next.wander).lanes;
         self.doubt = (simd.load(self.doubt) + next.doubt).lanes;
@@ -175,7 +172,7 @@ impl<const N: usize> Pass<'_, N> {
             self.time_update,
             simd.splat_f32s(1.0 / N as f32),
         );
-        let (gain, growth) = (load(&time_update.gain), load(&time_update.growth));
+        let growth = load(&time_update.growth);
         let (wander, doubt) = (
             simd.mul_f32s(load(&time_update.wander), mean),
             load(&time_update.doubt),
@@ -204,8 +201,7 @@ impl<const N: usize> Pass<'_, N> {
                     simd.mul_add_e_f32s(load(Self::power(&frames[age])), load(learning), learnt);
             }
             for (i, [re, im]) in tile.weights.iter_mut().enumerate() {
-                let (mut w_re, mut w_im) =
-                    (simd.mul_f32s(gain, load(re)), simd.mul_f32s(gain, load(im)));
+                let (mut w_re, mut w_im) = (load(re), load(im));
                 for age in 0..N {
                     let ([e_re, e_im], [x_re, x_im]) = (steps[age], &frames[i + age].bins);
                     w_re = simd.mul_add_e_f32s(load(x_re), e_re, w_re);
@@ -304,7 +300,6 @@ mod tests {
         });
         let shares: Vec<f32> = (0..count).map(|n| 0.9_f32.powi(n as i32)).collect();
         let time_update = TimeUpdate {
-            gain: signed(noise),
             growth: positive(noise),
             wander: positive(noise),
             doubt: positive(noise),
@@ -331,7 +326,7 @@ mod tests {
                     let (p, new_p) = (old.uncertainty.0[i], new.uncertainty.0[i]);
                     let (mut learnt, mut w_power) = (0.0, 0.0);
                     for (j, partition) in (first + N * n..).take(N).enumerate() {
-                        let mut w = complex(old.weights[j]) * time_update.gain.0[i];
+                        let mut w = complex(old.weights[j]);
                         for (age, innovation) in innovations.iter().enumerate() {
                             w += x(partition + age).conj() * complex(innovation.error) * p;
                             learnt += x(partition + age).norm_sqr() * innovation.learning.0[i];

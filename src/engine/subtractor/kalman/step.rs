@@ -39,15 +39,8 @@ const CEILING: f32 = 10.0;
 /// most the next multiple of the old path's energy, as the rest will be a talker.
 const LOST_WEIGHT: f32 = 2.0;
 const MOST_LOST: f32 = 2.0;
-/// Weights with this many times the energy that the bound allows were learnt from noise, and
-/// shrink by the next factor in each block.
-const MOST_ENERGY: f32 = 30.0;
-const SHRINK: f32 = 0.9;
 /// At this age a filter has learnt the levels, and enough of the path to be worth keeping.
 const MATURE_SECONDS: f32 = 1.5;
-
-/// Long enough for the echo of a known path to arrive and build up.
-const TRUSTED_SECONDS: f32 = 0.5;
 
 /// One block, by bin.
 pub(super) struct StepInput<'a> {
@@ -70,8 +63,6 @@ pub(super) struct StepRule {
     pub age: f32,
     /// Seconds of proven echo that the coupling's bound rests on.
     measured: f32,
-    /// Seconds left in which known weights outrank that bound, which may not have heard them yet.
-    trusted: f32,
     /// Whether the weights were ever known to be good.
     given: bool,
     /// Whether that has yet to be reported.
@@ -92,7 +83,7 @@ impl StepRule {
     pub fn take_as_mature(&mut self) {
         (self.proven, self.newly_given) = (true, true);
         (self.opened, self.age) = (OPENING_SECONDS, MATURE_SECONDS);
-        (self.trusted, self.given) = (TRUSTED_SECONDS, true);
+        self.given = true;
     }
 
     /// Whether the filter is still learning its first path.
@@ -109,13 +100,12 @@ impl StepRule {
         if self.proven {
             self.measured += seconds;
         }
-        self.trusted -= seconds;
         self.age += seconds;
         let established = self.measured > MATURE_SECONDS;
         // A microphone that has lost its echo is no burst when the echo comes back.
         Steady {
             reference: established,
-            microphone: established && self.proven && self.trusted <= 0.0,
+            microphone: established && self.proven,
         }
     }
 
@@ -146,7 +136,6 @@ impl StepRule {
         self.proven = echo.proven;
         let searching = f32::from(!self.proven) * seconds * SEARCH_PER_SECOND;
         let opening = OPENING * opened / OPENING_SECONDS + searching;
-        let trust = f32::from(self.trusted > 0.0);
 
         let reach = DIVISOR_WEIGHTS.len() / 2;
         let divisors = &mut scratch[LANES - reach..][..block.bound.len() + 2 * reach];
@@ -168,10 +157,8 @@ impl StepRule {
                     error: block.error.chunk(simd, chunk).scaled(step).lanes(),
                     learning: (step * LEARNING).lanes,
                 };
-                let energy = simd.load(band.energy);
-                let bound = (energy * trust).max(bound);
+                let (energy, bound) = (simd.load(band.energy), simd.load(bound));
                 band.time_update = TimeUpdate {
-                    gain: (bound * MOST_ENERGY).if_below(energy, SHRINK, 1.0).lanes,
                     growth: simd
                         .load(1.0 - step_limit)
                         .plus(block.growth[chunk.min(block.growth.len() - 1)], step_limit)
@@ -184,5 +171,97 @@ impl StepRule {
                 };
             }
         });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::reports::TalkReport;
+
+    const BINS: usize = 2 * LANES;
+
+    fn echo(step_limit: f32) -> EchoReport {
+        EchoReport {
+            proven: true,
+            talk: TalkReport {
+                step_limit,
+                ..TalkReport::default()
+            },
+            ..EchoReport::default()
+        }
+    }
+
+    /// Plans a block of 5 ms in which every bin has the error `error`, and expects 1. Returns the
+    /// share of that error which is learnt, and the uncertainty that is added.
+    fn plan(rule: &mut StepRule, error: f32, activity: f32, echo: &EchoReport) -> (f32, f32) {
+        let filled = |value| std::iter::repeat_n(value, BINS).collect::<Floats>();
+        let (mut spectrum, mut bands) = (Spectrum::new(2 * BINS), [Band::default(); 2]);
+        spectrum.re.fill(error);
+        for band in &mut bands {
+            (band.sums.residual, band.energy) = (Lanes::splat(1.0), Lanes::splat(1.0));
+        }
+        let block = StepInput {
+            error: &spectrum,
+            error_power: &filled(error * error),
+            bound: &filled(1.0),
+            growth: &[Lanes::splat(1.0)],
+            seconds: 0.005 * activity,
+        };
+        rule.advance(block.seconds);
+        rule.plan(&block, echo, &mut bands, &mut [0.0; 2 * BINS]);
+        let Band {
+            innovation,
+            time_update,
+            ..
+        } = bands[0];
+        (innovation.error[0].0[5] / error, time_update.doubt.0[5])
+    }
+
+    fn mature() -> StepRule {
+        let mut rule = StepRule::default();
+        rule.take_as_mature();
+        rule
+    }
+
+    #[test]
+    fn learns_an_error_that_it_expects_and_little_of_a_talker() {
+        let step = |error, limit| plan(&mut mature(), error, 1.0, &echo(limit)).0;
+        assert!((step(0.01, 1.0) - 1.0).abs() < 0.01);
+        assert!((step(1.0, 1.0) - 1.0 / 3.0).abs() < 0.01);
+        assert!(step(30.0, 1.0) < 0.001);
+        assert!((step(1.0, 0.1) - 0.1 / 3.0).abs() < 0.001);
+    }
+
+    #[test]
+    fn opens_the_uncertainty_once_and_not_in_a_pause() {
+        let mut rule = StepRule::default();
+        let mut added = |activity| -> f32 {
+            (0..200)
+                .map(|_| plan(&mut rule, 1.0, activity, &echo(1.0)).1)
+                .sum()
+        };
+        assert_eq!(added(0.0), 0.0);
+        assert!((added(1.0) - OPENING).abs() < 0.01);
+        assert!(added(1.0) < 0.01);
+    }
+
+    #[test]
+    fn doubts_a_changed_path_and_learns_nothing_from_that_block() {
+        for (surprise, doubts) in [(1.0, true), (0.0, false)] {
+            let change = PathChanged {
+                gain: 0.0,
+                unexplained: 1.0,
+                surprise,
+            };
+            let (mut rule, mut echo) = (mature(), echo(1.0));
+            rule.follow_change(&change);
+            echo.change = Some(change);
+            let (step, doubt) = plan(&mut rule, 1.0, 1.0, &echo);
+            assert_eq!(
+                (step, doubt > 1.0, rule.is_mature()),
+                (0.0, doubts, !doubts)
+            );
+        }
     }
 }
