@@ -1,4 +1,5 @@
-//! The last check on a cleaned microphone: it is never much louder than the microphone was.
+//! The last check on a cleaned microphone: where it is much louder than the microphone was,
+//! the microphone takes its place.
 //!
 //! A gate or a mute switch silences a microphone within a millisecond, while the estimate of the
 //! echo goes on. Subtracting it then plays the echo inverted, until the guard has gathered enough
@@ -24,7 +25,8 @@ const SILENT_RUN: usize = 4;
 #[derive(Clone, Copy)]
 pub(super) struct LevelCheck {
     block: usize,
-    gain: f32,
+    /// The share of the output that is the cleaned signal, and not the microphone.
+    kept: f32,
     /// The energies of the microphone's segments: those of the output's block, then the next one's.
     heard: [f32; 2 * SEGMENTS],
 }
@@ -33,7 +35,7 @@ impl LevelCheck {
     pub fn new(format: Format) -> Self {
         Self {
             block: format.block(),
-            gain: 1.0,
+            kept: 1.0,
             // Unknown, so nothing is too loud beside them.
             heard: [f32::INFINITY; 2 * SEGMENTS],
         }
@@ -55,18 +57,24 @@ impl LevelCheck {
         for (index, segment) in output.chunks_mut(length).enumerate() {
             let window = &microphone[index * length..][..WINDOW * length];
             let heard: f32 = self.heard[index..][..WINDOW].iter().sum();
-            let gain = if harm {
-                ((self.heard[index] + TINY) / (energy(segment) + TINY))
-                    .sqrt()
-                    .min(1.0)
+            let kept = if harm && energy(segment) > self.heard[index] {
+                0.0
             } else if total > MOST_EXCESS * heard {
-                allowed_gain(segment, window, heard)
+                allowed_share(segment, window, heard)
             } else {
                 1.0
             };
-            // The gain falls at once, and rises over a segment.
-            let from = std::mem::replace(&mut self.gain, gain).min(gain);
-            Ramp { from, to: gain }.scale(segment, &(0..length), length);
+            // The microphone takes over at once, and gives way over a segment.
+            let from = std::mem::replace(&mut self.kept, kept).min(kept);
+            if from < 1.0 {
+                let span = 0..length;
+                Ramp { from, to: kept }.scale(segment, &span, length);
+                let rest = Ramp {
+                    from: 1.0 - from,
+                    to: 1.0 - kept,
+                };
+                rest.add(&window[..length], &span, length, segment);
+            }
 
             let is_silent = self.heard[index] == 0.0;
             let is_zero = |sample: &&f32| **sample == 0.0;
@@ -82,19 +90,15 @@ impl LevelCheck {
     }
 }
 
-/// Falls from 1 as the segment gets too loud, until it is as loud as the `window`, whose energy is
-/// `heard`.
-fn allowed_gain(segment: &[f32], window: &[f32], heard: f32) -> f32 {
+/// Falls from 1 as the segment gets too loud for the `window`, whose energy is `heard`.
+fn allowed_share(segment: &[f32], window: &[f32], heard: f32) -> f32 {
     // A talker can cancel one strong harmonic of the echo by chance, but not its treble too.
     let treble = |signal: &[f32]| -> f32 {
         (signal.windows(2).map(|pair| (pair[1] - pair[0]).powi(2))).sum()
     };
     let ratio = energy(segment) / (heard + TINY);
     let excess = ratio.min(treble(segment) / (treble(window) + TINY)) / MOST_EXCESS;
-    if excess <= 1.0 {
-        return 1.0;
-    }
-    (excess.powi(-2)).max((WINDOW as f32 * ratio).sqrt().recip())
+    excess.max(1.0).powi(-2)
 }
 
 /// All that Live mode can do, since it sees nothing coming: it is silent while the microphone is.
@@ -105,6 +109,58 @@ pub(super) fn follow_silence(ring: &Ring, lookahead: usize, output: &mut [f32]) 
             if run == [0.0; SILENT_RUN] {
                 *output = 0.0;
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::noise::Noise;
+
+    const BLOCK: usize = 256;
+
+    fn check(microphone: &[f32], output: &[f32], harm: bool) -> Vec<f32> {
+        let mut check = LevelCheck::new(Format::new(48_000, 1, 1).unwrap());
+        let (mut ring, mut output) = (Ring::new(2 * BLOCK), output.to_vec());
+        ring.push(&microphone[..BLOCK]);
+        for (next, block) in microphone[BLOCK..]
+            .chunks(BLOCK)
+            .zip(output.chunks_mut(BLOCK))
+        {
+            ring.push(next);
+            check.apply(&ring, 0, harm, block);
+        }
+        output[BLOCK..microphone.len() - BLOCK].to_vec()
+    }
+
+    fn noise(seed: u32, gain: f32) -> Vec<f32> {
+        let samples = Noise::new(seed).samples(10 * BLOCK);
+        samples.iter().map(|sample| gain * sample).collect()
+    }
+
+    #[test]
+    fn never_touches_the_microphone_itself() {
+        let mut microphone = noise(1, 0.001);
+        microphone[700] = 1.0;
+        microphone[1000..1500].fill(0.0);
+        for harm in [false, true] {
+            assert_eq!(
+                check(&microphone, &microphone, harm),
+                microphone[BLOCK..9 * BLOCK]
+            );
+        }
+    }
+
+    #[test]
+    fn holds_a_burst_to_the_microphone_and_a_small_excess_only_with_harm() {
+        let microphone = noise(1, 1.0);
+        for (gain, harm, expected) in [(30.0, false, 1.0), (1.5, false, 2.25), (1.5, true, 1.0)] {
+            let power = energy(&check(&microphone, &noise(2, gain), harm)) / (8 * BLOCK) as f32;
+            assert!(
+                (power / expected - 1.0).abs() < 0.15,
+                "{gain}, {harm}: {power}"
+            );
         }
     }
 }

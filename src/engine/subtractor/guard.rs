@@ -2,32 +2,32 @@
 
 use std::ops::Range;
 
+use crate::dsp::level::follow;
 use crate::dsp::ramp::Ramp;
 use crate::dsp::simd::{larger, peak, smaller, vectorized};
 use crate::engine::Format;
 use crate::engine::powers::Powers;
 
-/// The estimate does harm if it adds this much over a short time, or the second much over a long
-/// one. A talker can cancel the echo by chance, more deeply the shorter the time.
-const QUICK_HARM: f32 = 1.8;
-const QUICK_SECONDS: f32 = 0.03;
-const SLOW_HARM: f32 = 1.15;
-const SLOW_SECONDS: f32 = 0.2;
-/// Those averages remember a loud word, which hides any harm in the quiet after it. So a block whose
-/// error is below this share of the slow one counts by itself: a mistake there costs little.
-const QUIET: f32 = 0.03;
-const QUIET_HARM: f32 = 1.3;
-/// An estimate that leaves less than this of a block returns within that block.
-const CLEAR_HELP: f32 = 0.25;
-/// What one block must add to count by itself, and to be cut off with no fade.
-const GROSS_HARM: f32 = 4.0;
-const BURST_HARM: f32 = 30.0;
-/// The misfit, in standard deviations, at which one block of quick or of gross harm counts.
+/// The estimate does harm if it adds this much over the next time. A talker can cancel the echo by
+/// chance, more deeply the shorter the time.
+const HARM: f32 = 1.8;
+const HARM_SECONDS: f32 = 0.03;
+/// The misfit, in standard deviations, at which one such block is enough. A block that adds
+/// `GROSS_HARM` needs less.
 const SURE_MISFIT: f32 = 7.5;
 const LIKELY_MISFIT: f32 = 4.0;
-/// How long the estimate takes to fade back in.
+const GROSS_HARM: f32 = 4.0;
+/// The average remembers a loud word, which hides any harm in the quiet after it. So a block whose
+/// error is below this share of the microphone's recent power counts by itself, and for less harm:
+/// a mistake there costs little.
+const QUIET: f32 = 0.03;
+const QUIET_HARM: f32 = 1.3;
+const LEVEL_SECONDS: f32 = 0.2;
+/// How long the estimate takes to fade back in. One that leaves less than the next share of a block
+/// returns within that block.
 const RETURN_SECONDS: f32 = 0.02;
-/// No output sample exceeds the microphone's recent peak by more than this.
+const CLEAR_HELP: f32 = 0.25;
+/// In Live mode no output sample exceeds the microphone's recent peak by more than this.
 const OVERSHOOT: f32 = 2.0;
 const PEAK_SECONDS: f32 = 0.3;
 
@@ -35,12 +35,11 @@ const PEAK_SECONDS: f32 = 0.3;
 pub(super) struct Guard {
     /// Minus the share of the estimate that is subtracted.
     gain: Ramp,
-    quick: Powers,
-    slow: Powers,
+    average: Powers,
+    level: f32,
     helps: bool,
     harmful: bool,
-    /// Whether the last block was so much worse that a fade would take too long.
-    bursting: bool,
+    harms_quiet: bool,
     peak: f32,
 }
 
@@ -51,40 +50,33 @@ impl Guard {
 
     /// Whether the estimate has lately made the microphone louder.
     pub fn finds_harm(&self) -> bool {
-        self.harmful
+        self.harmful || self.harms_quiet
     }
 
-    /// Weighs a finished block. `misfit` is how surely the Kalman filter's estimate is wrong.
-    pub fn observe(&mut self, powers: Powers, misfit: f32, microphone: &[f32], format: Format) {
-        self.quick.follow(powers, format.smoothing(QUICK_SECONDS));
-        self.slow.follow(powers, format.smoothing(SLOW_SECONDS));
-        let (quick, slow) = (&self.quick, &self.slow);
-        let quickly = quick.error > QUICK_HARM * quick.microphone;
-        let slowly = slow.error > SLOW_HARM * slow.microphone;
-        self.harmful = (self.harmful || quickly || slowly) && quick.error > quick.microphone;
-        let adds = |factor: f32| powers.error > factor * powers.microphone;
-        self.bursting = adds(BURST_HARM) && powers.error > self.peak * self.peak;
-        self.helps = !adds(CLEAR_HELP);
-        let is_quiet = powers.error < QUIET * slow.microphone;
-        if (is_quiet && adds(QUIET_HARM))
-            || (misfit > SURE_MISFIT && adds(QUICK_HARM))
-            || (misfit > LIKELY_MISFIT && adds(GROSS_HARM))
+    /// Weighs a finished block. `misfit` is how surely the Kalman filter's estimate is wrong. Harm to
+    /// a quiet block is left to the level check, unless `live`.
+    pub fn observe(&mut self, powers: Powers, misfit: f32, live: bool, format: Format) {
+        let adds = |powers: Powers, factor: f32| powers.error > factor * powers.microphone;
+        self.average.follow(powers, format.smoothing(HARM_SECONDS));
+        follow(
+            &mut self.level,
+            powers.microphone,
+            format.smoothing(LEVEL_SECONDS),
+        );
+        self.harmful = adds(self.average, if self.harmful { 1.0 } else { HARM });
+        self.helps = !adds(powers, CLEAR_HELP);
+        self.harms_quiet = powers.error < QUIET * self.level && adds(powers, QUIET_HARM);
+        if (live && self.harms_quiet)
+            || (misfit > SURE_MISFIT && adds(powers, HARM))
+            || (misfit > LIKELY_MISFIT && adds(powers, GROSS_HARM))
         {
-            // The averages still remember the louder echo from before, and would hide the harm.
-            (self.quick, self.harmful) = (powers, true);
+            // The average would hide the harm again.
+            (self.average, self.harmful) = (powers, true);
         }
-
-        self.peak = peak(microphone)
-            .max(self.peak * (1.0 - format.smoothing(PEAK_SECONDS)))
-            .max(1e-10);
     }
 
     /// Starts a block. A plain filter is `trusted` whatever it does.
     pub fn begin_block(&mut self, wanted: bool, trusted: bool, format: Format) {
-        if self.bursting && !trusted {
-            self.gain = Ramp::steady(0.0);
-            return;
-        }
         let step = format.block_seconds() / RETURN_SECONDS;
         self.gain.advance(if !wanted || (self.harmful && !trusted) {
             0.0
@@ -113,14 +105,20 @@ impl Guard {
         self.gain.add(estimate, span, block, output);
     }
 
-    /// Catches the first samples of a burst, which come before any average can tell.
-    pub fn limit(&self, microphone: &[f32], output: &mut [f32]) {
+    /// Live mode: catches the first samples of a burst, which come before any average can tell.
+    /// `microphone` is the block so far, and `output` its latest samples.
+    pub fn limit(&mut self, microphone: &[f32], output: &mut [f32], format: Format) {
+        let latest = &microphone[microphone.len() - output.len()..];
         vectorized!({
-            for (output, sample) in output.iter_mut().zip(microphone) {
+            for (output, sample) in output.iter_mut().zip(latest) {
                 let limit = OVERSHOOT * larger(self.peak, sample.abs());
                 *output = larger(smaller(*output, limit), -limit);
             }
         });
+        if microphone.len() == format.block() {
+            let fallen = self.peak * (1.0 - format.smoothing(PEAK_SECONDS));
+            self.peak = peak(microphone).max(fallen).max(1e-10);
+        }
     }
 
     pub fn clear_history(&mut self) {
@@ -128,5 +126,73 @@ impl Guard {
             gain: Ramp::steady(self.gain.to),
             ..Self::default()
         };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn format() -> Format {
+        Format::new(48_000, 1, 1).unwrap()
+    }
+
+    /// Plays `count` blocks with these powers, and returns the share of the estimate that is then
+    /// subtracted.
+    fn play(guard: &mut Guard, count: usize, [microphone, error]: [f32; 2], misfit: f32) -> f32 {
+        let powers = Powers {
+            microphone,
+            estimate: 1.0,
+            error,
+        };
+        for _ in 0..count {
+            guard.observe(powers, misfit, true, format());
+            guard.begin_block(true, false, format());
+        }
+        -guard.gain.to
+    }
+
+    fn converged() -> Guard {
+        let mut guard = Guard::default();
+        assert_eq!(play(&mut guard, 100, [1.0, 0.001], 0.0), 1.0);
+        guard
+    }
+
+    #[test]
+    fn closes_on_lasting_harm_and_opens_when_the_estimate_helps() {
+        let mut guard = converged();
+        assert_eq!(play(&mut guard, 10, [1.0, 3.0], 0.0), 0.0);
+        assert_eq!(play(&mut guard, 10, [1.0, 1.1], 0.0), 0.0);
+        assert_eq!(play(&mut guard, 3, [1.0, 0.01], 0.0), 1.0);
+    }
+
+    #[test]
+    fn closes_at_once_on_a_sure_misfit_or_in_the_quiet_after_a_word() {
+        assert_eq!(play(&mut converged(), 1, [1.0, 2.0], 9.0), 0.0);
+        assert_eq!(play(&mut converged(), 1, [0.001, 0.01], 0.0), 0.0);
+    }
+
+    #[test]
+    fn stays_open_when_a_talker_cancels_the_echo_by_chance_or_drowns_it() {
+        assert_eq!(play(&mut converged(), 2, [0.2, 1.0], 3.0), 1.0);
+        assert_eq!(play(&mut converged(), 500, [100.0, 101.0], 0.0), 1.0);
+    }
+
+    #[test]
+    fn leaves_a_plain_filter_alone_and_subtracts_nothing_unwanted() {
+        let mut guard = converged();
+        play(&mut guard, 10, [1.0, 30.0], 9.0);
+        guard.begin_block(true, true, format());
+        assert!(!guard.is_closed());
+        guard.begin_block(false, true, format());
+        assert!(guard.is_closed());
+    }
+
+    #[test]
+    fn limits_a_burst_to_twice_the_recent_peak() {
+        let (mut guard, microphone) = (Guard::default(), [0.1; 256]);
+        let mut output = [[0.15, -9.0]; 128].concat();
+        guard.limit(&microphone, &mut output, format());
+        assert_eq!(output[..2], [0.15, -0.2]);
     }
 }

@@ -179,8 +179,8 @@ impl Subtractor {
             let heard = &channel.microphone[span.clone()];
             let output = &mut microphone.output[span.clone()];
             guard.subtract(heard, &channel.echo[span.clone()], span, block, output);
-            if !plain {
-                guard.limit(heard, output);
+            if self.live && !plain {
+                guard.limit(&channel.microphone[..span.end], output, self.format);
             }
         }
     }
@@ -210,8 +210,7 @@ impl Subtractor {
             } else {
                 Powers::of(&channel.microphone, &channel.echo)
             };
-            let misfit = echoes[index].misfit;
-            guard.observe(*powers, misfit, &channel.microphone, self.format);
+            guard.observe(*powers, echoes[index].misfit, self.live, self.format);
         }
     }
 
