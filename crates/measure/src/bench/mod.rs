@@ -2,6 +2,7 @@
 
 mod aec3;
 mod canceller;
+mod contender;
 mod quality;
 mod scene;
 mod speed;
@@ -12,7 +13,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use canceller::{ALGORITHMS, Contender};
+use contender::{ALGORITHMS, Contender};
 
 /// Measure quality, processor time and memory beside SpeexDSP and WebRTC's AEC3, as Markdown
 ///

@@ -11,7 +11,7 @@ use anecho_scenes::{
 use anyhow::{Context, Result, ensure};
 use realfft::RealFftPlanner;
 
-use super::canceller::{Contender, Setup};
+use super::contender::{Contender, Setup};
 use super::scene::{LOUDSPEAKER, Scene};
 use super::timing;
 use crate::table::{self, figure};

@@ -3,7 +3,7 @@
 use anecho::engine::{Algorithm, Format};
 use anyhow::Result;
 
-use super::canceller::{Contender, Mode, Setup};
+use super::contender::{Contender, Mode, Setup};
 use super::scene::Scene;
 use super::timing::{self, Cost};
 use crate::table::{self, Limits, figure};

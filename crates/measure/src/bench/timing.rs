@@ -9,7 +9,7 @@ use anyhow::Result;
 #[cfg(not(windows))]
 use cpu_time::ThreadTime as Clock;
 
-use super::canceller::{Contender, Setup};
+use super::contender::{Contender, Setup};
 use super::scene::Scene;
 use crate::heap;
 
