@@ -14,7 +14,7 @@ pub struct Args {
     /// Where the CLAP bundle goes [default: the user's CLAP folder]
     #[arg(long, value_name = "FOLDER")]
     clap_folder: Option<PathBuf>,
-    /// Where the VST3 bundle goes [default: the user's VST3 folder]
+    /// Where the VST3 bundle goes [default: the user's VST3 folder; on Windows, the system's]
     #[arg(long, value_name = "FOLDER")]
     vst3_folder: Option<PathBuf>,
 }
@@ -25,10 +25,44 @@ pub fn run(args: &Args) -> Result<()> {
         (&bundles.clap, &args.clap_folder, "CLAP"),
         (&bundles.vst3, &args.vst3_folder, "VST3"),
     ] {
-        let folder = chosen.clone().map_or_else(|| user_folder(format), Ok)?;
-        println!("Installed {}", install(bundle, &folder)?.display());
+        let installed = match chosen {
+            Some(folder) => install(bundle, folder)?,
+            // Ardour, for one, does not scan the user's own VST3 folder on Windows.
+            None if cfg!(windows) && format == "VST3" => {
+                let shared =
+                    env::var_os("CommonProgramFiles").context("CommonProgramFiles is not set")?;
+                let shared = Path::new(&shared).join(format);
+                let (installed, advice) =
+                    install_or_advise(bundle, &shared, &user_folder(format)?)?;
+                if let Some(advice) = advice {
+                    println!("{advice}");
+                }
+                installed
+            }
+            None => install(bundle, &user_folder(format)?)?,
+        };
+        println!("Installed {}", installed.display());
     }
     Ok(())
+}
+
+/// Installs in the folder that every host scans, which may take an administrator. Failing that it
+/// uses the user's own, and says what to do about it.
+fn install_or_advise(
+    bundle: &Path,
+    shared: &Path,
+    own: &Path,
+) -> Result<(PathBuf, Option<String>)> {
+    let refusal = match install(bundle, shared) {
+        Ok(installed) => return Ok((installed, None)),
+        Err(refusal) => refusal,
+    };
+    let advice = format!(
+        "Note: {refusal:#}.\nSome hosts, among them Ardour, scan only that folder. Run this again \
+         as an administrator, or add {} to the host's VST3 folders.",
+        own.display()
+    );
+    Ok((install(bundle, own)?, Some(advice)))
 }
 
 /// The per-user folder that the format's specification names.
@@ -88,6 +122,27 @@ mod tests {
         assert_eq!(fs::read_to_string(installed.join("Contents/new"))?, "new");
         assert!(!installed.join("old").exists());
         assert_eq!(fs::read_dir(&folder)?.count(), 2);
+        Ok(())
+    }
+
+    #[test]
+    fn a_shared_folder_that_cannot_be_written_brings_advice_that_names_both() -> Result<()> {
+        let root = tempfile::tempdir()?;
+        let [bundle, shared, own] = ["Anecho.vst3", "shared", "own"].map(|x| root.path().join(x));
+        fs::write(&bundle, "new")?;
+        let installed = install_or_advise(&bundle, &shared, &own)?;
+        assert_eq!(installed, (shared.join("Anecho.vst3"), None));
+
+        fs::remove_dir_all(&shared)?;
+        fs::write(&shared, "in the way")?;
+        let (installed, advice) = install_or_advise(&bundle, &shared, &own)?;
+        assert!(installed.starts_with(&own) && installed.exists());
+        let advice = advice.context("no advice")?;
+        assert!(
+            [shared, own]
+                .iter()
+                .all(|x| advice.contains(&x.display().to_string()))
+        );
         Ok(())
     }
 }
