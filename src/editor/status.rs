@@ -6,7 +6,7 @@ use super::model::Model;
 use super::theme;
 use super::widgets::{Cut, Icon, button, region, text};
 use crate::engine::{LOOKAHEAD_MS, Monitor, Settings, State};
-use crate::params::{LoudspeakerMode, ReferenceSource};
+use crate::params::{LoudspeakerMode, ReferenceSource, within_latency};
 
 /// Above this share of real time, a host has too little left for anything else.
 pub(super) const HEAVY_LOAD: f32 = 0.8;
@@ -17,19 +17,25 @@ const HOLD_SECONDS: f64 = 1.0;
 /// Look-ahead beyond the lateness, for the error of its estimate.
 const LOOKAHEAD_MARGIN_MS: f32 = 2.0;
 
+#[derive(Clone, Copy, Debug)]
+enum Remedy {
+    LookAheadMs(f32),
+    Live,
+}
+
 #[derive(Clone, Debug)]
 struct Status {
     icon: Icon,
     words: String,
-    /// The look-ahead that would put it right, offered as a button.
-    lookahead_ms: Option<f32>,
+    /// What would put it right, offered as a button.
+    remedy: Option<Remedy>,
 }
 
 fn status(icon: Icon, words: impl Into<String>) -> Status {
     Status {
         icon,
         words: words.into(),
-        lookahead_ms: None,
+        remedy: None,
     }
 }
 
@@ -69,13 +75,10 @@ impl StatusLine {
         shown
             .icon
             .paint(ui, rect.cut_left(16.0, 10.0).center(), colour);
-        if let Some(ms) = shown.lookahead_ms {
+        if let Some(remedy) = shown.remedy {
             let place = rect.cut_right(170.0, 8.0);
             region(ui, place, Layout::right_to_left(Align::Center), |ui| {
-                let label = format!("Set Look-ahead to {ms:.0} ms");
-                if button(ui, &label, 0.0, "This adds as much to the latency.") {
-                    model.host.set(&model.params.lookahead_ms, ms);
-                }
+                offer(ui, model, remedy)
             });
         }
         let font = egui::FontId::proportional(14.5);
@@ -87,6 +90,24 @@ impl StatusLine {
             font,
             theme::TEXT,
         );
+    }
+}
+
+fn offer(ui: &mut Ui, model: &Model, remedy: Remedy) {
+    match remedy {
+        Remedy::LookAheadMs(ms) => {
+            let label = format!("Set Look-ahead to {ms:.0} ms");
+            if button(ui, &label, 0.0, "This adds as much to the latency.") {
+                model.host.set(&model.params.lookahead_ms, ms);
+            }
+        }
+        Remedy::Live => {
+            let tip = "Ardour plays a recorded microphone early by the latency, but not the \
+                       sidechain. Live removes that latency, and the lateness with it.";
+            if button(ui, "Turn Live on", 0.0, tip) {
+                model.host.set(&model.params.live, true);
+            }
+        }
     }
 }
 
@@ -108,7 +129,11 @@ fn info(words: impl Into<String>) -> Option<Status> {
 }
 
 fn not_processing(model: &Model) -> Option<Status> {
-    if !model.running {
+    if let Some(fault) = model.link.fault() {
+        warning(format!(
+            "A fault in Anecho stopped the cancelling: save and reopen the project. The cause: {fault}"
+        ))
+    } else if !model.running {
         info("No audio from the host: start playback, or turn on the track's input monitoring")
     } else if model.settings.bypass {
         info("Bypassed: the microphones pass untouched")
@@ -146,6 +171,14 @@ fn hindered(model: &Model) -> Option<Status> {
         .find(|&microphone| snapshot.levels[microphone].clipping);
     if model.meters.load > HEAVY_LOAD {
         warning("Too heavy for real time: shorten the Tail, choose Auto, or turn Compare off")
+    } else if !model.settings.live && within_latency(snapshot, model.meters.latency_ms) {
+        Some(Status {
+            remedy: Some(Remedy::Live),
+            ..status(
+                Icon::Warning,
+                "The reference is late by up to the latency, as on a recorded track in Ardour",
+            )
+        })
     } else if let Some(late_ms) = trouble.reference_late_ms {
         Some(late(late_ms, model.settings.lookahead_ms))
     } else if let Some(microphone) = clipping {
@@ -174,7 +207,8 @@ fn late(late_ms: f32, lookahead_ms: f32) -> Status {
             "The reference arrives {:.0} ms late: {remedy}",
             late_ms.ceil()
         ),
-        lookahead_ms: (needed <= most).then(|| (needed + LOOKAHEAD_MARGIN_MS).ceil().min(most)),
+        remedy: (needed <= most)
+            .then(|| Remedy::LookAheadMs((needed + LOOKAHEAD_MARGIN_MS).ceil().min(most))),
     }
 }
 
@@ -221,6 +255,16 @@ fn progress(model: &Model) -> Status {
         Some((_, weakest)) => {
             let least = if echoes.count() > 1 { "at least " } else { "" };
             let db = weakest.total_db.max(0.0).round() + 0.0;
+            if model.link.waits_for_reference() && !model.settings.live {
+                let cause = "the reference is late by up to the latency";
+                return Status {
+                    remedy: Some(Remedy::Live),
+                    ..status(
+                        Icon::Tick,
+                        format!("Cancelling {least}{db} dB, as in Live: {cause}"),
+                    )
+                };
+            }
             status(
                 Icon::Tick,
                 format!("Cancelling: the echo is down by {least}{db} dB"),

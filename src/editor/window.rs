@@ -11,7 +11,8 @@ use nice_plug_egui::{
     EguiEditor, EguiEditorState, EguiNiceSettings, Frame, NiceEguiApp, RepaintNotifier,
 };
 
-use super::app::App;
+use super::guard::GuardedApp;
+use super::resident::keep_library_loaded;
 use super::size::{LARGEST, SMALLEST, USUAL};
 use super::theme;
 use crate::params::{Link, PluginParams};
@@ -37,11 +38,11 @@ pub(crate) fn create(params: Arc<PluginParams>, link: Arc<Link>) -> Option<Edito
     )
 }
 
-/// Gives each window that the host opens an [`App`] of its own.
+/// Gives each window that the host opens an editor of its own.
 pub struct Window {
     params: Arc<PluginParams>,
     link: Arc<Link>,
-    app: Weak<Mutex<App>>,
+    app: Weak<Mutex<GuardedApp>>,
 }
 
 impl NiceEguiApp for Window {
@@ -51,8 +52,9 @@ impl NiceEguiApp for Window {
         host: GuiContext,
         _frame: &mut Frame,
     ) -> Result<(), HandlerError> {
+        keep_library_loaded();
         theme::apply(&context);
-        let app = App::open(self.params.clone(), self.link.clone(), host);
+        let app = GuardedApp::open(self.params.clone(), self.link.clone(), host);
         let app = Arc::new(Mutex::new(app));
         self.app = Arc::downgrade(&app);
         // nice-plug-egui 0.6.0 never calls `editor_closed`. The context goes when its window does,

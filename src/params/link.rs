@@ -1,12 +1,12 @@
 //! What the editor, the audio thread and the worker exchange.
 //!
-//! The audio thread uses [`MeterSender`] and [`Link::shows_room`], which never wait. The rest of
-//! [`Link`] takes locks, and is for the editor, the worker and the host's own threads.
+//! The audio thread uses [`MeterSender`] and the methods that are marked as safe for it. The rest
+//! of [`Link`] takes locks, and is for the editor, the worker and the host's own threads.
 
 use std::collections::VecDeque;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicU8, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::thread::Thread;
 use std::time::Instant;
 
@@ -65,6 +65,8 @@ struct Flags {
 pub(crate) struct Link {
     flags: Arc<Flags>,
     shows_room: AtomicBool,
+    waits_for_reference: AtomicBool,
+    fault: OnceLock<String>,
     meters: Mutex<triple_buffer::Output<Meters>>,
     commands: Mutex<VecDeque<Command>>,
     worker: Mutex<Option<Thread>>,
@@ -80,6 +82,8 @@ impl Link {
         let link = Self {
             flags: flags.clone(),
             shows_room: AtomicBool::new(false),
+            waits_for_reference: AtomicBool::new(false),
+            fault: OnceLock::new(),
             meters: Mutex::new(output),
             commands: Mutex::default(),
             worker: Mutex::default(),
@@ -95,6 +99,28 @@ impl Link {
             load: 0.0,
         };
         (Arc::new(link), sender)
+    }
+}
+
+/// Safe on the audio thread.
+impl Link {
+    /// Whether the latency is spent on waiting for a late reference, with the engine in Live mode.
+    pub fn waits_for_reference(&self) -> bool {
+        self.waits_for_reference.load(Relaxed)
+    }
+
+    pub fn wait_for_reference(&self, waits: bool) {
+        self.waits_for_reference.store(waits, Relaxed);
+    }
+
+    /// The message of the panic that ended cancelling for this instance.
+    pub fn fault(&self) -> Option<&str> {
+        self.fault.get().map(String::as_str)
+    }
+
+    /// Only the first fault is kept, since it may be the cause of the others.
+    pub fn fail(&self, message: String) {
+        let _ = self.fault.set(message);
     }
 }
 
@@ -145,7 +171,8 @@ impl Link {
         lock(&self.report).take()
     }
 
-    fn wake_worker(&self) {
+    /// The worker sleeps until it is woken.
+    pub fn wake_worker(&self) {
         if let Some(worker) = &*lock(&self.worker) {
             worker.unpark();
         }

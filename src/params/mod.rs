@@ -2,6 +2,8 @@
 //! way and commands the other.
 
 mod choices;
+pub(crate) mod fault;
+mod lateness;
 mod link;
 pub(crate) mod loading;
 mod lock;
@@ -15,6 +17,7 @@ mod slot;
 mod tests;
 
 pub(crate) use choices::{Choice, ReferenceSource};
+pub(crate) use lateness::within_latency;
 pub(crate) use link::{Command, Link, MeterSender, Meters, Report};
 pub(crate) use lock::lock;
 pub(crate) use plugin::PluginParams;

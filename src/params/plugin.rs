@@ -3,7 +3,8 @@
 //! Projects and automation store the ids, so an id, its range and the order of its choices never
 //! change. Every conversion here only reads atomics, and is safe on the audio thread.
 
-use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
 
 use nice_plug::prelude::*;
 
@@ -64,6 +65,7 @@ pub(crate) struct PluginParams {
     /// The editor's width and height in points, once it has been resized. Not for the audio thread.
     #[persist = "window"]
     pub window_size: Mutex<Option<[u16; 2]>>,
+    resets: Arc<AtomicU64>,
 }
 
 #[derive(Params)]
@@ -76,13 +78,17 @@ impl PluginParams {
     /// The parameters of a plugin of this width, with or without a Loudspeaker output.
     pub fn new(microphones: usize, loudspeaker: bool) -> Self {
         let default = Settings::default();
+        let resets = Arc::<AtomicU64>::default();
+        let counter = resets.clone();
         Self {
             bypass: BoolParam::new("Bypass", default.bypass).make_bypass(),
             output_gain_db: Quantity::decibels(OUTPUT_GAIN_DB)
                 .param("Output gain", default.output_gain_db),
             reference: choice("Reference", ReferenceSource::Sidechain),
             freeze: BoolParam::new("Freeze", default.freeze),
-            reset: BoolParam::new("Reset", false),
+            reset: BoolParam::new("Reset", false).with_callback(Arc::new(move |on| {
+                counter.fetch_add(on.into(), SeqCst);
+            })),
             remember: BoolParam::new("Remember the room", true),
             // These two change the latency, yet are automatable like the rest: Ardour ignores the
             // editor's changes to a VST3 parameter that is not.
@@ -108,7 +114,19 @@ impl PluginParams {
             poles: PoleParams::new(),
             loudspeaker: Optional(loudspeaker.then(|| LoudspeakerParams::new(microphones))),
             window_size: Mutex::new(None),
+            resets,
         }
+    }
+
+    /// How often Reset has been turned on. It is counted as it is set, because a host that is not
+    /// processing may turn it off again before the audio thread looks.
+    pub fn resets(&self) -> u64 {
+        self.resets.load(SeqCst)
+    }
+
+    /// Counts a reset that the host may never pass on.
+    pub fn count_reset(&self) {
+        self.resets.fetch_add(1, SeqCst);
     }
 
     pub fn slot(&self, slot: Slot) -> &SlotParams {

@@ -11,7 +11,11 @@ pub(super) struct Controls {
     pub room: RoomSettings,
     /// Whether the last main channel is the reference, and not a microphone.
     pub last_input: bool,
-    reset: bool,
+    /// [`Link::waits_for_reference`](crate::params::Link::waits_for_reference).
+    pub waits: bool,
+    /// [`PluginParams::resets`](crate::params::PluginParams::resets).
+    pub resets: u64,
+    resets_at_load: u64,
     calibrate: bool,
     fit_poles: bool,
     /// [`Project::loads`] when these were read.
@@ -21,7 +25,6 @@ pub(super) struct Controls {
 /// What a parameter asks for at the moment it is switched.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Action {
-    Reset,
     Calibrate,
     CancelCalibration,
     FitPoles,
@@ -41,7 +44,9 @@ impl Controls {
                 engine,
                 room: params.room_settings(),
                 last_input,
-                reset: params.reset.value(),
+                waits: project.link.waits_for_reference(),
+                resets: params.resets(),
+                resets_at_load: project.resets_at_load(),
                 calibrate: params.calibration.run.value(),
                 fit_poles: params.poles.fit.value(),
                 loads: project.loads(),
@@ -59,12 +64,16 @@ impl Controls {
         }
     }
 
+    /// Whether the user has asked for a reset, and no state has been loaded over it.
+    pub fn is_reset_since(&self, before: &Self) -> bool {
+        self.resets > before.resets.max(self.resets_at_load)
+    }
+
     /// A switch that a loaded state moved asks for nothing: a project saved with Calibrate on
     /// must not play the test signal when it opens.
     pub fn actions_since(&self, before: &Self) -> impl Iterator<Item = Action> + use<> {
         let by_user = self.loads == before.loads;
         [
-            (Action::Reset, self.reset && !before.reset),
             (Action::Calibrate, self.calibrate && !before.calibrate),
             (
                 Action::CancelCalibration,

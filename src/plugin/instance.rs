@@ -2,12 +2,11 @@
 
 use std::sync::Arc;
 
-use nice_plug::util::permit_alloc;
-
 use super::buses::STEREO;
 use super::controls::Controls;
-use super::processor::Processor;
+use super::latency::LatencyRule;
 use super::state::Project;
+use super::stream::Stream;
 use super::worker::Worker;
 use crate::engine::Format;
 use crate::params::{Link, MeterSender, PluginParams};
@@ -17,8 +16,7 @@ pub(super) struct Instance {
     meters: MeterSender,
     worker: Worker,
     /// Kept while inactive, because hosts deactivate a plugin to change its latency or routing.
-    processor: Option<Processor>,
-    offline: bool,
+    stream: Option<Stream>,
 }
 
 impl Instance {
@@ -30,8 +28,7 @@ impl Instance {
             worker: Worker::spawn(project.clone()),
             project,
             meters,
-            processor: None,
-            offline: false,
+            stream: None,
         }
     }
 
@@ -48,50 +45,41 @@ impl Instance {
     }
 
     /// At a rate that the engine does not take, the microphones pass untouched.
-    pub fn activate(&mut self, sample_rate: u32, offline: bool) {
+    pub fn activate(&mut self, sample_rate: u32, offline: bool, rule: LatencyRule) {
         self.deactivate();
-        self.offline = offline;
-        let format = match Format::new(sample_rate, self.project.params.microphones.len(), STEREO) {
-            Ok(format) => format,
+        let previous = self.stream.take();
+        match Format::new(sample_rate, self.project.params.microphones.len(), STEREO) {
+            Ok(format) => {
+                let setup = (format, offline, rule);
+                self.stream = Some(Stream::new(setup, previous, &self.project, &self.worker));
+            }
             Err(error) => {
                 (self.project.link).report(Err(format!("No echo is cancelled: {error}")));
                 self.worker.detach();
-                self.processor = None;
-                return;
-            }
-        };
-        let controls = Controls::read_settled(&self.project);
-        match &mut self.processor {
-            // A render starts from what the project holds and from nothing else, so it repeats.
-            Some(kept) if !offline && kept.engine().format() == format && !kept.is_outdated() => {
-                kept.resume(controls, &self.worker);
-            }
-            slot => {
-                *slot = Some(Processor::new(
-                    format,
-                    controls,
-                    &self.project,
-                    &self.worker,
-                ))
             }
         }
     }
 
     /// Brings the project up to date with what the filters have learnt.
     pub fn deactivate(&mut self) {
-        if let Some(processor) = &mut self.processor {
-            processor.suspend(&self.worker);
+        if let Some(stream) = &mut self.stream {
+            stream.suspend(&self.worker);
         }
     }
 
     pub fn latency(&self) -> u32 {
-        (self.processor.as_ref()).map_or(0, |processor| processor.engine().latency() as u32)
+        self.stream.as_ref().map_or(0, Stream::latency) as u32
     }
 
-    /// For a start, a seek or a loop: what was learnt stays.
+    /// True once, when a new latency needs the host to restart the plugin.
+    pub fn wants_restart(&mut self) -> bool {
+        self.stream.as_mut().is_some_and(Stream::wants_restart)
+    }
+
+    /// For when the host says that the audio jumps: what was learnt stays.
     pub fn clear_history(&mut self) {
-        if let Some(processor) = &mut self.processor {
-            processor.clear_history();
+        if let Some(stream) = &mut self.stream {
+            stream.clear_history();
         }
     }
 
@@ -101,40 +89,23 @@ impl Instance {
         sidechain: &[&mut [f32]],
         loudspeaker: &mut [&mut [f32]],
     ) {
-        if self.offline {
-            self.restart_if_outdated();
-        }
-        let Some(processor) = &mut self.processor else {
+        let Some(stream) = &mut self.stream else {
             return;
         };
         let started = self.meters.start();
-        let controls = if self.offline {
+        let samples = main.first().map_or(0, |channel| channel.len());
+        let controls = if stream.is_offline() {
             Some(Controls::read_settled(&self.project))
         } else {
             Controls::read(&self.project)
         };
         if let Some(mut controls) = controls {
             controls.engine = self.meters.overrule(controls.engine);
-            processor.set(controls);
+            stream.set(controls, samples, &self.worker);
         }
-        let patient = self.offline.then_some(&self.worker);
-        let samples = processor.process(main, sidechain, loudspeaker, patient);
+        stream.process(main, sidechain, loudspeaker, &self.worker);
 
-        let engine = processor.engine();
-        let rate = engine.format().sample_rate();
-        (self.meters).finish(started, samples, rate, engine.latency(), || {
-            engine.snapshot()
-        });
-    }
-
-    /// Makes a render whose state was loaded while active equal one whose state came first.
-    fn restart_if_outdated(&mut self) {
-        if let Some(processor) = &self.processor
-            && processor.is_outdated()
-        {
-            let sample_rate = processor.engine().format().sample_rate();
-            // Offline there is no deadline.
-            permit_alloc(|| self.activate(sample_rate, true));
-        }
+        let (rate, latency) = (stream.sample_rate(), stream.latency());
+        (self.meters).finish(started, samples, rate, latency, || stream.snapshot());
     }
 }

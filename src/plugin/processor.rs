@@ -1,14 +1,14 @@
-//! The audio thread's side of an active plugin. [`set`](Processor::set),
+//! The engine, the room features and their dealings with the worker. [`set`](Processor::set),
 //! [`process`](Processor::process) and [`clear_history`](Processor::clear_history) never allocate,
 //! and wait only when the host renders offline.
 
 use std::sync::Arc;
 
-use super::buses::{STEREO, WIDEST};
+use super::buses::STEREO;
 use super::capture::Capture;
-use super::controls::{Action, Controls};
+use super::controls::Controls;
+use super::late_reference;
 use super::room;
-use super::routing::{CHUNK, Routing};
 use super::state::Project;
 use super::worker::{Queues, Reply, Request, Worker, capture_buffer};
 use crate::engine::{Engine, Format};
@@ -16,7 +16,6 @@ use crate::engine::{Engine, Format};
 pub(super) struct Processor {
     project: Arc<Project>,
     controls: Controls,
-    routing: Routing,
     core: Core,
 }
 
@@ -38,13 +37,19 @@ impl Processor {
     ) -> Self {
         let has_loudspeaker = project.params.loudspeaker.0.is_some();
         let (room, room_worker) = room::halves(format, has_loudspeaker);
-        let (queues, prior) = worker.attach(format, room_worker);
+        let (mut queues, prior) = worker.attach(format, room_worker);
+        queues.stamp.resets = controls.resets;
+        let mut engine = Engine::new(format, &controls.engine, &prior);
+        if controls.waits {
+            // The prior fits only an engine that has its look-ahead from the start.
+            let waiting = late_reference::waiting(&mut engine, controls.engine);
+            engine = Engine::new(format, &waiting, &prior);
+        }
         Self {
             project: project.clone(),
             controls,
-            routing: Routing::new(format, controls.last_input, has_loudspeaker),
             core: Core {
-                engine: Engine::new(format, &controls.engine, &prior),
+                engine,
                 room,
                 capture: Capture::default(),
                 queues,
@@ -87,44 +92,48 @@ impl Processor {
 
     pub fn set(&mut self, controls: Controls) {
         let core = &mut self.core;
-        if controls.engine != self.controls.engine {
-            core.engine.set(&controls.engine);
+        if (controls.engine, controls.waits) != (self.controls.engine, self.controls.waits) {
+            let settings = match controls.waits {
+                true => late_reference::waiting(&mut core.engine, controls.engine),
+                false => controls.engine,
+            };
+            core.engine.set(&settings);
         }
+        if controls.is_reset_since(&self.controls) {
+            core.engine.forget();
+            core.capture.restart();
+        }
+        core.queues.stamp.resets = controls.resets;
         for action in controls.actions_since(&self.controls) {
-            if action == Action::Reset {
-                core.engine.forget();
-                core.capture.restart();
-            }
             core.send(Request::Action(action));
         }
         self.controls = controls;
     }
 
-    /// Processes `main` in place and returns its length. With a `worker` it waits for that
-    /// whenever there is work, so the output does not depend on how fast the worker is.
+    /// Makes the engine take a new timing at once, where it would fade out and in.
+    pub fn restart_engine(&mut self) {
+        self.core.engine.clear_history();
+    }
+
+    /// Processes `main` in place. `offline`, it waits for the worker whenever there is work, so the
+    /// output does not depend on how fast the worker is.
     pub fn process(
         &mut self,
         main: &mut [&mut [f32]],
-        sidechain: &[&mut [f32]],
+        reference: &mut [&mut [f32]; STEREO],
         loudspeaker: &mut [&mut [f32]],
-        worker: Option<&Worker>,
-    ) -> usize {
-        let length = main.iter().map(|channel| channel.len()).min().unwrap_or(0);
-        let (microphones, loudspeakers) = (main.len().min(WIDEST), loudspeaker.len().min(STEREO));
-        for start in (0..length).step_by(CHUNK) {
-            let end = length.min(start + CHUNK);
-            let sidechain = std::array::from_fn(|channel| {
-                let rest = sidechain.get(channel).and_then(|all| all.get(start..));
-                rest.unwrap_or_default()
-            });
-            self.serve(worker);
-            self.process_chunk(
-                &mut cut::<WIDEST>(main, start, end)[..microphones],
-                sidechain,
-                &mut cut::<STEREO>(loudspeaker, start, end)[..loudspeakers],
-            );
+        worker: &Worker,
+        offline: bool,
+    ) {
+        self.serve(offline.then_some(worker));
+        let core = &mut self.core;
+        (core.room).before(&self.controls.room, main, reference, loudspeaker);
+        core.capture.count(reference);
+        core.engine.process(main, reference);
+        core.room.after(&mut core.engine);
+        if !core.queues.all_served() || core.room.has_sent() {
+            worker.wake();
         }
-        length
     }
 
     fn serve(&mut self, worker: Option<&Worker>) {
@@ -144,22 +153,6 @@ impl Processor {
             });
         }
     }
-
-    fn process_chunk(
-        &mut self,
-        main: &mut [&mut [f32]],
-        sidechain: [&[f32]; STEREO],
-        loudspeaker: &mut [&mut [f32]],
-    ) {
-        let (core, controls) = (&mut self.core, &self.controls);
-        let Some(last) = main.last() else { return };
-        let mut reference = self.routing.reference(controls.last_input, last, sidechain);
-        (core.room).before(&controls.room, main, &mut reference, loudspeaker);
-        core.capture.count(&reference);
-        core.engine.process(main, &reference);
-        core.room.after(&mut core.engine);
-        self.routing.finish(main);
-    }
 }
 
 impl Core {
@@ -174,7 +167,7 @@ impl Core {
                     self.engine.reload(responses);
                     if responses {
                         self.capture.restart();
-                        self.queues.restarts += 1;
+                        self.queues.stamp.restarts += 1;
                     }
                 }
             }
@@ -197,7 +190,7 @@ impl Core {
 
     /// A request that owns memory is sent only after checking for room, so none is freed here.
     fn send(&mut self, request: Request) {
-        let _ = self.queues.requests.push((request, self.queues.restarts));
+        let _ = self.queues.requests.push((request, self.queues.stamp));
     }
 
     /// Returns once `done` holds and the worker has served every request.
@@ -207,17 +200,4 @@ impl Core {
             done(self) && self.queues.all_served()
         });
     }
-}
-
-/// The same stretch of each channel, and empty slices for the channels that `bus` lacks.
-fn cut<'a, const N: usize>(
-    bus: &'a mut [&mut [f32]],
-    start: usize,
-    end: usize,
-) -> [&'a mut [f32]; N] {
-    let mut channels = bus.iter_mut();
-    std::array::from_fn(|_| {
-        let stretch = channels.next().and_then(|all| all.get_mut(start..end));
-        stretch.unwrap_or_default()
-    })
 }

@@ -8,6 +8,7 @@ use nice_plug::prelude::*;
 
 use super::buses::STEREO;
 use super::instance::Instance;
+use super::latency::LatencyRule;
 use super::state;
 
 /// What sets one plugin apart.
@@ -45,6 +46,10 @@ variants! {
 
 const STEREO_BUS: &[NonZeroU32] = &[new_nonzero_u32(STEREO as u32)];
 
+/// The only task that is given to the framework. The patched one answers it by marking the host's
+/// project as changed, on the host's own thread.
+pub(super) struct ProjectChanged;
+
 /// A plugin. All its work is in [`Instance`], which is compiled once and not six times.
 pub(super) struct Anecho<V>(Instance, PhantomData<V>);
 
@@ -78,13 +83,16 @@ impl<V: Variant> Plugin for Anecho<V> {
 
     type Editor = crate::editor::Editor;
     type SysExMessage = ();
-    type BackgroundTask = ();
+    type BackgroundTask = ProjectChanged;
 
     fn params(&self) -> Arc<dyn Params> {
         self.0.project()
     }
 
-    fn editor(&mut self, _: AsyncExecutor<Self>) -> Option<Self::Editor> {
+    fn editor(&mut self, host: AsyncExecutor<Self>) -> Option<Self::Editor> {
+        // This is called once for each instance, as it is made, and nothing else gives an executor.
+        let tell_host = Box::new(move || host.execute_gui(ProjectChanged));
+        self.0.project().on_change(tell_host);
         crate::editor::create(self.0.params(), self.0.link())
     }
 
@@ -99,7 +107,12 @@ impl<V: Variant> Plugin for Anecho<V> {
         context: &mut impl ActivateContext<Self>,
     ) -> bool {
         let offline = config.process_mode == ProcessMode::Offline;
-        self.0.activate(config.sample_rate.round() as u32, offline);
+        let rule = match context.plugin_api() {
+            PluginApi::Clap => LatencyRule::AtActivation,
+            _ => LatencyRule::AnyTime,
+        };
+        self.0
+            .activate(config.sample_rate.round() as u32, offline, rule);
         context.set_latency_samples(self.0.latency());
         true
     }
@@ -121,11 +134,13 @@ impl<V: Variant> Plugin for Anecho<V> {
             sidechain.unwrap_or_default(),
             loudspeaker.unwrap_or_default(),
         );
-        let latency = self.0.latency();
-        context.set_latency_samples(latency);
-        // Unlike `Normal`, this keeps CLAP hosts calling while the inputs are silent, as a
-        // calibration needs.
-        ProcessStatus::Tail(latency)
+        context.set_latency_samples(self.0.latency());
+        if self.0.wants_restart() {
+            context.request_restart();
+        }
+        // An endless tail, so that hosts keep calling while the inputs are silent: a calibration
+        // starts from silence, and the loudspeaker filters ring on.
+        ProcessStatus::KeepAlive
     }
 
     fn deactivate(&mut self) {

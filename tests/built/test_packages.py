@@ -40,6 +40,12 @@ def test_the_archive_has_licences_and_a_checksum_for_every_file(unpacked: Path) 
     assert "SIL OPEN FONT LICENSE" in notices
 
 
+def test_the_archives_plugins_have_no_injected_fault(unpacked: Path) -> None:
+    checked = Path(run("cargo", "xtask", "bundle", "--checked").splitlines()[-2])
+    assert b"an injected fault" in checked.read_bytes()
+    assert b"an injected fault" not in (unpacked / "Anecho.clap").read_bytes()
+
+
 def test_the_archives_command_line_cleans_a_file(unpacked: Path, tmp_path: Path) -> None:
     assert_cleans_a_file(unpacked / "anecho", tmp_path)
 

@@ -30,6 +30,28 @@ def test_it_cancels_the_echo_as_the_command_line_does(
     assert np.abs(output - expected).max() < 1e-6
 
 
+@every_variant
+def test_with_only_its_main_buses_it_passes_the_microphones(
+    variant: Variant, bundles: dict[Variant, Path]
+) -> None:
+    host, scene = Host(bundles[variant]), Scene.generate(variant.microphones, 0.5)
+    assert host.plugin.disable_nonmain_buses()
+    assert host.plugin.get_num_input_channels() == variant.microphones
+    output = host.clean(Scene(scene.microphones, scene.reference[:0]))
+    assert np.array_equal(output, scene.microphones[:, : output.shape[1]])
+
+
+def test_with_only_its_main_buses_a_room_plugin_cancels_its_last_input(
+    bundles: dict[Variant, Path],
+) -> None:
+    host, scene = Host(bundles[VARIANTS[4]]), Scene.generate(1)
+    assert host.plugin.disable_nonmain_buses()
+    host.set("Reference", 1)
+    echo = 0.5 * np.roll(scene.reference[:1], 200)
+    heard = Scene(echo + 0.001 * scene.reference[1:], scene.reference[:1])
+    assert heard.erle_db(host.clean(heard), 2.0, 2.9) > 20
+
+
 @pytest.mark.parametrize("variant", VARIANTS[4:], ids=lambda variant: variant.name)
 def test_the_loudspeaker_output_carries_the_programme(
     variant: Variant, bundles: dict[Variant, Path]

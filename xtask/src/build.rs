@@ -15,7 +15,8 @@ use crate::patch::patched_crates;
 pub enum Build {
     /// For users.
     Release,
-    /// With debug assertions, and a trap that aborts if a plugin allocates while it processes.
+    /// For tests: with debug assertions, a trap that aborts if a plugin allocates while it
+    /// processes, and faults that can be injected.
     Checked,
 }
 
@@ -64,7 +65,10 @@ impl Bundles {
         let target = target_folder()?;
         let (features, home) = match build {
             Build::Release => ("export", target.clone()),
-            Build::Checked => ("export,allocation-trap", target.join("checked")),
+            Build::Checked => (
+                "export,allocation-trap,fault-injection",
+                target.join("checked"),
+            ),
         };
         // The bundler takes all it finds in a profile's folder, the command line too, so the
         // library gets a folder of its own.
@@ -81,10 +85,7 @@ impl Bundles {
         let (prefix, suffix) = (env::consts::DLL_PREFIX, env::consts::DLL_SUFFIX);
         let name = format!("{prefix}anecho{suffix}");
         let library = fs::read(build.output_folder(&target).join(&name))?;
-        let bundles = Self {
-            clap: home.join("bundled/Anecho.clap"),
-            vst3: home.join("bundled/Anecho.vst3"),
-        };
+        let bundles = Self::in_folder(&home.join("bundled"));
         let staged = staging.join(name);
         if !bundles.paths().iter().all(|path| path.exists())
             || !fs::read(&staged).is_ok_and(|old| old == library)
@@ -96,6 +97,14 @@ impl Bundles {
             }
         }
         Ok(bundles)
+    }
+
+    /// The bundles that a folder holds.
+    pub fn in_folder(folder: &Path) -> Self {
+        Self {
+            clap: folder.join("Anecho.clap"),
+            vst3: folder.join("Anecho.vst3"),
+        }
     }
 
     /// Both bundles.

@@ -9,9 +9,14 @@ use diffy::patch_set::{ParseOptions, PatchSet};
 
 use crate::folders::{copy_tree, root};
 
+const NICE_PLUG: &str = concat!(
+    include_str!("../patches/nice-plug.patch"),
+    include_str!("../patches/nice-plug-clap.patch"),
+    include_str!("../patches/nice-plug-vst3.patch"),
+);
 const PATCHES: [(&str, &str); 2] = [
     ("baseview", include_str!("../patches/baseview.patch")),
-    ("nice-plug", include_str!("../patches/nice-plug.patch")),
+    ("nice-plug", NICE_PLUG),
 ];
 
 /// The package's dependencies on this system.

@@ -1,9 +1,16 @@
 //! The audio-thread side of an active plugin.
 
-use anyhow::Result;
+use std::ptr::{null, null_mut};
+
+use anyhow::{Context, Result, ensure};
+use clack_extensions::tail::{PluginTail, TailLength};
 use clack_host::prelude::*;
 use clack_host::process::PluginAudioProcessor;
 
+use clap_sys::audio_buffer::clap_audio_buffer;
+use clap_sys::process::{CLAP_PROCESS_ERROR, clap_process};
+
+use crate::call::Call;
 use crate::handlers::Host;
 
 /// What a plugin put out, by channel.
@@ -80,6 +87,64 @@ impl Audio {
         Ok(Output {
             microphones: buses.next().unwrap_or_default(),
             loudspeaker: buses.next().unwrap_or_default(),
+        })
+    }
+
+    /// Makes one call just as it is described, which clack's own types would not allow.
+    pub fn call(&mut self, call: &mut Call) -> Result<()> {
+        let mut pointers = call.pointers();
+        let bus = |bus: &mut Option<Vec<*mut f32>>| clap_audio_buffer {
+            channel_count: bus.as_ref().map_or(0, Vec::len) as u32,
+            data32: bus.as_mut().map_or(null_mut(), Vec::as_mut_ptr),
+            data64: null_mut(),
+            latency: 0,
+            constant_mask: 0,
+        };
+        let [inputs, mut outputs] =
+            (pointers.each_mut()).map(|buses| Vec::from_iter(buses.iter_mut().map(bus)));
+        outputs
+            .iter_mut()
+            .for_each(|bus| bus.constant_mask = call.flagged.into());
+        let (events, mut void) = (self.events.as_input(), OutputEvents::void());
+        let process = clap_process {
+            steady_time: -1,
+            frames_count: call.samples as u32,
+            transport: null(),
+            audio_inputs: if inputs.is_empty() {
+                null()
+            } else {
+                inputs.as_ptr()
+            },
+            audio_outputs: if outputs.is_empty() {
+                null_mut()
+            } else {
+                outputs.as_mut_ptr()
+            },
+            audio_inputs_count: inputs.len() as u32,
+            audio_outputs_count: outputs.len() as u32,
+            in_events: events.as_raw(),
+            out_events: void.as_raw(),
+        };
+        let handle = self.processor.ensure_processing_started()?.plugin_handle();
+        let plugin = handle.as_raw();
+        let function = plugin.process.context("the plugin cannot process")?;
+        // SAFETY: the plugin is processing, and all that `process` points to outlives the call.
+        // Each pointer to samples is null or has room for the block.
+        #[allow(unsafe_code)]
+        let status = unsafe { function(plugin, &process) };
+        self.events.clear();
+        ensure!(status != CLAP_PROCESS_ERROR, "the plugin reports an error");
+        call.flagged = outputs.iter().any(|bus| bus.constant_mask != 0);
+        Ok(())
+    }
+
+    /// The reported tail in samples, which is `u32::MAX` for an endless one.
+    pub fn tail(&mut self) -> Result<u32> {
+        let handle = self.processor.plugin_handle();
+        let tail: PluginTail = handle.get_extension().context("the plugin has no tail")?;
+        Ok(match tail.get(&handle) {
+            TailLength::Finite(samples) => samples,
+            TailLength::Infinite => u32::MAX,
         })
     }
 

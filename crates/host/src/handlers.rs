@@ -2,9 +2,11 @@
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::{self, ThreadId};
 
 use clack_extensions::gui::{GuiSize, HostGui, HostGuiImpl};
 use clack_extensions::latency::{HostLatency, HostLatencyImpl};
+use clack_extensions::state::{HostState, HostStateImpl};
 use clack_host::prelude::*;
 
 pub(crate) struct Host;
@@ -15,7 +17,10 @@ impl HostHandlers for Host {
     type AudioProcessor<'a> = ();
 
     fn declare_extensions(builder: &mut HostExtensions<Self>, _: &Requests) {
-        builder.register::<HostLatency>().register::<HostGui>();
+        builder
+            .register::<HostLatency>()
+            .register::<HostGui>()
+            .register::<HostState>();
     }
 }
 
@@ -63,11 +68,23 @@ impl HostGuiImpl for Requests {
     fn closed(&self, _was_destroyed: bool) {}
 }
 
-pub(crate) struct MainThread;
+#[derive(Default)]
+pub(crate) struct MainThread {
+    /// The thread on which the plugin last said that it has something new to save.
+    pub marked_dirty_on: Mutex<Option<ThreadId>>,
+}
 
 impl MainThreadHandler<'_> for MainThread {}
 
 impl HostLatencyImpl for MainThread {
     // The latency is read afresh whenever it is needed.
     fn changed(&self) {}
+}
+
+impl HostStateImpl for MainThread {
+    fn mark_dirty(&self) {
+        if let Ok(mut marked_on) = self.marked_dirty_on.lock() {
+            *marked_on = Some(thread::current().id());
+        }
+    }
 }

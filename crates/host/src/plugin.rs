@@ -14,7 +14,7 @@ use clack_host::events::event_types::ParamValueEvent;
 use clack_host::extensions::{Extension, PluginExtensionSide};
 use clack_host::prelude::*;
 
-use crate::Audio;
+use crate::audio::Audio;
 use crate::handlers::{Host, MainThread, Requests};
 
 /// The longest block that this host promises.
@@ -67,8 +67,13 @@ impl Plugin {
             .and_then(|plugin| plugin.id())
             .with_context(|| format!("there is no plugin called {name}"))?;
         let host = HostInfo::new("Anecho host", "Anecho", "", env!("CARGO_PKG_VERSION"))?;
-        let instance =
-            PluginInstance::new(|_| Requests::default(), |_| MainThread, &entry, id, &host)?;
+        let instance = PluginInstance::new(
+            |_| Requests::default(),
+            |_| MainThread::default(),
+            &entry,
+            id,
+            &host,
+        )?;
         Ok(Self {
             audio: None,
             instance,
@@ -159,6 +164,20 @@ impl Plugin {
         self.instance.access_shared_handler(asked)
     }
 
+    /// Whether the plugin has marked the project as changed since this was last called.
+    ///
+    /// # Panics
+    ///
+    /// If it did so on another thread than this.
+    pub fn is_dirty(&mut self) -> bool {
+        self.idle();
+        let marked = |main: &MainThread| main.marked_dirty_on.lock().ok()?.take();
+        let thread = self.instance.access_handler(marked);
+        thread
+            .inspect(|&id| assert_eq!(id, std::thread::current().id()))
+            .is_some()
+    }
+
     /// The name and the channel count of each input bus, or of each output bus.
     pub fn buses(&mut self, inputs: bool) -> Result<Vec<(String, usize)>> {
         let ports: PluginAudioPorts = self.extension()?;
@@ -202,9 +221,13 @@ impl Plugin {
         let params: PluginParams = self.extension()?;
         let handle = self.instance.plugin_handle();
         let value = params
-            .text_to_value(&handle, ClapId::new(number(id)), &CString::new(text)?)
+            .text_to_value(
+                &handle,
+                ClapId::new(parameter_number(id)),
+                &CString::new(text)?,
+            )
             .with_context(|| format!("{id} cannot be set to {text}"))?;
-        self.set_value(number(id), value);
+        self.set_value(parameter_number(id), value);
         Ok(())
     }
 
@@ -224,9 +247,12 @@ impl Plugin {
     /// The value of the parameter with this string id, as the host would show it.
     pub fn get(&mut self, id: &str) -> Result<String> {
         let params: PluginParams = self.extension()?;
-        let value = params.get_value(&self.instance.plugin_handle(), ClapId::new(number(id)));
+        let value = params.get_value(
+            &self.instance.plugin_handle(),
+            ClapId::new(parameter_number(id)),
+        );
         let value = value.with_context(|| format!("there is no parameter {id}"))?;
-        self.text(number(id), value)
+        self.text(parameter_number(id), value)
     }
 
     /// How the host would show this value of a parameter.
@@ -275,7 +301,7 @@ impl Drop for Plugin {
 }
 
 /// The number that nice-plug makes of a parameter's string id.
-fn number(id: &str) -> u32 {
+pub fn parameter_number(id: &str) -> u32 {
     let mix = |hash: u32, byte: u8| hash.wrapping_mul(31).wrapping_add(byte.into());
     id.bytes().fold(0, mix) & !(1 << 31)
 }

@@ -33,21 +33,30 @@ pub struct Window {
 }
 
 impl Window {
-    /// Opens the editor at the top of the screen, `left` pixels in.
-    pub fn open(plugin: &mut Plugin, left: i16, scale: f64) -> Result<Self> {
+    /// A window with no editor yet, at the top of the screen and `left` pixels in.
+    pub fn empty(left: i16, scale: f64) -> Result<Self> {
         let (server, screen) = x11rb::connect(None).context("no X server: use xvfb-run")?;
         let (id, root) = (server.generate_id()?, server.setup().roots[screen].root);
         let class = xproto::WindowClass::INPUT_OUTPUT;
         server.create_window(0, id, root, left, 0, 1, 1, 0, class, 0, &Default::default())?;
         server.map_window(id)?.check()?;
-        let window = Self {
+        Ok(Self {
             server,
             id,
             root,
             left,
             scale,
-        };
+        })
+    }
 
+    /// The X11 id, for a plugin to attach its editor to.
+    pub fn id(&self) -> u32 {
+        self.id
+    }
+
+    /// Opens a CLAP plugin's editor in a new window.
+    pub fn open(plugin: &mut Plugin, left: i16, scale: f64) -> Result<Self> {
+        let window = Self::empty(left, scale)?;
         let gui: PluginGui = plugin.extension()?;
         let handle = plugin.instance.plugin_handle();
         gui.create(
@@ -59,7 +68,7 @@ impl Window {
         )?;
         gui.set_scale(&handle, scale)?;
         window.fit(gui.get_size(&handle).context("the editor has no size")?)?;
-        let parent = clack_extensions::gui::Window::from_x11_handle(id.into());
+        let parent = clack_extensions::gui::Window::from_x11_handle(window.id.into());
         // SAFETY: the parent lasts until `close`, which destroys the editor first.
         #[allow(unsafe_code)]
         unsafe { gui.set_parent(&handle, parent) }?;
@@ -71,9 +80,6 @@ impl Window {
     pub fn close(self, plugin: &mut Plugin) -> Result<()> {
         let gui: PluginGui = plugin.extension()?;
         gui.destroy(&plugin.instance.plugin_handle());
-        // The window's thread goes on to unload the graphics driver. A process that exits meanwhile
-        // crashes in the driver's exit handlers, and CLAP has no way to wait for that thread.
-        std::thread::sleep(std::time::Duration::from_millis(500));
         Ok(self.server.destroy_window(self.id)?.check()?)
     }
 
@@ -175,9 +181,14 @@ impl Window {
     }
 
     fn fit(&self, size: GuiSize) -> Result<()> {
+        self.set_pixels([size.width, size.height])
+    }
+
+    /// Gives the host's window this width and height, and tells no plugin.
+    pub fn set_pixels(&self, [width, height]: [u32; 2]) -> Result<()> {
         let size = xproto::ConfigureWindowAux::new()
-            .width(size.width)
-            .height(size.height);
+            .width(width)
+            .height(height);
         Ok(self.server.configure_window(self.id, &size)?.check()?)
     }
 

@@ -1,6 +1,7 @@
 use super::rig::Rig;
+use crate::editor::size::SMALLEST;
 use crate::engine::{Algorithm, Monitor, Settings, Snapshot, State, Suppression};
-use crate::params::ReferenceSource;
+use crate::params::{PluginParams, ReferenceSource};
 
 #[test]
 fn the_controls_reach_the_settings() {
@@ -186,4 +187,56 @@ fn one_click_raises_the_look_ahead_past_a_late_reference() {
     rig.automate("lookahead", "5");
     rig.click("Set Look-ahead to 19 ms");
     assert_eq!(rig.settings().lookahead_ms, 19.0);
+}
+
+#[test]
+fn a_reference_late_by_the_latency_is_offered_live_and_not_look_ahead() {
+    let mut rig = Rig::new(1);
+    let latency_ms = rig.link.meters().latency_ms;
+    rig.meters().trouble.reference_late_ms = Some(latency_ms);
+    rig.meters().a.delay_ms = Some(-2.0 * latency_ms);
+    rig.wait(1.1);
+    assert!(rig.shows("Set Look-ahead") && !rig.has("Turn Live on"));
+
+    rig.meters().a.delay_ms = Some(4.0 - latency_ms);
+    rig.wait(1.1);
+    rig.expect("late by up to the latency");
+    assert!(!rig.shows("Set Look-ahead"));
+    rig.click("Turn Live on");
+    assert!(rig.settings().live);
+    // It is still late, so the latency was not the cause.
+    rig.expect("raise Look-ahead");
+}
+
+#[test]
+fn it_says_when_the_plugin_waits_for_the_reference() {
+    let mut rig = Rig::open(PluginParams::new(2, false), SMALLEST);
+    rig.link.wait_for_reference(true);
+    rig.wait(1.1);
+    rig.expect("Cancelling at least 51 dB, as in Live: the reference is late");
+    assert!(rig.painted().iter().all(|text| !text.cut_short));
+    rig.click("Turn Live on");
+    rig.expect("Cancelling: the echo is down");
+}
+
+#[test]
+fn a_fault_is_named_before_all_else() {
+    let mut rig = Rig::new(1);
+    rig.snapshot = None;
+    rig.link.fail("index out of bounds".into());
+    rig.wait(1.1);
+    rig.expect("A fault in Anecho stopped the cancelling");
+    rig.expect("index out of bounds");
+}
+
+#[test]
+fn reset_is_counted_without_the_hosts_help_while_no_audio_runs() {
+    let mut rig = Rig::new(1);
+    rig.click("Reset");
+    assert_eq!(rig.params.resets(), 1);
+    rig.snapshot = None;
+    rig.wait(1.1);
+    // This host passes the change on, which counts too.
+    rig.click("Reset");
+    assert_eq!(rig.params.resets(), 3);
 }

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use rtrb::{Consumer, Producer};
 
 use super::design::{Design, Learnt};
-use super::parcel::Parcel;
+use super::parcel::{KINDS_OF_PARCEL, Parcel};
 use super::session::Session;
 use super::status::Shared;
 use crate::engine::loudspeaker::Loudspeakers;
@@ -142,6 +142,11 @@ impl AudioHalf {
         !self.shared.solving.load(SeqCst)
             && self.from_worker.is_empty()
             && (self.loudspeakers.is_none() || self.design.as_deref().is_some_and(is_current))
+    }
+
+    /// Whether the worker has yet to take a parcel.
+    pub fn has_sent(&self) -> bool {
+        self.to_worker.slots() < KINDS_OF_PARCEL
     }
 
     pub fn clear_history(&mut self) {

@@ -146,6 +146,11 @@ impl WorkerHalf {
         Some(outcome)
     }
 
+    /// Whether [`poll`](Self::poll) has more to do, with nothing new from the audio thread.
+    pub fn is_busy(&self) -> bool {
+        self.concluded || !self.from_audio.is_empty() || matches!(self.task, Some(Task::Solving(_)))
+    }
+
     pub fn status(&self) -> RoomStatus {
         RoomStatus {
             calibration: match &self.task {

@@ -4,6 +4,7 @@ use nice_plug::prelude::PluginState;
 
 use super::error::StateError;
 use super::{fields, parameters};
+use crate::params::fault::catch;
 use crate::params::{PluginParams, loading};
 use crate::plugin::buses::WIDEST;
 
@@ -13,7 +14,10 @@ pub(super) const REFUSAL: &str = "refusal";
 /// Fits a state to the plugin that is about to load it. One that is refused is left with no
 /// parameters, so nothing changes, and the patched framework tells the host.
 pub(in crate::plugin) fn prepare(state: &mut PluginState, microphones: usize, loudspeaker: bool) {
-    match check(state) {
+    match catch(|| check(state))
+        .map_err(StateError::Damaged)
+        .flatten()
+    {
         Ok(()) => parameters::fit(
             &mut state.params,
             PluginParams::new(microphones, loudspeaker),

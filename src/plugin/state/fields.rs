@@ -17,6 +17,8 @@ const CHECKSUM: &str = "checksum";
 const PROFILE: &str = "profile";
 /// A room profile with responses alone, or absent.
 const LEARNT: &str = "learnt";
+/// Present if the plugin had found that it must wait for the reference.
+pub(super) const LATE_REFERENCE: &str = "late_reference";
 
 pub(super) fn write(
     fields: &mut Fields,

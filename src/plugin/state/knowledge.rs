@@ -13,6 +13,8 @@ pub(in crate::plugin) struct Knowledge {
     pub learnt: Option<Arc<Responses>>,
     /// Changes whenever the filters are to start afresh from the above.
     pub origin: u64,
+    /// The count of resets that `learnt` has followed.
+    pub resets: u64,
 }
 
 impl Knowledge {

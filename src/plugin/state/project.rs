@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
 use nice_plug::prelude::{ParamPtr, Params};
 
@@ -10,6 +10,7 @@ use super::admission::REFUSAL;
 use super::fields;
 use super::knowledge::Knowledge;
 use crate::engine::Responses;
+use crate::params::fault::catch;
 use crate::params::{Link, PluginParams, loading, lock};
 use crate::room::Profile;
 
@@ -19,6 +20,9 @@ pub(in crate::plugin) struct Project {
     pub link: Arc<Link>,
     knowledge: Mutex<Knowledge>,
     loads: AtomicU64,
+    resets_at_load: AtomicU64,
+    /// Tells the host that there is something new to save.
+    on_change: OnceLock<Box<dyn Fn() + Send + Sync>>,
 }
 
 impl Project {
@@ -28,7 +32,20 @@ impl Project {
             link,
             knowledge: Mutex::default(),
             loads: AtomicU64::new(0),
+            resets_at_load: AtomicU64::new(0),
+            on_change: OnceLock::new(),
         }
+    }
+
+    /// `tell_host` is called, on the worker, whenever the profile changes.
+    pub fn on_change(&self, tell_host: Box<dyn Fn() + Send + Sync>) {
+        let _ = self.on_change.set(tell_host);
+    }
+
+    /// The count of resets that the last load superseded, among them its own if it turned Reset
+    /// on. Safe on the audio thread.
+    pub fn resets_at_load(&self) -> u64 {
+        self.resets_at_load.load(Ordering::Acquire)
     }
 
     /// How many states have been loaded. Safe on the audio thread.
@@ -36,9 +53,14 @@ impl Project {
         self.loads.load(Ordering::Acquire)
     }
 
-    /// Not for the audio thread.
+    /// It follows Reset whether or not audio runs. Not for the audio thread.
     pub fn knowledge(&self) -> MutexGuard<'_, Knowledge> {
-        lock(&self.knowledge)
+        let mut known = lock(&self.knowledge);
+        let resets = self.params.resets();
+        if known.resets != resets {
+            (known.learnt, known.resets) = (None, resets);
+        }
+        known
     }
 
     /// Replaces the profile, unless it could not be saved. New responses restart the filters.
@@ -50,14 +72,19 @@ impl Project {
         } else {
             known.profile = Arc::new(profile);
         }
+        drop(known);
+        if let Some(tell_host) = self.on_change.get() {
+            tell_host();
+        }
         Ok(())
     }
 
-    /// Notes what the filters hold, if they still stem from [`Knowledge::origin`].
-    pub fn learn(&self, learnt: Option<Responses>, origin: u64) {
+    /// Notes what the filters hold, if they still stem from [`Knowledge::origin`] and have
+    /// followed every reset.
+    pub fn learn(&self, learnt: Responses, origin: u64, resets: u64) {
         let mut known = self.knowledge();
-        if known.origin == origin {
-            known.learnt = learnt.map(Arc::new);
+        if (known.origin, known.resets) == (origin, resets) {
+            known.learnt = Some(Arc::new(learnt));
         }
     }
 
@@ -68,6 +95,10 @@ impl Project {
         let (profile, learnt) = fields::read(stored).map_err(|error| error.to_string())?;
         self.params.deserialize_fields(stored);
         self.knowledge().restart(profile, learnt);
+        self.link
+            .wait_for_reference(stored.contains_key(fields::LATE_REFERENCE));
+        self.resets_at_load
+            .store(self.params.resets(), Ordering::Release);
         self.loads.fetch_add(1, Ordering::Release);
         Ok(())
     }
@@ -84,14 +115,18 @@ unsafe impl Params for Project {
         let known = self.knowledge().clone();
         let learnt = known.learnt.filter(|_| self.params.remember.value());
         let mut stored = self.params.serialize_fields();
+        if self.link.waits_for_reference() && self.params.remember.value() {
+            stored.insert(fields::LATE_REFERENCE.into(), "true".into());
+        }
         let ids = self.param_map().into_iter().map(|(id, ..)| id).collect();
         fields::write(&mut stored, ids, &known.profile, learnt.as_deref());
         stored
     }
 
     fn deserialize_fields(&self, stored: &BTreeMap<String, String>) {
-        let result = self.load(stored);
+        let result = catch(|| self.load(stored)).flatten();
         loading::end();
+        self.link.wake_worker();
         if let Err(cause) = result {
             let message = format!("The saved state was refused, and nothing changed: {cause}");
             self.link.report(Err(message));

@@ -37,19 +37,26 @@ pub(in crate::plugin) enum Reply {
     },
 }
 
+/// What the filters have followed. By this the worker tells a copy of the old filters, which must
+/// not replace a state that has just been loaded, nor undo a reset.
+#[derive(Clone, Copy, Default)]
+pub(in crate::plugin) struct Stamp {
+    /// How many replies that restart the filters have been taken.
+    pub restarts: u64,
+    pub resets: u64,
+}
+
 /// The audio thread's ends.
 pub(in crate::plugin) struct Queues {
-    /// Each with the value of `restarts` when it was sent.
-    pub requests: Producer<(Request, u64)>,
+    /// Each with `stamp` as it was when the request was sent.
+    pub requests: Producer<(Request, Stamp)>,
     pub replies: Consumer<Reply>,
-    /// How many replies that restart the filters have been taken. By this the worker tells a
-    /// copy of the old filters, which must not replace a state that has just been loaded.
-    pub restarts: u64,
+    pub stamp: Stamp,
 }
 
 /// The worker's ends.
 pub(super) struct WorkerQueues {
-    pub requests: Consumer<(Request, u64)>,
+    pub requests: Consumer<(Request, Stamp)>,
     pub replies: Producer<Reply>,
     /// How many replies that restart the filters have been sent.
     pub restarts: u64,
@@ -62,7 +69,7 @@ impl Queues {
         let audio = Self {
             requests,
             replies,
-            restarts: 0,
+            stamp: Stamp::default(),
         };
         let worker = WorkerQueues {
             requests: request_end,

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::queues::{Queues, Reply, Request, WorkerQueues, capture_buffer};
-use crate::engine::{Format, Prior, Responses};
+use crate::engine::{Format, Prior};
 use crate::plugin::controls::Action;
 use crate::plugin::room;
 use crate::plugin::state::{Knowledge, Project};
@@ -37,10 +37,15 @@ impl Session {
         &self.prior
     }
 
+    /// Whether there is work left that nobody will wake the worker for.
+    pub fn is_busy(&self) -> bool {
+        self.room.is_busy() || self.queues.replies.is_full() || !self.queues.requests.is_empty()
+    }
+
     pub fn serve(&mut self, project: &Project) {
         self.follow(project);
         while !self.queues.replies.is_full()
-            && let Ok((request, restarts)) = self.queues.requests.pop()
+            && let Ok((request, stamp)) = self.queues.requests.pop()
         {
             match request {
                 Request::Build(order) => self.reply(Reply::Part(order.build(&self.prior))),
@@ -48,8 +53,8 @@ impl Session {
                     let buffer = capture_buffer(self.format, &project.params.settings());
                     self.reply(Reply::Buffer(buffer));
                 }
-                Request::Learnt(learnt) if restarts == self.queues.restarts => {
-                    self.store(project, Some(*learnt));
+                Request::Learnt(learnt) if stamp.restarts == self.queues.restarts => {
+                    project.learn(*learnt, self.known.origin, stamp.resets);
                 }
                 Request::Learnt(buffer) | Request::Discard(buffer) => drop(buffer),
                 Request::Retire(part) => drop(part),
@@ -70,7 +75,6 @@ impl Session {
         let params = &project.params;
         let poles = (params.poles.order(), params.poles.warp());
         match action {
-            Action::Reset => self.store(project, None),
             Action::Calibrate => {
                 let settings = params.settings();
                 let tail_ms = settings.slot(settings.heard).tail_ms;
@@ -90,6 +94,9 @@ impl Session {
     /// Passes a new profile or a loaded state on to the engine and the room features.
     fn follow(&mut self, project: &Project) {
         let now = project.knowledge().clone();
+        if now.resets != self.known.resets {
+            (self.prior.responses, self.known.resets) = (None, now.resets);
+        }
         if Arc::ptr_eq(&now.profile, &self.known.profile) || self.queues.replies.is_full() {
             return;
         }
@@ -102,10 +109,6 @@ impl Session {
         self.known = now;
         self.queues.restarts += u64::from(responses);
         self.reply(Reply::Reload { responses });
-    }
-
-    fn store(&self, project: &Project, learnt: Option<Responses>) {
-        project.learn(learnt, self.known.origin);
     }
 
     /// Callers check for room first.

@@ -1,5 +1,6 @@
 use std::fs;
 use std::path::Path;
+use std::sync::mpsc::channel;
 
 use super::commands;
 use crate::engine::{Format, Responses};
@@ -29,7 +30,7 @@ fn learnt() -> Responses {
 
 fn trained() -> Project {
     let project = project();
-    project.learn(Some(learnt()), 0);
+    project.learn(learnt(), 0, 0);
     project
 }
 
@@ -107,7 +108,7 @@ fn a_late_copy_of_the_old_filters_does_not_replace_a_loaded_room() {
     let (origin, path) = (project.knowledge().origin, folder.path().join("a.json"));
     run(Command::SaveProfile(path.clone()), &project).unwrap();
     run(Command::LoadProfile(path), &project).unwrap();
-    project.learn(Some(Responses::new(learnt().format(), 1)), origin);
+    project.learn(Responses::new(learnt().format(), 1), origin, 0);
     assert_eq!(project.knowledge().prior(16_000).responses, Some(learnt()));
 }
 
@@ -116,4 +117,32 @@ fn what_needs_audio_or_an_echo_says_so() {
     let refusal = |command| run(command, &project()).unwrap_err();
     assert!(refusal(Command::Calibrate).contains("not running"));
     assert!(refusal(Command::ExportResponses("a.wav".into())).contains("nothing to export"));
+}
+
+#[test]
+fn a_late_copy_of_the_old_filters_does_not_undo_a_reset() {
+    let project = trained();
+    project.params.count_reset();
+    project.learn(learnt(), 0, 0);
+    assert!(project.knowledge().learnt.is_none());
+}
+
+#[test]
+fn the_host_is_told_of_each_new_profile_and_of_nothing_else() {
+    let (project, folder) = (trained(), tempfile::tempdir().unwrap());
+    let (tell, told) = channel();
+    project.on_change(Box::new(move || tell.send(()).unwrap()));
+    let path = |name| folder.path().join(name);
+    for (command, times) in [
+        (Command::SaveProfile(path("a.json")), 0),
+        (Command::ExportResponses(path("a.wav")), 0),
+        (Command::LoadProfile(path("missing.json")), 0),
+        (Command::LoadProfile(path("a.json")), 1),
+        (Command::ImportResponses(path("a.wav")), 1),
+        (Command::SetGeometry(None), 1),
+        (Command::ClearProfile, 1),
+    ] {
+        commands::run(command.clone(), &project, None);
+        assert_eq!(told.try_iter().count(), times, "{command:?}");
+    }
 }

@@ -10,13 +10,14 @@ use super::queues::Queues;
 use super::session::Session;
 use super::view::View;
 use crate::engine::{Format, Prior};
+use crate::params::fault::{Site, contain};
 use crate::params::lock;
 use crate::plugin::room;
 use crate::plugin::state::Project;
 
-/// The worker looks for requests this often, because waking it would be a system call on the
-/// audio thread.
-const POLL: Duration = Duration::from_millis(10);
+/// The worker sleeps until it is woken, but looks this often while it watches a calibration being
+/// solved or keeps the room view fresh.
+const POLL: Duration = Duration::from_millis(20);
 /// How long a thread that waits for the worker sleeps between looks.
 const WAIT: Duration = Duration::from_micros(200);
 
@@ -44,7 +45,7 @@ impl Worker {
         let thread = (thread::Builder::new().name("anecho-worker".into()))
             .spawn(move || own.run())
             .inspect(|thread| link.set_worker(thread.thread().clone()))
-            .inspect_err(|error| link.report(Err(format!("The worker cannot start: {error}"))))
+            .inspect_err(|error| link.fail(format!("the worker cannot start: {error}")))
             .ok();
         Self { shared, thread }
     }
@@ -60,13 +61,14 @@ impl Worker {
 
     pub fn detach(&self) {
         *lock(&self.shared.session) = None;
+        self.wake();
     }
 
-    /// Calls `done` between the worker's turns until it holds, or the worker is gone.
+    /// Calls `done` between the worker's turns until it holds, or there is a fault.
     pub fn wait_until(&self, mut done: impl FnMut() -> bool) {
-        while self.thread.as_ref().is_some_and(|t| !t.is_finished()) {
+        loop {
             let between_turns = lock(&self.shared.session);
-            if done() {
+            if self.shared.project.link.fault().is_some() || done() {
                 return;
             }
             drop(between_turns);
@@ -75,7 +77,8 @@ impl Worker {
         }
     }
 
-    fn wake(&self) {
+    /// Never waits or allocates, so the audio thread may call it.
+    pub fn wake(&self) {
         if let Some(thread) = &self.thread {
             thread.thread().unpark();
         }
@@ -95,18 +98,29 @@ impl Drop for Worker {
 
 impl Shared {
     fn run(&self) {
-        let mut view = View::default();
+        let (mut view, link) = (View::default(), &self.project.link);
         while !self.stop.load(Ordering::Acquire) {
             let mut session = lock(&self.session);
-            while let Some(command) = self.project.link.next_command() {
-                commands::run(command, &self.project, session.as_mut());
+            let turn = || self.turn(session.as_mut(), &mut view);
+            if let Err(fault) = contain(Site::Worker, &self.project.params, turn) {
+                return link.fail(fault);
             }
-            if let Some(session) = &mut *session {
-                session.serve(&self.project);
-            }
-            view.refresh(&self.project, session.as_ref());
+            let watching = link.shows_room() || session.as_ref().is_some_and(Session::is_busy);
             drop(session);
-            thread::park_timeout(POLL);
+            match watching {
+                true => thread::park_timeout(POLL),
+                false => thread::park(),
+            }
         }
+    }
+
+    fn turn(&self, mut session: Option<&mut Session>, view: &mut View) {
+        while let Some(command) = self.project.link.next_command() {
+            commands::run(command, &self.project, session.as_deref_mut());
+        }
+        if let Some(session) = &mut session {
+            session.serve(&self.project);
+        }
+        view.refresh(&self.project, session.as_deref());
     }
 }

@@ -91,7 +91,7 @@ fn a_new_look_ahead_asks_for_one_restart_and_no_more() {
     let mut plugin = start("Anecho Mono", &[LINEAR]);
     plugin.activate(RATE, Mode::RealTime).unwrap();
     let before = plugin.latency().unwrap();
-    let scene = Scene::noise(1, RATE, 0.1);
+    let scene = Scene::noise(1, RATE, 0.5);
     scene.play(&mut plugin);
     assert!(!plugin.wants_restart());
 

@@ -21,7 +21,20 @@ pub const PLUGINS: [(&str, usize); 6] = [
     ("Anecho Room 8", 8),
 ];
 
-pub static BUNDLES: LazyLock<Bundles> = LazyLock::new(|| Bundles::build(Build::Checked).unwrap());
+/// Names a folder whose bundles are to be tested, in place of a fresh build.
+pub const BUILT: &str = "ANECHO_BUNDLES";
+pub static BUNDLES: LazyLock<Bundles> = LazyLock::new(|| match std::env::var_os(BUILT) {
+    Some(folder) => Bundles::in_folder(folder.as_ref()),
+    None => Bundles::build(Build::Checked).unwrap(),
+});
+
+// Settings that make the checked build panic.
+#[cfg(target_os = "linux")]
+pub const AUDIO_FAULT: (&str, &str) = ("delay", "1101 ms");
+#[cfg(target_os = "linux")]
+pub const WORKER_FAULT: (&str, &str) = ("delay", "1102 ms");
+#[cfg(target_os = "linux")]
+pub const EDITOR_FAULT: (&str, &str) = ("delay", "1103 ms");
 
 /// A new instance, not yet active.
 pub fn load(name: &str) -> Plugin {

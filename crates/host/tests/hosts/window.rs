@@ -1,13 +1,13 @@
 //! The editor's real window. These tests take over the pointer, so they run only when asked for,
 //! one at a time: `xvfb-run -s "-screen 0 2200x1400x24 -noreset" cargo test -p anecho-host
-//! window -- --ignored --test-threads 1`.
+//! -- --ignored --test-threads 1`.
 
 use std::time::Duration;
 
 use anecho_host::{Picture, Plugin, Window};
 use anecho_scenes::{delay, noise, ratio_db};
 
-use crate::support::{BLOCK, LINEAR, RATE, start};
+use crate::support::{AUDIO_FAULT, BLOCK, EDITOR_FAULT, LINEAR, RATE, Scene, start};
 
 const USUAL: [u32; 2] = [1040, 680];
 // Places in the editor at its usual size, in points.
@@ -16,17 +16,17 @@ const TAIL_VALUE: [u32; 2] = [772, 260];
 const START_ABX: [u32; 2] = [635, 288];
 const PLAY_B: [u32; 2] = [666, 327];
 /// Only a hang waits this many turns out.
-const PATIENCE: usize = 6000;
+pub const PATIENCE: usize = 6000;
 
 /// A plugin that is processing, and its window.
-struct Open {
-    plugin: Plugin,
-    window: Window,
+pub struct Open {
+    pub plugin: Plugin,
+    pub window: Window,
 }
 
 impl Open {
     /// Returns once the editor has drawn itself.
-    fn new(mut plugin: Plugin, left: i16, scale: f64) -> Self {
+    pub fn new(mut plugin: Plugin, left: i16, scale: f64) -> Self {
         let window = Window::open(&mut plugin, left, scale).unwrap();
         let mut open = Self { plugin, window };
         open.until("the editor is drawn", |open| {
@@ -42,7 +42,7 @@ impl Open {
         std::thread::sleep(Duration::from_millis(10));
     }
 
-    fn until(&mut self, what: &str, mut done: impl FnMut(&mut Self) -> bool) {
+    pub fn until(&mut self, what: &str, mut done: impl FnMut(&mut Self) -> bool) {
         let reached = (0..PATIENCE).any(|_| {
             self.turn();
             done(self)
@@ -57,7 +57,7 @@ impl Open {
     }
 
     /// Points at a control and clicks it, each time waiting for the editor to show that it has.
-    fn click(&mut self, at: [u32; 2]) {
+    pub fn click(&mut self, at: [u32; 2]) {
         self.window.point(at).unwrap();
         let before = self.settled_near(at);
         self.window.click(at).unwrap();
@@ -87,14 +87,14 @@ impl Open {
         self.until_value("bypass", expected);
     }
 
-    fn close(mut self) -> Plugin {
+    pub fn close(mut self) -> Plugin {
         self.window.close(&mut self.plugin).unwrap();
         self.plugin
     }
 }
 
 /// Whether the logo's teal is there, and the background reaches the far corner.
-fn is_drawn(picture: &Picture) -> bool {
+pub fn is_drawn(picture: &Picture) -> bool {
     let is_teal = |&[red, green, blue]: &[u8; 3]| red < 100 && green > 200 && blue > 170;
     picture.pixels.iter().any(is_teal) && picture.pixels.last() != Some(&[0; 3])
 }
@@ -199,4 +199,35 @@ fn closing_the_window_in_a_blind_test_gives_the_output_back() {
     assert!(removed_db(&mut open.plugin) < 3.0);
     assert_eq!(open.plugin.get("slot").unwrap(), "A");
     assert!(removed_db(&mut open.close()) > 10.0);
+}
+
+/// Whether the warning colour is anywhere at the height of the status line.
+fn warns(open: &mut Open) -> bool {
+    let Picture { size, pixels } = open.window.capture().unwrap();
+    let is_amber = |&[red, green, blue]: &[u8; 3]| red > 220 && green > 160 && blue < 120;
+    pixels[48 * size[0] as usize..100 * size[0] as usize]
+        .iter()
+        .any(is_amber)
+}
+
+#[test]
+#[ignore = "needs an X server of its own"]
+fn after_a_panic_the_editor_warns_and_if_it_was_its_own_the_echo_is_still_cancelled() {
+    for ((id, fault), cancels) in [(EDITOR_FAULT, true), (AUDIO_FAULT, false)] {
+        // Bypassed, it would not warn of the missing reference.
+        let mut open = Open::new(start("Anecho Stereo", &[LINEAR, ("bypass", "On")]), 0, 1.0);
+        assert!(!warns(&mut open));
+        open.plugin.set(id, fault).unwrap();
+        open.until("it warns", warns);
+
+        open.plugin.set(id, "0").unwrap();
+        open.plugin.set("bypass", "Off").unwrap();
+        let scene = Scene::noise(2, RATE, 3.0);
+        let erle = scene.erle_db(&scene.play(&mut open.plugin), 2.0, 2.9);
+        assert_eq!(erle > 15.0, cancels, "{erle} dB");
+        Open::new(open.close(), 0, 1.0)
+            .close()
+            .save_state()
+            .unwrap();
+    }
 }

@@ -1,0 +1,269 @@
+//! One instance of a VST3 plugin. The thread that makes it is the UI thread.
+//!
+//! Every `unsafe` call here is to the project's own plugin, through an interface that is alive,
+//! with pointers to values that outlive the call.
+
+#![allow(clippy::undocumented_unsafe_blocks)]
+
+use std::ffi::{CStr, c_void};
+use std::io::Cursor;
+use std::ptr::null_mut;
+use std::sync::LazyLock;
+
+use anecho_host::{Call, Mode, Window, parameter_number};
+use libloading::Library;
+use vst3::Steinberg::Vst::*;
+use vst3::Steinberg::*;
+use vst3::{ComPtr, ComWrapper, Interface};
+
+use super::data::{Change, Changes, Stream};
+use super::host::{Application, Frame, Handler, Told};
+use crate::support::BUNDLES;
+
+const MAX_BLOCK: i32 = 8192;
+
+static LIBRARY: LazyLock<Library> = LazyLock::new(|| {
+    let file = format!("Contents/{}-linux/Anecho.so", std::env::consts::ARCH);
+    unsafe { Library::new(BUNDLES.vst3.join(file)) }.unwrap()
+});
+
+/// When the host offers the plugin a way to reach the UI thread.
+#[derive(Clone, Copy, PartialEq)]
+pub enum RunLoop {
+    Always,
+    /// As older hosts do. It holds the host's name.
+    WithEditor(&'static str),
+}
+
+pub struct Vst3 {
+    component: ComPtr<IComponent>,
+    processor: ComPtr<IAudioProcessor>,
+    controller: ComPtr<IEditController>,
+    view: Option<ComPtr<IPlugView>>,
+    handler: ComWrapper<Handler>,
+    frame: ComWrapper<Frame>,
+    application: Option<ComWrapper<Application>>,
+    /// For the next call.
+    changes: Vec<(ParamID, f64)>,
+    active: bool,
+}
+
+#[track_caller]
+fn ok(result: tresult) {
+    assert_eq!(result, kResultOk);
+}
+
+fn pointer<C: vst3::Class, I: Interface>(object: &ComWrapper<C>) -> *mut I {
+    object.as_com_ref().unwrap().as_ptr()
+}
+
+unsafe fn create(name: &str) -> ComPtr<IComponent> {
+    type Entry = unsafe extern "system" fn() -> *mut IPluginFactory;
+    unsafe {
+        let factory = LIBRARY.get::<Entry>(b"GetPluginFactory").unwrap()();
+        let factory = ComPtr::from_raw(factory).unwrap();
+        let mut classes = (0..factory.countClasses()).map(|index| {
+            let mut class = std::mem::zeroed();
+            ok(factory.getClassInfo(index, &mut class));
+            class
+        });
+        let named = |class: &PClassInfo| CStr::from_ptr(class.name.as_ptr()).to_str() == Ok(name);
+        let (class, mut object) = (classes.find(named).unwrap(), null_mut());
+        let interface = IComponent::IID.as_ptr().cast();
+        ok(factory.createInstance(class.cid.as_ptr(), interface, &mut object));
+        ComPtr::from_raw(object.cast()).unwrap()
+    }
+}
+
+impl Vst3 {
+    pub fn load(name: &str, run_loop: RunLoop) -> Self {
+        let component = unsafe { create(name) };
+        let plugin = Self {
+            processor: component.cast().unwrap(),
+            controller: component.cast().unwrap(),
+            component,
+            view: None,
+            handler: ComWrapper::new(Handler::default()),
+            frame: ComWrapper::new(Frame::default()),
+            application: match run_loop {
+                RunLoop::Always => None,
+                RunLoop::WithEditor(name) => Some(ComWrapper::new(Application(name))),
+            },
+            changes: Vec::new(),
+            active: false,
+        };
+        let context = match &plugin.application {
+            None => pointer::<_, IPlugFrame>(&plugin.frame).cast(),
+            Some(application) => pointer::<_, IHostApplication>(application).cast(),
+        };
+        ok(unsafe { plugin.component.initialize(context) });
+        ok(unsafe { (plugin.controller).setComponentHandler(pointer(&plugin.handler)) });
+        plugin
+    }
+
+    pub fn activate(&mut self, sample_rate: u32, mode: Mode) {
+        self.deactivate();
+        let mut setup = ProcessSetup {
+            processMode: match mode {
+                Mode::RealTime => ProcessModes_::kRealtime,
+                Mode::Offline => ProcessModes_::kOffline,
+            } as i32,
+            symbolicSampleSize: SymbolicSampleSizes_::kSample32 as i32,
+            maxSamplesPerBlock: MAX_BLOCK,
+            sampleRate: sample_rate.into(),
+        };
+        ok(unsafe { self.processor.setupProcessing(&mut setup) });
+        ok(unsafe { self.component.setActive(1) });
+        ok(unsafe { self.processor.setProcessing(1) });
+        self.active = true;
+    }
+
+    pub fn deactivate(&mut self) {
+        if std::mem::take(&mut self.active) {
+            ok(unsafe { self.processor.setProcessing(0) });
+            ok(unsafe { self.component.setActive(0) });
+        }
+    }
+
+    /// As a user types it. An active plugin gets it with the next call.
+    pub fn set(&mut self, id: &str, text: &str) {
+        let (id, mut value) = (parameter_number(id), 0.0);
+        let mut text: Vec<_> = text.encode_utf16().chain([0]).collect();
+        let text = text.as_mut_ptr();
+        ok(unsafe { self.controller.getParamValueByString(id, text, &mut value) });
+        ok(unsafe { self.controller.setParamNormalized(id, value) });
+        self.changes.extend(self.active.then_some((id, value)));
+    }
+
+    pub fn value(&self, id: &str) -> f64 {
+        unsafe { self.controller.getParamNormalized(parameter_number(id)) }
+    }
+
+    /// Makes the call on another thread, as a host that plays does.
+    pub fn call(&mut self, calls: &mut [Call]) {
+        let (processor, mut changes) = (&self.processor, std::mem::take(&mut self.changes));
+        let mut process = |call| process(processor, call, std::mem::take(&mut changes));
+        std::thread::scope(|scope| {
+            drop(scope.spawn(move || calls.iter_mut().for_each(&mut process)))
+        });
+    }
+
+    pub fn latency(&self) -> usize {
+        unsafe { self.processor.getLatencySamples() as usize }
+    }
+
+    pub fn tail(&self) -> u32 {
+        unsafe { self.processor.getTailSamples() }
+    }
+
+    pub fn save_state(&self) -> Vec<u8> {
+        let stream = ComWrapper::new(Stream::default());
+        ok(unsafe { self.component.getState(pointer(&stream)) });
+        stream.0.take().into_inner()
+    }
+
+    pub fn load_state(&self, state: Vec<u8>) {
+        let stream = ComWrapper::new(Stream(Cursor::new(state).into()));
+        ok(unsafe { self.component.setState(pointer(&stream)) });
+    }
+
+    /// Whether the plugin has asked for a restart, on whatever thread.
+    pub fn wants_restart(&self) -> bool {
+        self.handler.has(Told::Restart)
+    }
+
+    /// Turns the run loop, and returns what the plugin has said since this was last called.
+    pub fn told(&self) -> Vec<Told> {
+        self.frame.turn();
+        self.handler.take()
+    }
+
+    pub fn switch_off(&self, input: bool, bus: i32) {
+        let audio = MediaTypes_::kAudio as i32;
+        ok(unsafe { self.component.activateBus(audio, (!input).into(), bus, 0) });
+    }
+
+    /// The main input's arrangement, and the main output's.
+    pub fn arrangements(&self) -> [u64; 2] {
+        [0, 1].map(|direction| {
+            let mut speakers = 0;
+            ok(unsafe { (self.processor).getBusArrangement(direction, 0, &mut speakers) });
+            speakers
+        })
+    }
+
+    /// Whether the plugin takes these for its main buses, beside a stereo sidechain.
+    pub fn arrange(&self, [input, mut output]: [u64; 2]) -> bool {
+        let mut inputs = [input, SpeakerArr::kStereo];
+        let inputs = inputs.as_mut_ptr();
+        unsafe { self.processor.setBusArrangements(inputs, 2, &mut output, 1) == kResultOk }
+    }
+
+    pub fn open_editor(&mut self) -> Window {
+        let window = Window::empty(0, 1.0).unwrap();
+        unsafe {
+            let view = ComPtr::from_raw(self.controller.createView(ViewType::kEditor)).unwrap();
+            let mut size = std::mem::zeroed();
+            ok(view.getSize(&mut size));
+            (window.set_pixels([size.right as u32, size.bottom as u32])).unwrap();
+            ok(view.setFrame(pointer(&self.frame)));
+            ok(view.attached(
+                window.id() as usize as *mut c_void,
+                kPlatformTypeX11EmbedWindowID,
+            ));
+            self.view = Some(view);
+        }
+        window
+    }
+
+    /// As JUCE does it, with no call to take the frame back.
+    pub fn close_editor(&mut self) {
+        ok(unsafe { self.view.take().unwrap().removed() });
+    }
+}
+
+impl Drop for Vst3 {
+    fn drop(&mut self) {
+        if !std::thread::panicking() {
+            self.deactivate();
+            ok(unsafe { self.component.terminate() });
+            assert!(
+                self.frame.watched.borrow().is_empty(),
+                "a handler is still registered"
+            );
+        }
+    }
+}
+
+fn process(processor: &ComPtr<IAudioProcessor>, call: &mut Call, changes: Vec<(ParamID, f64)>) {
+    let mut pointers = call.pointers();
+    let bus = |bus: &mut Option<Vec<*mut f32>>| AudioBusBuffers {
+        numChannels: bus.as_ref().map_or(0, Vec::len) as i32,
+        silenceFlags: 0,
+        __field0: AudioBusBuffers__type0 {
+            channelBuffers32: bus.as_mut().map_or(null_mut(), Vec::as_mut_ptr),
+        },
+    };
+    let [mut inputs, mut outputs] =
+        (pointers.each_mut()).map(|buses| Vec::from_iter(buses.iter_mut().map(bus)));
+    outputs
+        .iter_mut()
+        .for_each(|bus| bus.silenceFlags = call.flagged.into());
+    let first = |buses: &mut Vec<AudioBusBuffers>| match buses.is_empty() {
+        true => null_mut(),
+        false => buses.as_mut_ptr(),
+    };
+    let change = |(id, value)| ComWrapper::new(Change(id, value));
+    let changes = ComWrapper::new(Changes(changes.into_iter().map(change).collect()));
+    let mut data = ProcessData {
+        numSamples: call.samples as i32,
+        numInputs: inputs.len() as i32,
+        numOutputs: outputs.len() as i32,
+        inputs: first(&mut inputs),
+        outputs: first(&mut outputs),
+        inputParameterChanges: pointer(&changes),
+        ..unsafe { std::mem::zeroed() }
+    };
+    ok(unsafe { processor.process(&mut data) });
+    call.flagged = outputs.iter().any(|bus| bus.silenceFlags != 0);
+}

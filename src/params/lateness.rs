@@ -1,0 +1,13 @@
+//! Tells a reference that may be late because of the latency from one that is late by itself.
+
+use crate::engine::Snapshot;
+
+/// For the error of the delay's estimate.
+const TOLERANCE_MS: f32 = 1.0;
+
+/// Whether the reference is late, but by no more than the latency that the host makes up for.
+pub(crate) fn within_latency(snapshot: &Snapshot, latency_ms: f32) -> bool {
+    let delay_ms = snapshot.slot(snapshot.heard).delay_ms;
+    snapshot.trouble.reference_late_ms.is_some()
+        && delay_ms.is_some_and(|ms| (-latency_ms - TOLERANCE_MS..0.0).contains(&ms))
+}
