@@ -22,6 +22,7 @@ const PLAYING_RANGE_DB: f32 = 30.0;
 pub(super) struct Renderer {
     engine: Engine,
     format: Format,
+    settings: Settings,
     cpu_time: Duration,
 }
 
@@ -30,6 +31,7 @@ impl Renderer {
         Self {
             engine: Engine::new(format, settings, prior),
             format,
+            settings: *settings,
             cpu_time: Duration::ZERO,
         }
     }
@@ -66,7 +68,7 @@ impl Renderer {
         mut sink: impl FnMut(&[&[f32]], &Snapshot) -> Result<()>,
     ) -> Result<Summary> {
         let progress = Progress::new(label, inputs.output_description().frames);
-        let mut tally = Tally::new(self.format);
+        let mut tally = Tally::new(self.format, &self.settings);
         let mut early = self.engine.latency();
         let mut deliver = |tally: &mut Tally, inputs: &Inputs, span: Range<usize>| {
             let dropped = early.min(span.len());

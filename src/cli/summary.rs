@@ -6,7 +6,9 @@ use std::time::Duration;
 use serde::Serialize;
 
 use crate::dsp::simd;
-use crate::engine::{Format, LOUDEST, SILENCE_DB, Snapshot, State};
+use crate::engine::{
+    Format, LOOKAHEAD_MS, LOUDEST, SILENCE_DB, Settings, Snapshot, State, TAIL_MS,
+};
 
 /// A trouble that passed is reported if it lasted for this share of the run.
 const LASTING_SHARE: f64 = 0.25;
@@ -73,6 +75,7 @@ impl fmt::Display for Summary {
 /// Gathers a [`Summary`] as the audio goes by.
 pub(super) struct Tally {
     format: Format,
+    settings: Settings,
     frames: u64,
     input_energy: Vec<f64>,
     output_energy: Vec<f64>,
@@ -85,12 +88,14 @@ pub(super) struct Tally {
     late_frames: u64,
     drift_frames: u64,
     short_tail_frames: u64,
+    miswired_frames: u64,
 }
 
 impl Tally {
-    pub(super) fn new(format: Format) -> Self {
+    pub(super) fn new(format: Format, settings: &Settings) -> Self {
         Self {
             format,
+            settings: *settings,
             frames: 0,
             input_energy: vec![0.0; format.microphones()],
             output_energy: vec![0.0; format.microphones()],
@@ -103,6 +108,7 @@ impl Tally {
             late_frames: 0,
             drift_frames: 0,
             short_tail_frames: 0,
+            miswired_frames: 0,
         }
     }
 
@@ -134,6 +140,7 @@ impl Tally {
         self.late_frames += frames_if(trouble.reference_late_ms.is_some());
         self.drift_frames += frames_if(trouble.drift);
         self.short_tail_frames += frames_if(trouble.tail_too_short);
+        self.miswired_frames += frames_if(trouble.microphone_in_reference);
         for (clipped, levels) in self.clipped.iter_mut().zip(&meters.levels) {
             *clipped |= levels.clipping;
         }
@@ -181,6 +188,18 @@ impl Tally {
         }
     }
 
+    fn late_reference_advice(&self) -> String {
+        let (needed, most) = (
+            self.settings.lookahead_ms + self.late_ms,
+            *LOOKAHEAD_MS.end(),
+        );
+        let remedy = match needed <= most + 0.01 {
+            true => format!("set --lookahead-ms {:.0}, or use", needed.ceil().min(most)),
+            false => "that is beyond --lookahead-ms, so use".into(),
+        };
+        format!("the reference arrives too late for its echo: {remedy} `anecho clean`")
+    }
+
     fn troubles(&self, speed: Option<f64>) -> impl Iterator<Item = Trouble> {
         let now = self.meters.trouble;
         let lasted = |frames: u64| frames as f64 > LASTING_SHARE * self.frames as f64;
@@ -195,10 +214,14 @@ impl Tally {
             (
                 now.reference_late_ms.is_some() || lasted(self.late_frames),
                 "reference_late",
-                format!(
-                    "the reference arrives after its echo: raise --lookahead-ms by {:.0}",
-                    self.late_ms.ceil()
-                ),
+                self.late_reference_advice(),
+            ),
+            (
+                now.microphone_in_reference || lasted(self.miswired_frames),
+                "microphone_in_reference",
+                "the reference holds the microphone's own signal, so the microphone was left as it \
+                 is: give as --ref only what the loudspeakers played"
+                    .into(),
             ),
             (
                 !clipped.is_empty(),
@@ -211,12 +234,16 @@ impl Tally {
             (
                 now.drift || lasted(self.drift_frames),
                 "drift",
-                "the files' clocks drift apart further than can be corrected".into(),
+                "the files' clocks drift apart further than can be followed: use `anecho clean`"
+                    .into(),
             ),
             (
                 now.tail_too_short || lasted(self.short_tail_frames),
                 "tail_too_short",
-                "the room rings longer than the tail: raise --tail-ms".into(),
+                match self.settings.a.tail_ms < *TAIL_MS.end() {
+                    true => "the room rings longer than the tail: raise --tail-ms".into(),
+                    false => "the room rings longer than the longest tail".into(),
+                },
             ),
             (
                 self.not_finite > 0,
@@ -267,7 +294,7 @@ mod tests {
 
     #[test]
     fn only_lasting_troubles_and_a_slow_run_are_reported() {
-        let mut tally = Tally::new(Format::new(8000, 1, 1).unwrap());
+        let mut tally = Tally::new(Format::new(8000, 1, 1).unwrap(), &Settings::default());
         let mut troubled = Snapshot::default();
         troubled.trouble.tail_too_short = true;
         troubled.trouble.no_reference = true;

@@ -98,6 +98,15 @@ fn each_tap<S: Simd>(taps: &[f32], mut visit: impl FnMut(usize, f32, Option<f32>
     }
 }
 
+/// Copies `source` to `target`, `by` samples earlier, with zeros where it does not reach.
+pub(crate) fn copy_shifted(source: &[f32], by: isize, target: &mut [f32]) {
+    target.fill(0.0);
+    let source = source.get(by.max(0) as usize..).unwrap_or_default();
+    let target = target.get_mut((-by).max(0) as usize..).unwrap_or_default();
+    let length = source.len().min(target.len());
+    target[..length].copy_from_slice(&source[..length]);
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

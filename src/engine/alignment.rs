@@ -2,12 +2,39 @@
 
 use std::ops::RangeInclusive;
 
-use super::Format;
+use super::{DELAY_MS, Format, Settings};
 
 /// The filter starts this long before the echo, for the ringing of converters and resamplers.
 pub(super) const MARGIN_MS: f32 = 4.0;
 /// The echo may start this many margins into the filter before the filter is moved to it.
-pub(super) const MARGINS_ALLOWED: RangeInclusive<f32> = 0.3..=4.0;
+pub(super) const MARGINS_ALLOWED: RangeInclusive<f32> = 0.45..=4.0;
+
+/// Each microphone has one path for each reference channel, and this many for further arrivals.
+pub(super) const SPARE_PATHS: usize = 2;
+/// Outside Live mode the microphones wait for the rest of this latency, and at least for the next
+/// time. A host that compensates all delays leaves the echo none, and then the ringing of its
+/// converters comes before the reference.
+const LATENCY_MS: f32 = 14.0;
+const LEAST_ALLOWANCE_MS: f32 = 3.0;
+
+/// The samples by which the microphones wait for the reference whatever the user sets.
+pub(super) fn allowance(format: Format, live: bool) -> usize {
+    let whole = (LATENCY_MS * format.sample_rate() as f32 / 1000.0) as usize;
+    let rest = whole.saturating_sub(2 * format.block());
+    usize::from(!live) * rest.max(format.samples(LEAST_ALLOWANCE_MS))
+}
+
+/// The samples by which the microphones wait for the reference in all.
+pub(super) fn lookahead(format: Format, settings: &Settings) -> usize {
+    format.samples(settings.lookahead_ms) + allowance(format, settings.live)
+}
+
+/// The most samples by which one arrival's filter starts after another's: whole blocks.
+pub(super) fn most_spread(format: Format) -> usize {
+    format
+        .samples(*DELAY_MS.end())
+        .next_multiple_of(format.block())
+}
 
 /// Where loaded responses put the filters.
 #[derive(Clone, Copy, Default)]

@@ -3,8 +3,8 @@
 
 use std::ops::Range;
 
-use super::alignment::Start;
-use super::delay::{DelayTracker, Observation};
+use super::alignment::{self, Start};
+use super::delay::{DelayTracker, Finding, Observation};
 use super::echo_state::EchoState;
 use super::input::Input;
 use super::level_check::{self, LevelCheck};
@@ -52,8 +52,8 @@ enum Reset {
 
 impl Reset {
     /// Whether anything should be taken from a microphone.
-    fn allows(self, context: &Context, microphone: usize) -> bool {
-        context.settings.enabled[microphone] && self != Self::FadingOut
+    fn allows(self, context: &Context, delay: &DelayTracker, microphone: usize) -> bool {
+        context.settings.enabled[microphone] && self != Self::FadingOut && !delay.holds(microphone)
     }
 }
 
@@ -70,7 +70,7 @@ impl Chain {
         let (input, delay) = (context.input, self.delay.delay() as usize);
         self.history_is_stale |=
             (self.subtractor.filters).merge_duplicates(&input.same_as_first, delay);
-        if std::mem::take(&mut self.history_is_stale) {
+        if std::mem::take(&mut self.history_is_stale) || self.subtractor.filters.needs_history() {
             let delay = &self.delay;
             self.subtractor.rewrite_history(|reference, ago, samples| {
                 delay.read_past(&input.references[reference], received + ago, samples);
@@ -85,7 +85,7 @@ impl Chain {
             (input.microphones.iter().enumerate()).map(|(index, ring)| MicrophoneInput {
                 latest: ring.delayed(context.lookahead, self.format.block()),
                 rail: input.rail(index),
-                wanted: self.reset.allows(context, index),
+                wanted: self.reset.allows(context, &self.delay, index),
             });
         self.subtractor.begin_block(
             context.slot,
@@ -122,13 +122,20 @@ impl Chain {
         let manual =
             (context.settings.delay_ms).map(|ms| self.format.samples(ms) + context.lookahead);
         let filters = &mut self.subtractor.filters;
-        match (self.delay).begin_block(manual, !filters.is_plain(), filters.taps()) {
-            None => return,
-            Some(DelayChanged::Shift(samples)) => filters.shift(samples),
-            Some(DelayChanged::PathReturned { doubt }) => filters.restore_saved(doubt),
+        let plain = (filters.is_plain()).then(|| alignment::allowance(self.format, context.live));
+        if let Some(change) = self.delay.begin_block(manual, plain, filters.taps()) {
+            match change {
+                DelayChanged::Shift(samples) => filters.shift(samples, false),
+                DelayChanged::Extend(samples) => filters.shift(samples, true),
+                DelayChanged::PathReturned { doubt } => filters.restore_saved(doubt),
+            }
+            self.history_is_stale = true;
+            self.generation += 1;
         }
-        self.history_is_stale = true;
-        self.generation += 1;
+        if let Some(arrival) = self.delay.take_arrival() {
+            self.subtractor.expect_arrival(&arrival);
+        }
+        (self.subtractor).review(self.echo_state.reports(), context.settings.freeze);
     }
 
     fn estimate(&mut self, context: &Context, span: &Range<usize>) {
@@ -162,7 +169,9 @@ impl Chain {
                 spectra,
                 filter: &subtractor.reports[index],
                 echo: &self.echo_state.reports()[index],
-                wanted: self.reset.allows(context, index),
+                wanted: self.reset.allows(context, &self.delay, index)
+                    && !self.delay.is_beyond_reach()
+                    && !self.echo_state.reports()[index].talk.cross_talk,
                 suppression,
             });
             let linear = subtractor.output(index);
@@ -180,13 +189,11 @@ impl Chain {
     }
 
     fn update_meters(&mut self, context: &Context) {
-        let reference_power = self.subtractor.filters.reference_power();
         for (index, output) in self.outputs.iter().enumerate() {
             let block = meters::Observation {
                 powers: self.subtractor.heard_powers(index),
                 output,
                 output_is_delayed: !context.live,
-                reference_power,
                 filter: &self.subtractor.reports[index],
                 echo: &self.echo_state.reports()[index],
             };
@@ -198,29 +205,46 @@ impl Chain {
         if self.subtractor.filters.is_plain() {
             return;
         }
-        let echoes = self.echo_state.reports();
+        let (input, echoes) = (context.input, self.echo_state.reports());
         self.delay.follow_drift(&self.subtractor.reports, echoes);
+        (self.delay).check_routing(&input.microphones, &input.references, context.lookahead);
         let Some(lead) = self.echo_state.lead().filter(|_| !context.settings.freeze) else {
             return;
         };
-        let (reports, filters) = (&self.subtractor.reports, &mut self.subtractor.filters);
+        self.subtractor.learn_distortion(lead, &echoes[lead]);
+        let merged = self.subtractor.filters.merged;
         let observation = Observation {
-            microphones: &context.input.microphones,
-            references: &context.input.references,
+            microphones: &input.microphones,
+            references: &input.references,
+            merged: &merged,
             lookahead: context.lookahead,
-            filters: reports,
+            filters: &self.subtractor.reports,
             echoes,
             lead,
-            taps: filters.taps(),
+            taps: self.subtractor.filters.taps(),
         };
-        let found = (self.delay).search(&observation, |taps| filters.share_before(lead, taps));
-        self.delay
-            .match_saved_path(&observation, |reference, response| {
-                filters.read_saved(lead, reference, response);
-            });
-        self.subtractor.learn_distortion(lead, &echoes[lead]);
-        if found {
-            self.echo_state.confirm(&self.subtractor.reports);
+        let filters = &mut self.subtractor.filters;
+        let finding = (self.delay).search(&observation, |index, taps| {
+            filters.share_before(index, taps)
+        });
+        self.delay.match_saved_path(&observation, |path, response| {
+            filters.kalman.as_mut()?.read_saved(lead, path, response)
+        });
+        let examined = self.delay.examined_microphone(&observation);
+        if let Some(index) = examined
+            && (self.delay).search_error(&observation, index, self.subtractor.output(index))
+        {
+            self.echo_state.confirm_microphone(index);
+        }
+        match finding {
+            None => {}
+            Some(Finding::Echo) => self.echo_state.confirm(&self.subtractor.reports),
+            Some(Finding::CrossTalk { before_any_echo }) => {
+                self.echo_state.expect_cross_talk(before_any_echo);
+                if before_any_echo {
+                    self.subtractor.filters.forget_kalman();
+                }
+            }
         }
     }
 }
@@ -279,7 +303,7 @@ impl Chain {
     pub fn follow_lookahead(&mut self, samples: isize) {
         let shift = self.delay.follow_lookahead(samples);
         if shift != 0 {
-            self.subtractor.filters.shift(shift);
+            self.subtractor.filters.shift(shift, false);
         }
         self.history_is_stale = true;
         self.generation += 1;
@@ -321,7 +345,8 @@ impl Chain {
     }
 
     /// The troubles that this slot can see.
-    pub fn trouble(&self) -> Trouble {
-        self.meters.trouble(&self.delay.report())
+    pub fn trouble(&self, settings: &Settings) -> Trouble {
+        self.meters
+            .trouble(&self.delay.report(), settings.lookahead_ms)
     }
 }

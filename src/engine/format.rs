@@ -9,10 +9,12 @@ pub const MAX_REFERENCES: usize = 8;
 /// The sample rates that the engine runs at, in hertz.
 pub const SAMPLE_RATES: RangeInclusive<u32> = 8_000..=192_000;
 
-/// 256 samples at 48 kHz. Two blocks are the latency, which must stay within 10.7 ms there.
+/// 256 samples at 48 kHz. Two blocks are most of the latency.
 const BLOCK_SECONDS: f32 = 256.0 / 48_000.0;
 /// Multiples of the widest SIMD vector whose transforms are fast.
-const BLOCK_SIZES: [usize; 10] = [48, 64, 96, 128, 192, 256, 384, 512, 768, 1024];
+const BLOCK_SIZES: [usize; 13] = [
+    48, 64, 96, 128, 192, 240, 256, 384, 480, 512, 768, 960, 1024,
+];
 
 /// A sample rate and channel counts within the engine's limits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

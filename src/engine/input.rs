@@ -21,7 +21,7 @@ const SILENT_REFERENCE_POWER: f32 = 1e-8;
 /// A pause in the reference longer than this is reported.
 const NO_REFERENCE_SECONDS: f32 = 5.0;
 /// What the delay search and the recall of a saved path look back on, beyond delay and tail.
-const LOOK_BACK_MS: f32 = 300.0;
+const LOOK_BACK_MS: f32 = 320.0;
 
 pub(super) struct Input {
     format: Format,
@@ -40,7 +40,8 @@ pub(super) struct Input {
 impl Input {
     pub fn new(format: Format) -> Self {
         let microphone_ms = LOOKAHEAD_MS.end() + LOOK_BACK_MS;
-        let reference_ms = microphone_ms + DELAY_MS.end() + TAIL_MS.end();
+        // The filters' common delay, and then a later arrival's own.
+        let reference_ms = microphone_ms + 2.0 * DELAY_MS.end() + TAIL_MS.end();
         let rings = |count, ms| (0..count).map(|_| Ring::new(format.samples(ms))).collect();
         Self {
             format,

@@ -1,5 +1,6 @@
 //! What the stages tell each other: plain values, which [`chain`](super::chain) passes on.
 
+use super::MAX_REFERENCES;
 use super::powers::Powers;
 use crate::dsp::floats::Floats;
 use crate::dsp::level::TINY;
@@ -11,6 +12,8 @@ pub(crate) struct FilterReport {
     /// False for a silent or disabled microphone.
     pub active: bool,
     pub powers: Powers,
+    /// The aligned reference's, over all channels.
+    pub reference_power: f32,
     /// From 0 in the reference's pauses to 1 at its usual level.
     pub activity: f32,
     /// `None` if the block had no estimate to measure.
@@ -21,8 +24,7 @@ pub(crate) struct FilterReport {
     pub by_breadth: ErrorLevel,
     /// The power of the echo that the filter expects to have left.
     pub residual_power: f32,
-    /// The share of the echo's power that comes after the heard filter's end.
-    pub share_beyond_tail: f32,
+    pub shape: EchoShape,
     /// From 0 to 1: how plainly the filter lags behind a path that has changed.
     pub lag: f32,
     /// Seconds of active reference since the start or the last change of path.
@@ -35,6 +37,19 @@ pub(crate) struct FilterReport {
     /// Whether the filter keeps a path from before a change, and whether it saved that just now.
     pub has_saved_path: bool,
     pub has_just_saved: bool,
+    /// Whether the filter has just begun to learn another loudspeaker or arrival.
+    pub has_new_path: bool,
+    /// Whether such a path has yet to show what it holds.
+    pub is_trying_path: bool,
+}
+
+/// What a settled filter's weights say of the echo.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct EchoShape {
+    /// Samples from the filters' start to the earliest arrival.
+    pub onset: Option<usize>,
+    /// The share of the echo's power that comes after the heard filter's end.
+    pub share_beyond_tail: f32,
 }
 
 /// The error and the microphone on one scale.
@@ -107,6 +122,8 @@ pub(crate) struct EchoReport {
 pub(crate) struct TalkReport {
     /// Whether someone speaks over the echo, or did a moment ago.
     pub double_talk: bool,
+    /// Whether the reference holds little but the talker, who leaks into it.
+    pub cross_talk: bool,
     /// Whether the near end is surely silent.
     pub silent: bool,
     /// From 0 to 1: the share of its step that the Kalman filter may take.
@@ -149,8 +166,22 @@ impl PathChanged {
 pub(crate) enum DelayChanged {
     /// The echo is where it was, and the filters start this many samples later.
     Shift(isize),
+    /// The same, but only to make room for an earlier arrival, so the later ones keep their paths.
+    Extend(isize),
     /// The saved path is back, with this much more relative uncertainty.
     PathReturned { doubt: f32 },
+}
+
+/// The delay search has found an echo that a microphone's filter leaves.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct ArrivalFound {
+    pub microphone: usize,
+    /// The reference channels that it may come from.
+    pub references: [bool; MAX_REFERENCES],
+    /// Samples from the filters' start to where a path for it should start.
+    pub start: usize,
+    /// The most of the microphone's power that it can have.
+    pub share: f32,
 }
 
 /// What is known of the echo's timing.
@@ -163,4 +194,7 @@ pub(crate) struct DelayReport {
     pub drift_ppm: f32,
     /// Whether the drift is too fast, or has used up the delay that correcting it needs.
     pub drift_is_uncorrected: bool,
+    /// Whether the echo starts before the filters can, or so close to it that it is cut off.
+    pub reference_is_late: bool,
+    pub microphone_in_reference: bool,
 }

@@ -2,7 +2,8 @@
 
 use super::{Format, Slot};
 
-/// The impulse response from every reference channel to every microphone.
+/// The impulse response from every reference channel to every microphone. All share one
+/// [`delay`](Self::delay), so an echo that arrives later than the earliest starts with zeros.
 #[derive(Clone, Debug)]
 pub struct Responses {
     format: Format,

@@ -115,7 +115,7 @@ pub struct Settings {
     /// Keeps the unheard slot running, so that a switch finds it converged.
     pub compare: bool,
     /// Delays the microphones, for a reference that arrives after its echo. Within
-    /// [`LOOKAHEAD_MS`], and counted in the latency.
+    /// [`LOOKAHEAD_MS`], and counted in the latency. Outside Live mode about 3 ms are built in.
     pub lookahead_ms: f32,
     /// How long after the reference its echo starts, within [`DELAY_MS`]. `None` finds it.
     pub delay_ms: Option<f32>,

@@ -44,8 +44,8 @@ pub struct EchoMeters {
 pub struct SlotMeters {
     /// Whether the slot is running. If not, its other meters are at their defaults.
     pub running: bool,
-    /// How long after the reference its echo starts; negative if the reference is the later one.
-    /// `None` until found.
+    /// How long after the reference its earliest echo starts; negative if the reference is the
+    /// later one. `None` until found.
     pub delay_ms: Option<f32>,
     /// How much faster the microphone's clock runs than the loudspeaker's, as corrected.
     pub drift_ppm: f32,
@@ -83,7 +83,8 @@ impl Default for Levels {
 pub struct Trouble {
     /// The reference has been silent for some seconds, or from the start.
     pub no_reference: bool,
-    /// The reference arrives after its echo: the look-ahead must rise by this much.
+    /// The reference arrives after its echo: the look-ahead must rise by this much. If that
+    /// takes it beyond its range, no look-ahead helps.
     pub reference_late_ms: Option<f32>,
     /// A microphone clips.
     pub clipping: bool,
@@ -91,6 +92,8 @@ pub struct Trouble {
     pub drift: bool,
     /// The room rings longer than the tail, and that is what limits cancellation.
     pub tail_too_short: bool,
+    /// The reference holds a microphone's own signal. That microphone passes untouched.
+    pub microphone_in_reference: bool,
 }
 
 /// All the meters at one instant.

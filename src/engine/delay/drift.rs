@@ -78,6 +78,13 @@ impl DriftTracker {
         self.ppm = (self.ppm + ppm).clamp(-MOST_PPM, MOST_PPM);
     }
 
+    /// A block's step could not be taken, so nothing has tested the rate. It fades, unless the
+    /// echo filter's slip keeps it up.
+    pub fn relax(&mut self) {
+        self.ppm *= 1.0 - self.format.smoothing(SLIP_SECONDS);
+        self.ppm *= f32::from(self.ppm.abs() > 1e-3);
+    }
+
     /// By how many samples the delay grows in the next block.
     pub fn take_step(&mut self) -> f64 {
         let microseconds =

@@ -1,69 +1,81 @@
 //! Decides, from what the search and the Kalman filter see, where the filters should start.
 
-use super::search::{Arrival, Effort};
+use super::observation::Observation;
+use super::peak::Arrival;
+use super::search::Effort;
 use super::tracker::DelayTracker;
-use crate::dsp::ring::Ring;
-use crate::engine::alignment::{MARGINS_ALLOWED, margin};
+use crate::engine::alignment::{MARGINS_ALLOWED, latest_onset, margin};
 use crate::engine::reports::{DelayChanged, EchoReport, FilterReport};
 
 /// Drift can be followed downwards only with some delay in hand.
 const SPARE_DELAY_MS: f32 = 1.0;
+/// The echo must start this long after the filters do, or its ringing is cut off.
+const LEAST_MARGIN_MS: f32 = 1.0;
 /// A filter that usually leaves less than this of the echo is in the right place.
 const WORKING_SHARE: f32 = 0.1;
+/// One that leaves less than this holds a real arrival. So does any part of it with the next share
+/// of its energy.
+const HELPING_SHARE: f32 = 0.65;
+const ARRIVAL_SHARE: f32 = 0.1;
+/// An echo that starts within the least margin needs look-ahead if the filter leaves this much.
+const CUT_OFF_SHARE: f32 = 0.01;
 /// A resting search gathers its evidence over several seconds, in which more drift than this would
 /// smear the peak.
 const STEADY_PPM: f32 = 20.0;
-/// How often a saved path is tried.
-const MATCH_SECONDS: f32 = 0.06;
-/// A saved path is back if it leaves less than this share of the microphone, twice in a row.
-const MATCH_LEFT: f32 = 0.3;
-/// The share that even the right path leaves, since only its start is tried.
-const MATCH_LEFT_ANYWAY: f32 = 0.1;
+const SETTLED_SECONDS: f32 = 2.0;
 
-/// A finished block, as the tracker learns from it.
-pub(in crate::engine) struct Observation<'a> {
-    pub microphones: &'a [Ring],
-    pub references: &'a [Ring],
-    pub lookahead: usize,
-    /// By microphone.
-    pub filters: &'a [FilterReport],
-    pub echoes: &'a [EchoReport],
-    /// The microphone that hears the echo best.
-    pub lead: usize,
-    /// The length of the filter that is heard.
-    pub taps: usize,
-}
-
-fn works(echo: &EchoReport) -> bool {
-    echo.proven && echo.talk.usual_share_left < WORKING_SHARE
+/// What the search of the microphones has just found.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::engine) enum Finding {
+    /// An echo within the filters, for certain.
+    Echo,
+    /// A talker who leaks into the reference. If `before_any_echo`, the filters have learnt
+    /// nothing else.
+    CrossTalk { before_any_echo: bool },
 }
 
 impl DelayTracker {
-    /// Looks for the echo, and returns whether it has found one for certain within the filters.
-    /// `share_before` gives the share of the lead's echo that lies before a tap.
-    pub fn search(&mut self, block: &Observation, share_before: impl Fn(usize) -> f32) -> bool {
+    /// Looks for the strongest arrival, and for a microphone's own signal in the reference.
+    /// `share_before` gives the share of a microphone's echo that lies before a tap.
+    pub fn search(
+        &mut self,
+        block: &Observation,
+        share_before: impl FnMut(usize, usize) -> f32,
+    ) -> Option<Finding> {
         if block.filters.iter().any(|filter| filter.has_just_saved) {
             self.known.saved = self.known.arrival.map(|arrival| (self.delay(), arrival));
+            (self.known.peak, self.known.blocks_to_match) = (None, 0);
             self.search.restart();
         }
+        self.follow_filters(block);
         let (filter, echo) = (&block.filters[block.lead], &block.echoes[block.lead]);
-        let settled = echo.proven && filter.age > 2.0 && self.known.arrival.is_some();
-        let effort = match (
-            settled,
-            works(echo) && self.known.drift.ppm.abs() < STEADY_PPM,
-        ) {
+        let settled = echo.proven && filter.age > SETTLED_SECONDS && self.known.arrival.is_some();
+        let steady =
+            block.leaves_less(block.lead, WORKING_SHARE) && self.known.drift.ppm.abs() < STEADY_PPM;
+        let effort = match (settled, steady) {
             (false, _) => Effort::Searching,
             (true, false) => Effort::Settled,
             (true, true) => Effort::Watching,
         };
         let rings = block.microphones.iter().zip(block.filters);
         let rings = rings.filter_map(|(ring, filter)| filter.active.then_some(ring));
-        let Some(found) = (self.search).update(rings, block.lookahead, block.references, effort)
-        else {
-            return false;
-        };
-        self.follow_arrival(found, works(echo), block.taps, share_before);
-        found.certain && (0.0..block.taps as f32).contains(&(found.peak - self.delay() as f32))
+        let references = (block.references.iter().zip(block.merged))
+            .map(|(ring, merged)| (!merged).then_some(ring));
+        let mut found = (self.search).update(rings, block.lookahead, references, effort)?;
+
+        if found.is_reversed && found.peak < block.lookahead as f32 {
+            return self.follow_cross_talk(found);
+        }
+        if (self.known.after_leak).is_some_and(|least| found.onset < least) {
+            found.onset = found.peak;
+        }
+        // Held chords correlate at any lag, and only a sure peak may call the reference late.
+        if found.onset < 0.0 && !found.certain {
+            return None;
+        }
+        self.follow_arrival(found, block, share_before);
+        let within = (0.0..block.taps as f32).contains(&(found.peak - self.delay() as f32));
+        (found.certain && within).then_some(Finding::Echo)
     }
 
     /// Keeps the timing right, which a frozen filter needs too.
@@ -71,7 +83,8 @@ impl DelayTracker {
         let (mut lateness, mut slip, mut total, mut count) = (0.0, 0.0, 0.0, 0);
         for (filter, echo) in filters.iter().zip(echoes) {
             let (late, weight) = filter.lateness;
-            if echo.proven && !echo.suspects_change && echo.change.is_none() && weight > 0.0 {
+            let is_steady = !echo.suspects_change && echo.change.is_none() && !echo.talk.cross_talk;
+            if echo.proven && is_steady && weight > 0.0 {
                 lateness += late * weight;
                 slip += filter.slip * weight;
                 (total, count) = (total + weight, count + 1);
@@ -84,77 +97,95 @@ impl DelayTracker {
         }
     }
 
-    fn follow_arrival(
-        &mut self,
-        found: Arrival,
-        works: bool,
-        taps: usize,
-        share_before: impl Fn(usize) -> f32,
-    ) {
-        let (delay, margin) = (self.delay() as f32, margin(self.format, taps) as f32);
-        let onset = found.onset - delay;
-        let elsewhere = || {
-            onset < -(taps as f32) / 2.0 || share_before((onset - margin).max(0.0) as usize) > 0.3
+    /// Takes what the filters' weights and their success say of the timing.
+    fn follow_filters(&mut self, block: &Observation) {
+        let helping =
+            (0..block.filters.len()).filter(|&index| block.leaves_less(index, HELPING_SHARE));
+        let learnt = helping
+            .filter_map(|index| block.filters[index].shape.onset)
+            .min();
+        let learnt = learnt.map(|onset| onset as f32);
+        let found = self.known.arrival.map(|arrival| arrival.onset);
+        // The search is the more exact, but sees only the strongest arrival.
+        let is_earlier = |learnt: &f32| {
+            found.is_none_or(|found| found - learnt > latest_onset(self.format, block.taps))
         };
-        // A filter that works has the echo inside it, whatever a repeat in the music suggests.
-        if works && self.known.arrival.is_some() && elsewhere() {
-            return;
-        }
-        self.known.peak = Some(found.peak);
-        self.known.arrival = Some(Arrival {
-            peak: found.peak - delay,
-            onset,
-            ..found
-        });
-        let spare = self.format.samples(SPARE_DELAY_MS) as f32;
-        let least = if found.onset > 6.0 * spare {
-            spare
-        } else {
-            0.0
-        };
-        let wanted = (found.onset - margin).max(least);
-        let misplaced =
-            !MARGINS_ALLOWED.contains(&(onset / margin)) && (wanted - delay).abs() > margin / 2.0;
-        if self.known.manual.is_none() && (misplaced || delay < least / 4.0) {
-            self.plan_shift(wanted);
+        self.known.earlier_onset = learnt.filter(is_earlier);
+        let least = self.format.samples(LEAST_MARGIN_MS) as f32;
+        let is_cut_off = found.is_some_and(|onset| onset + (self.delay() as f32) < least);
+        let filter = &block.filters[block.lead];
+        if !is_cut_off || filter.age > SETTLED_SECONDS {
+            self.known.is_cut_off = is_cut_off && !block.leaves_less(block.lead, CUT_OFF_SHARE);
         }
     }
 
-    /// Tests whether the lead's saved path is back. `read_saved` gives its start, by reference.
-    pub fn match_saved_path(
+    /// The filters must start after the talker's own leak, or they would learn to cancel the talker.
+    fn follow_cross_talk(&mut self, found: Arrival) -> Option<Finding> {
+        if !found.certain {
+            return None;
+        }
+        let least = found.peak + self.format.samples(LEAST_MARGIN_MS) as f32;
+        let is_first = self.known.after_leak.replace(least).is_none();
+        if self.known.manual.is_none() && (self.delay() as f32) < least - 1.0 {
+            self.plan(least, DelayChanged::Shift);
+        }
+        let has_echo =
+            (self.known.arrival).is_some_and(|arrival| arrival.peak + self.delay() as f32 > least);
+        if !has_echo {
+            self.known.arrival = None;
+        }
+        Some(Finding::CrossTalk {
+            before_any_echo: is_first && !has_echo,
+        })
+    }
+
+    /// The earliest that the filters may start for an echo at `onset`.
+    pub(super) fn least_delay(&self, onset: f32) -> f32 {
+        let [spare, margin] =
+            [SPARE_DELAY_MS, LEAST_MARGIN_MS].map(|ms| self.format.samples(ms) as f32);
+        let spare = (onset - 2.5 * margin).clamp(0.0, spare);
+        self.known
+            .after_leak
+            .map_or(spare, |least| spare.max(least.min(onset - margin)))
+    }
+
+    fn follow_arrival(
         &mut self,
+        found: Arrival,
         block: &Observation,
-        read_saved: impl FnMut(usize, &mut [f32]),
+        mut share_before: impl FnMut(usize, usize) -> f32,
     ) {
-        let (known, filter) = (&mut self.known, &block.filters[block.lead]);
-        let (Some((delay, arrival)), None, true) =
-            (known.saved, known.manual, filter.has_saved_path)
-        else {
-            return;
+        let (delay, margin) = (self.delay() as f32, margin(self.format, block.taps) as f32);
+        let onset = found.onset - delay;
+        let arrival = Arrival {
+            peak: found.peak - delay,
+            onset,
+            ..found
         };
-        known.blocks_to_match = known.blocks_to_match.saturating_sub(1);
-        if known.blocks_to_match > 0 || filter.activity < 0.5 {
+        // A filter that helps holds a real arrival, and is not moved away from it. If this one is
+        // real too, and no repeat in the music, it gets a path of its own.
+        let is_elsewhere = (0..block.filters.len()).any(|microphone| {
+            let filter = &block.filters[microphone];
+            (filter.active && filter.is_trying_path)
+                || block.leaves_less(microphone, HELPING_SHARE)
+                    && (onset < -latest_onset(self.format, block.taps)
+                        || share_before(microphone, (onset - margin).max(0.0) as usize)
+                            > ARRIVAL_SHARE)
+        });
+        if is_elsewhere {
+            if self.known.arrival.is_none() && onset > 0.0 {
+                self.known.arrival = Some(arrival);
+            }
             return;
         }
-        known.blocks_to_match = self.format.blocks(MATCH_SECONDS);
-        let guess = known
-            .peak
-            .map_or(delay, |peak| f64::from(peak - arrival.peak));
-        let fit = self.matcher.fit(
-            &block.microphones[block.lead],
-            block.lookahead,
-            block.references,
-            guess.max(0.0) as usize,
-            read_saved,
-        );
-        let fits = fit.left < MATCH_LEFT
-            && fit.left < block.echoes[block.lead].talk.share_left + MATCH_LEFT_ANYWAY;
-        let before = std::mem::replace(&mut known.last_match, fits.then_some(fit));
-        if let Some(before) = before.filter(|before| fits && (before.delay - fit.delay).abs() < 1.0)
-        {
-            let doubt = (fit.left.min(before.left) - MATCH_LEFT_ANYWAY).max(0.0);
-            self.planned = Some((fit.delay, DelayChanged::PathReturned { doubt }));
-            (known.arrival, known.saved, known.last_match) = (Some(arrival), None, None);
+        (self.known.peak, self.known.arrival) = (Some(found.peak), Some(arrival));
+        let least = self.least_delay(found.onset);
+        let wanted = (found.onset - margin).max(least);
+        let misplaced =
+            !MARGINS_ALLOWED.contains(&(onset / margin)) && (wanted - delay).abs() > margin / 8.0;
+        let needs_spare = delay < least / 4.0 && least > margin / 8.0;
+        if self.known.manual.is_none() && (misplaced || needs_spare) {
+            self.plan(wanted, DelayChanged::Shift);
         }
     }
 }

@@ -6,14 +6,17 @@
 use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::level::TINY;
 use crate::dsp::ring::Ring;
-use crate::dsp::simd::{dot, energy, vectorized};
+use crate::dsp::simd::{LANES, energy, vectorized};
 use crate::dsp::transform::{Spectrum, Transform};
+use crate::dsp::vector::Complex;
 use crate::engine::Format;
 
-/// The blocks of the saved response that are used, and about those of signal: 85 ms each.
-const SPAN_BLOCKS: usize = 16;
-/// How far from the guess the delay is sought.
-const REACH_MS: f32 = 2.5;
+/// The transform's blocks. They hold the next two numbers of blocks, and the rest is how far the
+/// delay is sought around the guess: about 85 ms each way, which a jitter buffer seldom exceeds.
+const FRAME_BLOCKS: usize = 64;
+/// The start of the saved response that is used, and the microphone signal that it must explain.
+const RESPONSE_BLOCKS: usize = 24;
+const HEARD_BLOCKS: usize = 8;
 
 /// How well the saved path explains the latest microphone signal.
 #[derive(Clone, Copy, Debug)]
@@ -25,79 +28,109 @@ pub(super) struct Match {
 }
 
 pub(super) struct PathMatcher {
-    reach: usize,
+    block: usize,
     transform: Transform,
     response: Spectrum,
     signal: Spectrum,
     echo: Spectrum,
-    heard: Floats,
+    /// By the samples after the least delay that is tried.
+    errors: Floats,
 }
 
 impl PathMatcher {
     pub fn new(format: Format) -> Self {
-        let size = 2 * SPAN_BLOCKS * format.block();
-        let reach = format.samples(REACH_MS);
+        let (block, size) = (format.block(), FRAME_BLOCKS * format.block());
         Self {
-            reach,
+            block,
             transform: Transform::new(size),
             response: Spectrum::new(size),
             signal: Spectrum::new(size),
             echo: Spectrum::new(size),
-            heard: zeros(size / 2 - 2 * reach),
+            errors: zeros((FRAME_BLOCKS - RESPONSE_BLOCKS - HEARD_BLOCKS) * block),
         }
     }
 
-    /// `read_response` fills in the start of the saved response from a reference channel.
+    /// `read_path` fills in the start of each saved path in turn, and gives its reference channel
+    /// and its own delay in samples.
     pub fn fit(
         &mut self,
         microphone: &Ring,
         lookahead: usize,
         references: &[Ring],
         guess: usize,
-        mut read_response: impl FnMut(usize, &mut [f32]),
+        mut read_path: impl FnMut(usize, &mut [f32]) -> Option<(usize, usize)>,
     ) -> Match {
-        let size = self.transform.size();
-        let least = guess.saturating_sub(self.reach);
+        let (size, taps) = (self.transform.size(), RESPONSE_BLOCKS * self.block);
+        let least = guess.saturating_sub(self.errors.len() / 2);
         self.echo.clear();
-        for (index, ring) in references.iter().enumerate() {
-            read_response(index, &mut self.transform.time[..size / 2]);
-            self.transform.forward_first_half(&mut self.response);
-            differentiate(ring.delayed(least, size + 1), &mut self.transform.time);
+        for path in 0.. {
+            let Some((reference, delay)) = read_path(path, &mut self.transform.time[..taps]) else {
+                break;
+            };
+            self.transform.time[taps..].fill(0.0);
+            self.transform.forward(&mut self.response);
+            let played = references[reference].delayed(least + delay, size + 1);
+            differentiate(played, &mut self.transform.time);
             self.transform.forward(&mut self.signal);
-            let (h, x) = (&self.response, &self.signal);
-            vectorized!({
-                let bins = (h.re.iter().zip(&h.im)).zip(x.re.iter().zip(&x.im));
-                let sums = self.echo.re.iter_mut().zip(&mut self.echo.im);
-                for ((re, im), ((h_re, h_im), (x_re, x_im))) in sums.zip(bins) {
-                    *re += h_re * x_re - h_im * x_im;
-                    *im += h_re * x_im + h_im * x_re;
+            vectorized!(|simd| {
+                for chunk in 0..size / 2 / LANES {
+                    let (h, x) = (
+                        self.response.chunk(simd, chunk),
+                        self.signal.chunk(simd, chunk),
+                    );
+                    self.echo
+                        .set_chunk(chunk, self.echo.chunk(simd, chunk).plus(h, x));
                 }
             });
         }
-        let length = self.heard.len();
-        differentiate(microphone.delayed(lookahead, length + 1), &mut self.heard);
-        let echo = &*self.transform.inverse(&self.echo);
-        let at = |extra: usize| &echo[size - extra - length..][..length];
-        let mut best = (0, f32::MIN);
-        for extra in 0..=2 * self.reach {
-            let correlation = dot(&self.heard, at(extra));
-            if correlation > best.1 {
-                best = (extra, correlation);
-            }
+        let heard = self.measure_errors(microphone, lookahead);
+        let errors = &self.errors;
+        let best = (0..errors.len()).min_by(|&a, &b| errors[a].total_cmp(&errors[b]));
+        let best = best.unwrap_or(0);
+        let (mut delay, mut error) = ((least + best) as f64, errors[best]);
+        if let Some(&[before, _, after]) = best.checked_sub(1).and_then(|i| errors.get(i..i + 3)) {
+            // The bottom of the parabola through the best delay and its neighbours.
+            let fraction = 0.5 * (before - after) / (before + after - 2.0 * error + TINY);
+            delay += f64::from(fraction);
+            error -= 0.25 * (before - after) * fraction;
         }
-        let (extra, correlation) = best;
-        let mut delay = (least + extra) as f64;
-        if (1..2 * self.reach).contains(&extra) {
-            // The top of the parabola through the peak and its neighbours.
-            let [before, after] = [extra - 1, extra + 1].map(|extra| dot(&self.heard, at(extra)));
-            delay +=
-                f64::from(0.5 * (after - before) / (2.0 * correlation - before - after + TINY));
-        }
-        let heard = energy(&self.heard) + TINY;
         Match {
             delay,
-            left: (heard - 2.0 * correlation + energy(at(extra))) / heard,
+            left: error / heard,
         }
+    }
+
+    /// Fills in the energy that the echo leaves at each delay, and returns the microphone's own.
+    fn measure_errors(&mut self, microphone: &Ring, lookahead: usize) -> f32 {
+        let (size, length) = (self.transform.size(), HEARD_BLOCKS * self.block);
+        let (silence, heard) = self.transform.time.split_at_mut(size - length);
+        silence.fill(0.0);
+        differentiate(microphone.delayed(lookahead, length + 1), heard);
+        let heard = energy(heard) + TINY;
+        self.transform.forward(&mut self.signal);
+
+        let echo = &*self.transform.inverse(&self.echo);
+        let mut window = f64::from(energy(&echo[size - length..]));
+        for (extra, error) in self.errors.iter_mut().enumerate() {
+            *error = heard + window as f32;
+            let [enters, leaves] = [length, 0].map(|back| f64::from(echo[size - 1 - extra - back]));
+            window += enters * enters - leaves * leaves;
+        }
+        vectorized!(|simd| {
+            for chunk in 0..size / 2 / LANES {
+                let (d, y) = (self.signal.chunk(simd, chunk), self.echo.chunk(simd, chunk));
+                self.signal
+                    .set_chunk(chunk, Complex::zero(simd).plus_conjugate(d, y));
+            }
+        });
+        for (error, product) in self
+            .errors
+            .iter_mut()
+            .zip(self.transform.inverse(&self.signal))
+        {
+            *error -= 2.0 * *product;
+        }
+        heard
     }
 }
 

@@ -1,56 +1,29 @@
-//! Finds the echo's delay from scratch, as the peak of a whitened cross-correlation.
+//! Finds the echo's arrivals from scratch, as peaks of whitened cross-correlations.
 //!
-//! Only the band below 4 kHz is used. Each frame is whitened on its own, so a loud talker or a
-//! held note weighs no more than any other frame or bin.
+//! One correlation is with the sum of the microphones, and finds the strongest arrival. The other
+//! is with what the filter leaves of one microphone, and finds the arrivals that it has missed.
 
-use std::f32::consts::PI;
+use std::ops::Range;
 
-use crate::dsp::floats::{Floats, zeros};
-use crate::dsp::level::{TINY, follow};
+use super::correlation::Correlation;
+use super::frames::{Analyser, Frames, HOP_BLOCKS, frames_in};
+use super::peak::{self, Arrival};
 use crate::dsp::ring::Ring;
-use crate::dsp::simd::{LANES, energy, larger, peak, sum, vectorized};
-use crate::dsp::transform::{Spectrum, Transform};
-use crate::dsp::vector::{Complex, Vectors};
 use crate::engine::{DELAY_MS, Format, LOOKAHEAD_MS};
 
-/// Frames of 64 ms, overlapping by half.
-const HOP_BLOCKS: usize = 6;
-/// The size of the transform back to lags, which sets the band: 256 bins, 16 Hz apart.
-const COARSE_SIZE: usize = 512;
-/// The lags that one pair of frames covers; the frames' windows overlap too little beyond them.
-const LAGS_PER_HOP: usize = COARSE_SIZE / 2;
-/// Rumble and hum tell nothing of the delay.
-const LOWEST_BIN: usize = 8;
 /// How late a reference can be and still be found.
 const LATE_SECONDS: f32 = 0.16;
-const MEMORY_SECONDS: f32 = 1.5;
-const USUAL_LEVEL_SECONDS: f32 = 3.0;
-/// Cells of the reference below this share of their usual power are not whitened up.
-const FAINT: f32 = 0.01;
-/// A held note correlates at every lag, so a cell is whitened against this many times its own
-/// recent power too, which leaves the onsets standing.
-const HELD: f32 = 3.0;
 /// Hops of lags that are examined in a block, while searching and once settled.
 const HOPS_PER_BLOCK: (usize, usize) = (4, 1);
 /// While it is only watching, the search works for this many hops in each of the next number.
 const WATCHED_HOPS: usize = 12;
 const WATCHING_PERIOD_HOPS: usize = 48;
-/// A peak must stand this many times above the RMS of its neighbourhood.
-const PROMINENCE: f32 = 6.0;
-/// And this many times above any peak two hops away, such as the next beat of a loop.
-const LEAD: f32 = 1.25;
-/// Reverberation, and the sum of distant microphones, raise the neighbourhood. Such a peak may be
-/// less prominent if it leads further.
-const DIFFUSE_PROMINENCE: f32 = 4.0;
-const DIFFUSE_LEAD: f32 = 2.0;
-/// The lead of a peak that proves an echo.
-const CERTAIN_LEAD: f32 = 2.6;
 /// Before this, too few other lags have been seen for a lead to mean anything.
 const CERTAIN_AFTER_SECONDS: f32 = 0.5;
-/// An earlier peak of this relative height is the direct sound, and the highest one a reflection.
-const ONSET_HEIGHT: f32 = 0.45;
-/// It must stand this far above the RMS of all lags; that of its own hop is raised by the room.
-const ONSET_PROMINENCE: f32 = 5.0;
+/// Two passes agree on a peak that moves by less than this.
+const AGREEMENT_MS: f32 = 3.0;
+/// The error is analysed this many blocks after the other signals, to spread the work.
+const ERROR_TURN: usize = HOP_BLOCKS / 2;
 
 /// How much of the search is wanted.
 #[derive(Clone, Copy, PartialEq)]
@@ -62,96 +35,96 @@ pub(super) enum Effort {
     Watching,
 }
 
-/// In samples after the reference.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Arrival {
-    pub peak: f32,
-    pub onset: f32,
-    /// Whether it is clear enough to prove an echo by itself.
-    pub certain: bool,
+/// A correlation, and what its last pass showed.
+struct Scan {
+    correlation: Correlation,
+    candidate: Option<Arrival>,
+}
+
+impl Scan {
+    /// Ends a pass. Returns its arrival if the pass before agrees.
+    fn conclude(&mut self, is_rival: impl Fn(f32) -> bool, tolerance: f32) -> Option<Arrival> {
+        let found = peak::strongest(&self.correlation, is_rival);
+        let before = std::mem::replace(&mut self.candidate, found)?;
+        let now =
+            (self.candidate.as_mut()).filter(|now| (now.peak - before.peak).abs() < tolerance)?;
+        now.certain |= before.certain;
+        Some(*now)
+    }
+
+    fn restart(&mut self) {
+        self.correlation.restart();
+        self.candidate = None;
+    }
 }
 
 pub(super) struct DelaySearch {
     format: Format,
-    window: Floats,
-    frame: Floats,
-    analysis: (Transform, Spectrum),
-    coarse: Transform,
-    /// Whitened frames, newest first.
-    microphone: Box<[Spectrum]>,
-    reference: Box<[Spectrum]>,
-    usual_power: Floats,
-    /// Of the reference and of the microphones.
-    recent_power: [Floats; 2],
-    /// Cross-spectra, from the latest reference to the earliest.
-    cross: Box<[Spectrum]>,
-    /// The correlation by lag, and each hop's peak and RMS.
-    correlation: Floats,
-    hops: Box<[(f32, f32)]>,
-    blocks_heard: usize,
-    blocks_in_hop: usize,
-    next_hop: usize,
-    candidate: Option<Arrival>,
+    analyser: Analyser,
+    references: Box<[Frames]>,
+    /// Of the references' newest frames, from 0 to 1.
+    activity: f32,
+    microphones: Scan,
+    error: Scan,
+    error_samples: Ring,
+    /// Blocks since the history was cleared, and since the error was another microphone's.
+    blocks: usize,
+    error_blocks: usize,
+    /// As of the last pass: a prominent peak at which the reference does not lead the microphones.
+    pub acausal_peak: Option<f32>,
 }
 
 impl DelaySearch {
     pub fn new(format: Format) -> Self {
-        let size = 2 * HOP_BLOCKS * format.block();
-        let hops = |seconds: f32| format.blocks(seconds).div_ceil(HOP_BLOCKS) + 1;
-        let late = hops(LATE_SECONDS);
-        let early = hops((DELAY_MS.end() + LOOKAHEAD_MS.end()) / 1000.0);
-        let spectra = |count| (0..count).map(|_| Spectrum::new(COARSE_SIZE)).collect();
-        let lags = late + early - 1;
+        let early = frames_in(format, (DELAY_MS.end() + LOOKAHEAD_MS.end()) / 1000.0);
+        let scan = |late| Scan {
+            correlation: Correlation::new(format, late, early),
+            candidate: None,
+        };
+        let analyser = Analyser::new(format);
         Self {
             format,
-            window: (0..size)
-                .map(|n| (PI * (n as f32 + 0.5) / size as f32).sin())
+            references: (0..format.references())
+                .map(|_| Frames::new(early))
                 .collect(),
-            frame: zeros(size),
-            analysis: (Transform::new(size), Spectrum::new(size)),
-            coarse: Transform::new(COARSE_SIZE),
-            microphone: spectra(late),
-            reference: spectra(early),
-            usual_power: zeros(COARSE_SIZE / 2),
-            recent_power: [zeros(COARSE_SIZE / 2), zeros(COARSE_SIZE / 2)],
-            cross: spectra(lags),
-            correlation: zeros(lags * LAGS_PER_HOP),
-            hops: vec![(0.0, 0.0); lags].into(),
-            blocks_heard: 0,
-            blocks_in_hop: 0,
-            next_hop: 0,
-            candidate: None,
+            activity: 0.0,
+            microphones: scan(frames_in(format, LATE_SECONDS)),
+            error: scan(1),
+            error_samples: Ring::new(analyser.size() + ERROR_TURN * format.block()),
+            analyser,
+            blocks: 0,
+            error_blocks: 0,
+            acausal_peak: None,
         }
     }
 
-    /// Takes in a block. Returns an arrival each time that two scans in a row agree on it.
+    /// Takes in a block. Returns the strongest arrival each time that two passes in a row agree on
+    /// it. A reference channel that is `None` is left out.
     pub fn update<'a>(
         &mut self,
         microphones: impl Iterator<Item = &'a Ring>,
         lookahead: usize,
-        references: &[Ring],
+        references: impl Iterator<Item = Option<&'a Ring>>,
         effort: Effort,
     ) -> Option<Arrival> {
-        self.blocks_in_hop = (self.blocks_in_hop + 1) % HOP_BLOCKS;
-        self.blocks_heard = self.blocks_heard.wrapping_add(1);
+        self.blocks = self.blocks.wrapping_add(1);
         let rests = effort == Effort::Watching
-            && self.blocks_heard / HOP_BLOCKS % WATCHING_PERIOD_HOPS >= WATCHED_HOPS;
-        if self.blocks_in_hop == 0 {
+            && self.blocks / HOP_BLOCKS % WATCHING_PERIOD_HOPS >= WATCHED_HOPS;
+        if self.blocks.is_multiple_of(HOP_BLOCKS) {
             // Both signals start abruptly at the same sample, and those edges would correlate.
-            if self.blocks_heard <= 2 * HOP_BLOCKS {
+            if self.blocks <= 2 * HOP_BLOCKS + lookahead / self.format.block() {
                 return None;
             }
             // Even at rest, since after a jump the whole past of the reference is needed at once.
-            self.analyse(references.iter(), 0);
-            let activity = self.push_reference();
+            self.push_references(references);
+            let (correlation, size) = (&mut self.microphones.correlation, self.analyser.size());
             if rests {
-                self.microphone.rotate_right(1);
-                self.microphone[0].clear();
-                return None;
+                correlation.frames.push_silence();
+            } else {
+                let frames = microphones.map(|ring| ring.delayed(lookahead, size));
+                correlation.frames.push(self.analyser.analyse(frames));
+                correlation.update(&self.references, self.activity);
             }
-            self.analyse(microphones, lookahead);
-            self.push_microphone();
-            self.correlate(activity);
             return None;
         }
         let count = match effort {
@@ -159,186 +132,177 @@ impl DelaySearch {
             Effort::Searching => HOPS_PER_BLOCK.0,
             Effort::Settled | Effort::Watching => HOPS_PER_BLOCK.1,
         };
-        let end = (self.next_hop + count).min(self.cross.len());
-        for hop in self.next_hop..end {
-            self.examine(hop);
-        }
-        self.next_hop = end % self.cross.len();
-        if self.next_hop > 0 {
+        if !self
+            .microphones
+            .correlation
+            .examine(count, &self.references)
+        {
             return None;
         }
-        let before = self.candidate;
-        self.candidate = self.find();
-        let tolerance = self.format.samples(3.0) as f32;
-        let earlier = before?;
-        let now = self
-            .candidate
-            .as_mut()
-            .filter(|now| (now.peak - earlier.peak).abs() < tolerance)?;
-        now.certain |= earlier.certain;
-        Some(*now)
+        let tolerance = self.format.samples(AGREEMENT_MS) as f32;
+        let correlation = &self.microphones.correlation;
+        let one_lag = correlation.samples(1) - correlation.samples(0);
+        self.acausal_peak = peak::strongest_until(correlation, lookahead as f32 + one_lag);
+        let mut found = self.microphones.conclude(|_| true, tolerance)?;
+        found.certain &= self.blocks > self.format.blocks(CERTAIN_AFTER_SECONDS);
+        Some(found)
+    }
+
+    fn push_references<'a>(&mut self, rings: impl Iterator<Item = Option<&'a Ring>>) {
+        self.activity = 0.0;
+        for (frames, ring) in self.references.iter_mut().zip(rings) {
+            let frame = ring.map(|ring| ring.latest(self.analyser.size()));
+            match frame.filter(|frame| frame.iter().any(|&sample| sample != 0.0)) {
+                Some(frame) => {
+                    let spectrum = self.analyser.analyse(std::iter::once(frame));
+                    self.activity = self
+                        .activity
+                        .max(frames.push_reference(spectrum, self.format));
+                }
+                None => frames.push_silence(),
+            }
+        }
+    }
+
+    /// Takes that block of one microphone's error, after `update`. Returns an arrival in it that
+    /// is stronger than anything within the lags that the filter has `covered`: a loop would
+    /// repeat there whatever it shows elsewhere.
+    pub fn update_error(&mut self, error: &[f32], covered: Range<f32>) -> Option<Arrival> {
+        self.error_samples.push(error);
+        self.error_blocks += 1;
+        let correlation = &mut self.error.correlation;
+        if self.blocks % HOP_BLOCKS == ERROR_TURN {
+            if self.error_blocks >= 2 * HOP_BLOCKS + ERROR_TURN {
+                let (delay, size) = (ERROR_TURN * error.len(), self.analyser.size());
+                let frame = std::iter::once(self.error_samples.delayed(delay, size));
+                correlation.frames.push(self.analyser.analyse(frame));
+                correlation.update(&self.references, self.activity);
+            }
+            return None;
+        }
+        if self.blocks.is_multiple_of(HOP_BLOCKS)
+            || self.error_blocks < self.format.blocks(CERTAIN_AFTER_SECONDS)
+            || !correlation.examine(HOPS_PER_BLOCK.1, &self.references)
+        {
+            return None;
+        }
+        let tolerance = self.format.samples(AGREEMENT_MS) as f32;
+        self.error.conclude(|lag| covered.contains(&lag), tolerance)
+    }
+
+    /// The next error is another microphone's, or no longer what it was.
+    pub fn restart_error(&mut self) {
+        if std::mem::take(&mut self.error_blocks) > 0 {
+            self.error.restart();
+            self.error.correlation.frames.clear();
+        }
     }
 
     /// Drops the evidence, because the path has changed.
     pub fn restart(&mut self) {
-        self.cross.iter_mut().for_each(Spectrum::clear);
-        (self.next_hop, self.candidate) = (0, None);
+        self.microphones.restart();
+        self.restart_error();
     }
 
     pub fn clear_history(&mut self) {
-        (self.microphone.iter_mut().chain(&mut self.reference)).for_each(Spectrum::clear);
-        self.recent_power
-            .iter_mut()
-            .chain([&mut self.usual_power])
-            .for_each(|bins| bins.fill(0.0));
-        (self.blocks_heard, self.blocks_in_hop) = (0, 0);
+        self.references.iter_mut().for_each(Frames::clear);
+        self.microphones.correlation.frames.clear();
+        (self.blocks, self.acausal_peak) = (0, None);
         self.restart();
-    }
-
-    fn analyse<'a>(&mut self, rings: impl Iterator<Item = &'a Ring>, delay: usize) {
-        self.frame.fill(0.0);
-        for ring in rings {
-            let samples = ring.delayed(delay, self.frame.len());
-            vectorized!({
-                for (sum, sample) in self.frame.iter_mut().zip(samples) {
-                    *sum += sample;
-                }
-            });
-        }
-        let (transform, spectrum) = &mut self.analysis;
-        transform.forward_windowed(&self.frame, &self.window, spectrum);
-        spectrum.re[..LOWEST_BIN].fill(0.0);
-        spectrum.im[..LOWEST_BIN].fill(0.0);
-    }
-
-    /// Returns how much of the band is at its usual level, from 0 to 1.
-    fn push_reference(&mut self) -> f32 {
-        let share = self
-            .format
-            .smoothing(USUAL_LEVEL_SECONDS / HOP_BLOCKS as f32);
-        let spectrum = &self.analysis.1;
-        self.reference.rotate_right(1);
-        let white = &mut self.reference[0];
-        vectorized!({
-            for ((usual, re), im) in self
-                .usual_power
-                .iter_mut()
-                .zip(&spectrum.re)
-                .zip(&spectrum.im)
-            {
-                follow(usual, re * re + im * im, share);
-            }
-            // Bands that the reference never fills hold only the window's leakage.
-            let floor = 1e-5 * sum(&self.usual_power) / self.usual_power.len() as f32;
-            whiten(
-                spectrum,
-                self.usual_power.iter().map(|usual| FAINT * usual + floor),
-                &mut self.recent_power[0],
-                white,
-            );
-        });
-        ((1.0 + HELD) * (energy(&white.re) + energy(&white.im)) / self.usual_power.len() as f32)
-            .min(1.0)
-    }
-
-    fn push_microphone(&mut self) {
-        self.microphone.rotate_right(1);
-        let floors = std::iter::repeat_n(0.0, COARSE_SIZE / 2);
-        vectorized!({
-            whiten(
-                &self.analysis.1,
-                floors,
-                &mut self.recent_power[1],
-                &mut self.microphone[0],
-            )
-        });
-    }
-
-    fn correlate(&mut self, activity: f32) {
-        let keep = 1.0 - self.format.smoothing(MEMORY_SECONDS / HOP_BLOCKS as f32) * activity;
-        let late = self.microphone[1..]
-            .iter()
-            .rev()
-            .map(|frame| (frame, &self.reference[0]));
-        let early = self
-            .reference
-            .iter()
-            .map(|frame| (&self.microphone[0], frame));
-        vectorized!(|simd| {
-            let tiny = simd.load(TINY);
-            for (cross, (d, x)) in self.cross.iter_mut().zip(late.chain(early)) {
-                for chunk in 0..COARSE_SIZE / 2 / LANES {
-                    let Complex { re, im } = cross.chunk(simd, chunk);
-                    let kept = Complex::new(simd, tiny.plus(re, keep), tiny.plus(im, keep));
-                    cross.set_chunk(
-                        chunk,
-                        kept.plus_conjugate(d.chunk(simd, chunk), x.chunk(simd, chunk)),
-                    );
-                }
-            }
-        });
-    }
-
-    fn examine(&mut self, hop: usize) {
-        let circular = self.coarse.inverse(&self.cross[hop]);
-        let lags = &mut self.correlation[hop * LAGS_PER_HOP..][..LAGS_PER_HOP];
-        let (before, after) = lags.split_at_mut(LAGS_PER_HOP / 2);
-        // These have wrapped around and changed their sign, but only sizes are compared.
-        before.copy_from_slice(&circular[COARSE_SIZE - LAGS_PER_HOP / 2..]);
-        after.copy_from_slice(&circular[..LAGS_PER_HOP / 2]);
-        self.hops[hop] = (peak(lags), (energy(circular) / COARSE_SIZE as f32).sqrt());
-    }
-
-    fn find(&self) -> Option<Arrival> {
-        let hops = || self.hops.iter().copied().enumerate();
-        let (best, (height, rms)) = hops().max_by(|a, b| a.1.0.total_cmp(&b.1.0))?;
-        let distant = hops().filter(|(hop, _)| hop.abs_diff(best) > 2);
-        let rival = distant.fold(0.0, |rival, (_, (height, _))| larger(rival, height));
-        let stands =
-            |prominence: f32, lead: f32| height > prominence * rms + 1e-6 && height > lead * rival;
-        if !stands(PROMINENCE, LEAD) && !stands(DIFFUSE_PROMINENCE, DIFFUSE_LEAD) {
-            return None;
-        }
-        let first_from = |start: usize, least: f32| {
-            Some(
-                start
-                    + self.correlation[start..]
-                        .iter()
-                        .position(|lag| lag.abs() >= least)?,
-            )
-        };
-        let peak = first_from(best * LAGS_PER_HOP, height)?;
-        let chance = self.hops.iter().map(|(_, rms)| rms).sum::<f32>() / self.hops.len() as f32;
-        let least = (ONSET_HEIGHT * height)
-            .max(ONSET_PROMINENCE * chance)
-            .min(height);
-        let onset = first_from(peak.saturating_sub(LAGS_PER_HOP), least)?;
-        let zero = (self.microphone.len() - 1) * LAGS_PER_HOP + LAGS_PER_HOP / 2;
-        let samples =
-            |lag: usize| (lag as f32 - zero as f32) * self.frame.len() as f32 / COARSE_SIZE as f32;
-        Some(Arrival {
-            peak: samples(peak),
-            onset: samples(onset),
-            certain: stands(DIFFUSE_PROMINENCE, CERTAIN_LEAD)
-                && self.blocks_heard > self.format.blocks(CERTAIN_AFTER_SECONDS),
-        })
     }
 }
 
-#[inline(always)]
-fn whiten(
-    spectrum: &Spectrum,
-    floors: impl Iterator<Item = f32>,
-    recent: &mut [f32],
-    white: &mut Spectrum,
-) {
-    let bins = spectrum.re.iter().zip(&spectrum.im).zip(floors.zip(recent));
-    for ((white_re, white_im), ((re, im), (floor, recent))) in
-        white.re.iter_mut().zip(&mut white.im).zip(bins)
-    {
-        let power = re * re + im * im;
-        let scale = 1.0 / (power + HELD * *recent + floor + TINY).sqrt();
-        follow(recent, power, 0.5);
-        (*white_re, *white_im) = (re * scale, im * scale);
+#[cfg(test)]
+mod tests {
+    use anecho_scenes::{self as scenes, Room};
+
+    use super::*;
+
+    const RATE: u32 = 16_000;
+
+    fn through_room(signal: &[f32], ms: isize) -> Vec<f32> {
+        let room = Room::new([5.0, 4.0, 2.8], 0.3);
+        // One metre away: 2.9 ms of flight.
+        let response = room.response(RATE, [1.1, 1.9, 1.2], [2.1, 1.9, 1.2], 0.3);
+        scenes::delay(
+            &scenes::convolve(signal, &response),
+            ms * RATE as isize / 1000,
+        )
+    }
+
+    /// The last arrivals that are found in the microphone and, beyond 300 ms, in it as the error.
+    fn search(microphone: &[f32], references: &[&[f32]]) -> [Option<Arrival>; 2] {
+        let format = Format::new(RATE, 1, references.len()).unwrap();
+        let (mut search, block) = (DelaySearch::new(format), format.block());
+        let mut rings: Vec<_> = (0..=references.len())
+            .map(|_| Ring::new(20 * block))
+            .collect();
+        let mut found = [None; 2];
+        for (index, samples) in microphone.chunks_exact(block).enumerate() {
+            for (ring, signal) in rings.iter_mut().zip([microphone].iter().chain(references)) {
+                ring.push(&signal[index * block..][..block]);
+            }
+            let played = rings[1..].iter().map(Some);
+            found[0] =
+                (search.update(rings[..1].iter(), 0, played, Effort::Searching)).or(found[0]);
+            found[1] = search.update_error(samples, 0.0..4800.0).or(found[1]);
+        }
+        found
+    }
+
+    #[track_caller]
+    fn assert_at(arrival: Option<Arrival>, ms: f32) {
+        let found = 1000.0 * arrival.unwrap().onset / RATE as f32;
+        assert!((found - ms).abs() < 0.5, "{found}");
+    }
+
+    #[test]
+    fn finds_an_echo_under_a_talker_before_or_after_the_reference() {
+        let (far, near) = (scenes::speech(2, RATE, 4.0), scenes::speech(1, RATE, 4.0));
+        for ms in [-120, 0, 1190] {
+            let [found, _] = search(&scenes::mix(&[&through_room(&far, ms), &near]), &[&far]);
+            assert_at(found, ms as f32 + 2.9);
+            assert!(!found.unwrap().is_reversed);
+        }
+    }
+
+    #[test]
+    fn names_the_channel_and_needs_no_sum_of_them() {
+        let (left, right) = (scenes::speech(2, RATE, 3.0), scenes::speech(3, RATE, 3.0));
+        let [found, _] = search(&through_room(&right, 400), &[&left, &right]);
+        assert_eq!(found.unwrap().references[..2], [false, true]);
+        let inverted: Vec<f32> = left.iter().map(|sample| -sample).collect();
+        assert_at(
+            search(&through_room(&left, 400), &[&left, &inverted])[0],
+            402.9,
+        );
+    }
+
+    #[test]
+    fn tells_a_talker_who_leaks_into_the_reference() {
+        let voice = scenes::speech(1, RATE, 3.0);
+        let [found, _] = search(&voice, &[&through_room(&voice, 0)]);
+        assert!(found.is_some_and(|found| found.is_reversed && found.peak < 0.0));
+    }
+
+    #[test]
+    fn finds_a_missed_arrival_but_not_the_next_turn_of_a_loop() {
+        let far = scenes::speech(2, RATE, 3.0);
+        assert_at(search(&through_room(&far, 700), &[&far])[1], 702.9);
+        let repeated = scenes::noise(1, RATE, 0.5).repeat(8);
+        let found = search(&through_room(&repeated, 50), &[&repeated])[1];
+        assert!(found.is_none_or(|found| found.onset < 4800.0), "{found:?}");
+    }
+
+    #[test]
+    fn is_certain_of_nothing_in_unrelated_signals() {
+        for seed in 0..4 {
+            let [a, b] = [2, 3].map(|voice| scenes::speech(voice + 2 * seed, RATE, 6.0));
+            let found = search(&a, &[&b]);
+            assert!(
+                found.iter().flatten().all(|found| !found.certain),
+                "{found:?}"
+            );
+        }
     }
 }

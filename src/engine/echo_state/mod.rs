@@ -1,15 +1,17 @@
 //! The one place that decides, for each microphone: is there an echo, has its path changed, and is
 //! someone talking?
 
+mod cross_talk;
 mod path_change;
 mod presence;
 mod talk;
 
+use self::cross_talk::CrossTalkDetector;
 use self::path_change::PathChangeDetector;
 use self::presence::EchoDetector;
 use self::talk::TalkDetector;
 use super::Format;
-use super::reports::{EchoReport, FilterReport};
+use super::reports::{EchoReport, FilterReport, TalkReport};
 use crate::dsp::level::follow;
 
 /// The time constant of each echo's power, in seconds of active reference.
@@ -20,6 +22,7 @@ struct Detectors {
     presence: EchoDetector,
     path: PathChangeDetector,
     talk: TalkDetector,
+    cross_talk: CrossTalkDetector,
     echo_power: f32,
 }
 
@@ -75,6 +78,25 @@ impl EchoState {
         }
     }
 
+    /// The delay search has found an echo at this very microphone.
+    pub fn confirm_microphone(&mut self, microphone: usize) {
+        self.detectors[microphone].presence.confirm(true);
+    }
+
+    /// The delay search has found the near talker in the reference. If `before_any_echo`, all that
+    /// seemed an echo so far was that talker.
+    pub fn expect_cross_talk(&mut self, before_any_echo: bool) {
+        for detectors in &mut self.detectors {
+            if before_any_echo {
+                *detectors = Detectors {
+                    cross_talk: detectors.cross_talk,
+                    ..Detectors::default()
+                };
+            }
+            detectors.cross_talk.expect();
+        }
+    }
+
     /// A microphone's filter now holds a path that is known to be good.
     pub fn accept_given_path(&mut self, microphone: usize) {
         let detectors = &mut self.detectors[microphone];
@@ -104,11 +126,16 @@ impl Detectors {
         let share = format.smoothing(ECHO_POWER_SECONDS) * filter.activity;
         follow(&mut self.echo_power, filter.powers.estimate, share);
         self.talk.observe_powers(filter, format);
-        let mut change = None;
+        if filter.has_new_path {
+            self.talk.forget_levels();
+        }
+        let (mut change, cross_talk) = (None, self.cross_talk.update(filter, format));
         if let Some(fit) = &filter.fit {
-            self.talk.observe_levels(filter, format);
             self.path.observe(fit, format);
-            if !frozen {
+            if !cross_talk {
+                self.talk.observe_levels(filter, format);
+            }
+            if !frozen && !cross_talk {
                 self.presence.update(fit, filter.activity, format);
                 change = self.path.detect(fit, self.presence.quality(), format);
             }
@@ -123,6 +150,7 @@ impl Detectors {
                 self.talk.forget_levels();
             }
         }
+        let talk = self.talk.report();
         EchoReport {
             proven: self.presence.proven,
             has_echo: self.presence.has_echo(),
@@ -130,7 +158,13 @@ impl Detectors {
             suspects_change: self.path.is_measuring(),
             misfit: self.path.misfit(),
             mismatch: self.path.mismatch(),
-            talk: self.talk.report(),
+            talk: TalkReport {
+                cross_talk,
+                double_talk: talk.double_talk || cross_talk,
+                silent: talk.silent && !cross_talk,
+                step_limit: talk.step_limit * f32::from(!cross_talk),
+                ..talk
+            },
         }
     }
 }

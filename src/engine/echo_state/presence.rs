@@ -61,7 +61,7 @@ impl EchoDetector {
 
     /// The delay search has found an echo, at this microphone `alone` or at some.
     pub fn confirm(&mut self, alone: bool) {
-        self.confirmed_alone = alone;
+        self.confirmed_alone = alone || (self.confirmed_alone && self.confirmed_seconds > 0.0);
         self.confirmed_seconds = LAPSE_SECONDS;
     }
 

@@ -123,6 +123,7 @@ impl TalkDetector {
         let double_talk = self.hangover_seconds > 0.0;
         TalkReport {
             double_talk,
+            cross_talk: false,
             // Correlation is also low while the filter is far off, and that it knows of itself.
             silent: !double_talk && (correlated || self.expected_power > 0.5 * error),
             step_limit: self.step_limit(),

@@ -7,10 +7,10 @@ pub(super) use self::ratios::Observation;
 use self::ratios::Ratios;
 use super::alignment::MARGIN_MS;
 use super::reports::DelayReport;
-use super::{Format, SlotMeters, Trouble};
+use super::{Format, LOOKAHEAD_MS, SlotMeters, Trouble};
 
-/// An arrival this far before the reference is beyond the doubt of the search.
-const LATE_MS: f32 = 0.4;
+/// With less margin than this before the echo, more look-ahead is of little help.
+const USEFUL_MARGIN_MS: f32 = 1.0;
 
 pub(super) struct Meters {
     format: Format,
@@ -43,12 +43,17 @@ impl Meters {
         meters
     }
 
-    pub fn trouble(&self, delay: &DelayReport) -> Trouble {
-        let onset_ms = delay.found_onset.map(|onset| self.format.ms(onset));
+    /// `lookahead_ms` is the user's.
+    pub fn trouble(&self, delay: &DelayReport, lookahead_ms: f32) -> Trouble {
+        let onset = delay.found_onset.filter(|_| delay.reference_is_late);
+        let advice = |onset: f32| {
+            let (late_ms, room_ms) = (-self.format.ms(onset), LOOKAHEAD_MS.end() - lookahead_ms);
+            let is_within_reach = late_ms + USEFUL_MARGIN_MS <= room_ms;
+            (late_ms + MARGIN_MS).min(if is_within_reach { room_ms } else { f32::MAX })
+        };
         Trouble {
-            reference_late_ms: onset_ms
-                .filter(|&ms| ms < -LATE_MS)
-                .map(|ms| MARGIN_MS - ms),
+            reference_late_ms: onset.map(advice),
+            microphone_in_reference: delay.microphone_in_reference,
             drift: delay.drift_is_uncorrected,
             tail_too_short: self.microphones.iter().any(Ratios::tail_is_too_short),
             ..Trouble::default()

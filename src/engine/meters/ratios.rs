@@ -11,8 +11,10 @@ const RATIO_SECONDS: f32 = 0.7;
 /// The filter counts as converged once its own uncertainty leaves less than this of the echo.
 const CONVERGED: f32 = 0.02;
 /// The echo beyond the tail is a trouble if it is this large a share of the echo, and at least
-/// a quarter of what the filter leaves.
+/// a quarter of what the filter leaves. Under a voice that never pauses the second is unknown, and
+/// the next share is a trouble by itself.
 const LONG_ROOM: f32 = 0.003;
+const HALL: f32 = 0.02;
 
 /// What one block showed.
 pub(in crate::engine) struct Observation<'a> {
@@ -21,7 +23,6 @@ pub(in crate::engine) struct Observation<'a> {
     pub output: &'a [f32],
     /// Whether `output` is the block before that of `powers`.
     pub output_is_delayed: bool,
-    pub reference_power: f32,
     pub filter: &'a FilterReport,
     pub echo: &'a EchoReport,
 }
@@ -55,7 +56,7 @@ impl Ratios {
             return;
         }
         (self.proven, self.double_talk) = (echo.proven, echo.talk.double_talk);
-        self.share_beyond_tail = filter.share_beyond_tail;
+        self.share_beyond_tail = filter.shape.share_beyond_tail;
         if self.double_talk || filter.activity < 0.5 {
             return;
         }
@@ -63,17 +64,17 @@ impl Ratios {
         self.alone.follow(powers, share);
         let output = energy(block.output) / format.block() as f32;
         follow(&mut self.output, output, share);
-        follow(&mut self.reference, block.reference_power, share);
+        follow(&mut self.reference, filter.reference_power, share);
         follow(&mut self.residual, filter.residual_power, share);
         if echo.proven && echo.talk.silent {
             follow(&mut self.silent_error, powers.error, share);
-            follow(&mut self.silent_reference, block.reference_power, share);
+            follow(&mut self.silent_reference, filter.reference_power, share);
         }
     }
 
     pub fn tail_is_too_short(&self) -> bool {
         let left = self.alone.error / (self.alone.microphone + TINY);
-        self.proven && self.share_beyond_tail > LONG_ROOM.max(0.25 * left)
+        self.proven && self.share_beyond_tail > (0.25 * left).clamp(LONG_ROOM, HALL)
     }
 
     fn is_converged(&self) -> bool {

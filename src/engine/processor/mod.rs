@@ -11,7 +11,7 @@ use self::slots::{SLOTS, Slots};
 use super::chain::{Chain, Context};
 use super::input::Input;
 use super::output::Output;
-use super::{Format, Prior, Settings, Slot};
+use super::{Format, Prior, Settings, Slot, alignment};
 
 /// A slot that has just started runs this long unheard, to fill its delays.
 const WARM_UP_BLOCKS: usize = 2;
@@ -53,6 +53,7 @@ pub struct Engine {
 /// The settings that move the output in time. They change only while it is faded out.
 #[derive(Clone, Copy, PartialEq)]
 struct Timing {
+    /// The user's, and the allowance.
     lookahead: usize,
     live: bool,
 }
@@ -60,7 +61,7 @@ struct Timing {
 impl Timing {
     fn of(settings: &Settings, format: Format) -> Self {
         Self {
-            lookahead: format.samples(settings.lookahead_ms),
+            lookahead: alignment::lookahead(format, settings),
             live: settings.live,
         }
     }

@@ -2,7 +2,6 @@
 
 use super::Engine;
 use crate::dsp::level::power_to_db;
-use crate::engine::chain::Chain;
 use crate::engine::responses::Capture;
 use crate::engine::{Levels, Responses, SILENCE_DB, Snapshot};
 
@@ -41,6 +40,12 @@ impl Engine {
         next_path == 0
     }
 
+    /// The length of responses that hold all that [`capture`](Self::capture) would copy now: the
+    /// heard slot's tail, after the latest of the echo's arrivals.
+    pub fn response_taps(&self) -> usize {
+        (self.slots.get(self.heard)).map_or(0, |chain| chain.subtractor.filters.response_taps())
+    }
+
     /// The meters as of the last whole block.
     pub fn snapshot(&self) -> Snapshot {
         let db = |power| power_to_db(power).max(SILENCE_DB);
@@ -59,7 +64,7 @@ impl Engine {
             trouble: self
                 .slots
                 .get(self.heard)
-                .map(Chain::trouble)
+                .map(|chain| chain.trouble(&self.settings))
                 .unwrap_or_default(),
             ..Snapshot::default()
         };

@@ -2,7 +2,7 @@
 
 use super::parts::{Content, Order, Part};
 use crate::engine::chain::Chain;
-use crate::engine::{Format, Prior, Settings, Slot};
+use crate::engine::{Format, Prior, Settings, Slot, alignment};
 
 pub(super) const SLOTS: [Slot; 2] = [Slot::A, Slot::B];
 
@@ -34,7 +34,7 @@ impl Slots {
                 format,
                 slot,
                 settings: *settings.slot(slot),
-                lookahead: format.samples(settings.lookahead_ms),
+                lookahead: alignment::lookahead(format, settings),
                 whole_slot: true,
                 from_responses: true,
             };
@@ -87,7 +87,7 @@ impl Slots {
             format: self.format,
             slot,
             settings: *wanted,
-            lookahead: self.format.samples(settings.lookahead_ms),
+            lookahead: alignment::lookahead(self.format, settings),
             whole_slot: state.chain.is_none(),
             from_responses: state.reload == Some(true),
         })

@@ -123,16 +123,14 @@ impl Distortion {
             kalman.push_probe(&mut self.probe, signal, frame);
         }
         self.probed_in_a_row += 1;
-        if self.probed_in_a_row >= self.probe.frames() {
+        if self.probed_in_a_row >= self.probe.frames()
+            && let Some(equations) = kalman.probe(&self.probe, microphone, reference)
+        {
             let share = self.format.smoothing(MEMORY_SECONDS) * filter.activity;
             self.fit.peak = peak(recent)
                 .max(self.fit.peak * (1.0 - 0.05 * share))
                 .max(1e-6);
-            self.fit.add(
-                &kalman.probe(&self.probe, microphone, reference),
-                1.0 - share,
-                filter.activity,
-            );
+            self.fit.add(&equations, 1.0 - share, filter.activity);
             self.fit.improve(self.format.smoothing(GLIDE_SECONDS));
         }
     }

@@ -12,8 +12,9 @@ use super::papers::{self, StepLimiter};
 use crate::dsp::convolver::Convolver;
 use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::simd::energy;
+use crate::engine::alignment::most_spread;
 use crate::engine::powers::Powers;
-use crate::engine::reports::{EchoReport, ErrorLevel, FilterReport};
+use crate::engine::reports::{EchoReport, EchoShape, ErrorLevel, FilterReport};
 use crate::engine::{Algorithm, CancellerSettings, Format, MAX_REFERENCES};
 
 /// A chosen filter may be far shorter than the room, but the Kalman filter beside it must not take
@@ -37,6 +38,11 @@ pub(crate) struct Filters {
     /// Reference channels that repeat the first one. Their paths are added to the first's, and
     /// they are fed silence.
     pub merged: [bool; MAX_REFERENCES],
+    /// For how many more blocks a channel that has just parted from the first is fed its
+    /// difference from it, with its paths still added to the first's.
+    pub parting: [usize; MAX_REFERENCES],
+    /// The longest filter's length.
+    tail_taps: usize,
     pub responses: Scratch,
 }
 
@@ -61,6 +67,7 @@ impl Filters {
         let kalman = (!settings.plain).then(|| Kalman::new(format, kalman_ms));
         let chosen_taps = chosen.as_ref().map_or(0, |chosen| chosen.taps());
         let taps = chosen_taps.max(kalman.as_ref().map_or(0, Kalman::taps));
+        let longest = taps + kalman.as_ref().map_or(0, |_| most_spread(format));
         let history = |taps| History::new(format.references(), taps + 3 * format.block());
         let channels = || {
             (0..format.microphones())
@@ -75,7 +82,7 @@ impl Filters {
             kalman_channels: channels(),
             chosen_channels: channels(),
             steps: vec![StepLimiter::default(); format.microphones()].into(),
-            history: history(taps),
+            history: history(longest),
             prefilter: prefilter.map(|taps| Prefilter {
                 convolvers: (0..format.references())
                     .map(|_| Convolver::new(taps))
@@ -83,7 +90,9 @@ impl Filters {
                 history: history(chosen_taps),
             }),
             merged: [false; MAX_REFERENCES],
-            responses: [zeros(taps), zeros(taps)],
+            parting: [0; MAX_REFERENCES],
+            tail_taps: taps,
+            responses: [zeros(longest), zeros(longest)],
         }
     }
 
@@ -104,12 +113,17 @@ impl Filters {
     pub fn taps(&self) -> usize {
         self.chosen
             .as_ref()
-            .map_or(self.responses[0].len(), |chosen| chosen.taps())
+            .map_or(self.tail_taps, |chosen| chosen.taps())
+    }
+
+    /// The length of responses that hold all that any filter has learnt.
+    pub fn response_taps(&self) -> usize {
+        (self.tail_taps).max(self.kalman.as_ref().map_or(0, Kalman::response_taps))
     }
 
     /// The samples of reference that the filters reach back.
     pub fn history_length(&self) -> usize {
-        self.responses[0].len() + 3 * self.format.block()
+        self.response_taps() + 3 * self.format.block()
     }
 
     pub fn is_plain(&self) -> bool {
@@ -151,7 +165,7 @@ impl Filters {
     }
 
     /// The last block's, over all channels.
-    pub fn reference_power(&self) -> f32 {
+    fn reference_power(&self) -> f32 {
         let block = self.format.block();
         let channels = 0..self.format.references();
         let total: f32 = (channels.map(|index| energy(self.history.latest(index, block)))).sum();
@@ -189,10 +203,14 @@ impl Filters {
         self.chosen_channels[microphone].rail = rail;
     }
 
-    /// Takes the next aligned samples of a reference channel, and may overwrite them.
+    /// Takes the next aligned samples of a reference channel, and may overwrite them. The first
+    /// channel comes first.
     pub fn push_reference(&mut self, reference: usize, samples: &mut [f32]) {
         if self.merged[reference] {
             samples.fill(0.0);
+        } else if self.parting[reference] > 0 {
+            let first = self.history.latest(0, samples.len());
+            (samples.iter_mut().zip(first)).for_each(|(sample, first)| *sample -= first);
         }
         self.history.push(reference, samples);
         if let Some(prefilter) = &mut self.prefilter {
@@ -246,11 +264,9 @@ impl Filters {
 
     /// Reports on the block that has just been estimated.
     pub fn measure(&self, reports: &mut [FilterReport]) {
+        let reference_power = self.reference_power();
         let (channels, activity) = if self.is_plain() {
-            (
-                &self.chosen_channels,
-                f32::from(self.reference_power() > 0.0),
-            )
+            (&self.chosen_channels, f32::from(reference_power > 0.0))
         } else {
             (&self.kalman_channels, 0.0)
         };
@@ -266,7 +282,8 @@ impl Filters {
                 activity,
                 by_power: level,
                 by_breadth: level,
-                share_beyond_tail: report.share_beyond_tail,
+                reference_power,
+                shape: report.shape,
                 ..FilterReport::default()
             };
         }
@@ -294,15 +311,20 @@ impl Filters {
         }
     }
 
-    /// The share of a microphone's echo that comes after the heard filter's end.
-    pub fn share_beyond_tail(&self, microphone: usize) -> f32 {
-        let share = |kalman: &Kalman| kalman.share_beyond(microphone, self.taps()).min(1.0);
-        self.kalman.as_ref().map_or(0.0, share)
+    /// Where a microphone's echo starts, and how much of it comes after the heard filter's end.
+    pub fn shape(&mut self, microphone: usize) -> EchoShape {
+        let taps = self.taps();
+        (self.kalman.as_mut()).map_or_else(Default::default, |k| k.shape(microphone, taps))
     }
 
     /// The share of a microphone's echo that comes within the first `taps`.
-    pub fn share_before(&self, microphone: usize, taps: usize) -> f32 {
-        (self.kalman.as_ref()).map_or(0.0, |kalman| kalman.share_before(microphone, taps))
+    pub fn share_before(&mut self, microphone: usize, taps: usize) -> f32 {
+        (self.kalman.as_mut()).map_or(0.0, |kalman| kalman.share_before(microphone, taps))
+    }
+
+    /// Whether the history must be given anew before the next block.
+    pub fn needs_history(&self) -> bool {
+        self.kalman.as_ref().is_some_and(Kalman::needs_history)
     }
 
     /// Does `count` microphones' share of the next block's work ahead of time.

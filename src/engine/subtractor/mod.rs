@@ -5,6 +5,7 @@
 //! [`adapt`](Subtractor::adapt).
 
 mod distortion;
+mod duplicates;
 mod filter;
 mod filters;
 mod guard;
@@ -20,13 +21,13 @@ use self::filter::Channel;
 pub(super) use self::filters::Filters;
 use self::guard::Guard;
 use super::powers::Powers;
-use super::reports::{EchoReport, EchoSpectra, FilterReport};
+use super::reports::{ArrivalFound, EchoReport, EchoSpectra, FilterReport};
 use super::{CancellerSettings, Format, MAX_MICROPHONES};
 use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::ramp::Ramp;
 
-/// How often each microphone's tail is checked against its room.
-const TAIL_CHECK_BLOCKS: usize = 2 * MAX_MICROPHONES;
+/// How often each microphone's paths are checked against its room.
+const REVIEW_BLOCKS: usize = 2 * MAX_MICROPHONES;
 /// Before this age, the end of a filter holds more noise than room.
 const SETTLED_SECONDS: f32 = 2.0;
 
@@ -96,8 +97,8 @@ impl Subtractor {
     pub fn rewrite_history(&mut self, read: impl Fn(usize, usize, &mut [f32])) {
         let (filters, block) = (&mut self.filters, self.format.block());
         filters.clear_history();
-        for (reference, distortion) in self.distortions.iter().enumerate() {
-            for ago in (0..filters.history_length().div_ceil(block)).rev() {
+        for ago in (0..filters.history_length().div_ceil(block)).rev() {
+            for (reference, distortion) in self.distortions.iter().enumerate() {
                 read(reference, ago * block, &mut self.scratch);
                 if !filters.is_plain() {
                     distortion.apply(&mut self.scratch);
@@ -173,7 +174,8 @@ impl Subtractor {
         for ((microphone, channel), echo) in microphones.zip(echoes) {
             let guard = &mut microphone.guard;
             if span.start == 0 {
-                let wanted = microphone.wanted && (echo.proven || plain);
+                // Subtracting would only add a copy of the talker who leaks into the reference.
+                let wanted = microphone.wanted && !echo.talk.cross_talk && (echo.proven || plain);
                 guard.begin_block(wanted, plain, self.format);
             }
             let heard = &channel.microphone[span.clone()];
@@ -222,16 +224,36 @@ impl Subtractor {
         self.filters.adapt(echoes, &mut self.reports);
         self.end_fade();
         self.blocks += 1;
-        let checked = self.blocks % TAIL_CHECK_BLOCKS;
-        if let Some(report) = self.reports.get_mut(checked) {
-            let settled = echoes[checked].proven && report.age > SETTLED_SECONDS;
-            let share = settled.then(|| self.filters.share_beyond_tail(checked));
-            report.share_beyond_tail = share.unwrap_or(0.0);
+    }
+
+    /// Between blocks: looks through one microphone's weights, each in turn. Unless `frozen`, its
+    /// paths then follow the arrivals that they show.
+    pub fn review(&mut self, echoes: &[EchoReport], frozen: bool) {
+        let index = self.blocks % REVIEW_BLOCKS;
+        let Some(report) = self.reports.get_mut(index).filter(|report| report.active) else {
+            return;
+        };
+        let proven = echoes[index].proven;
+        if let (true, false, Some(kalman)) = (proven, frozen, &mut self.filters.kalman) {
+            kalman.review_paths(index);
+        }
+        let settled = proven && report.age > SETTLED_SECONDS;
+        report.shape = (settled.then(|| self.filters.shape(index))).unwrap_or_default();
+    }
+
+    /// Between blocks: gives an arrival that the delay search has found a path.
+    pub fn expect_arrival(&mut self, arrival: &ArrivalFound) {
+        if let Some(kalman) = &mut self.filters.kalman {
+            kalman.expect_arrival(arrival);
         }
     }
 
     /// Fits the loudspeakers' distortion to the last block of one microphone.
     pub fn learn_distortion(&mut self, microphone: usize, echo: &EchoReport) {
+        // The paths are not the loudspeakers' own then.
+        if self.filters.parting.iter().any(|&blocks| blocks > 0) {
+            return;
+        }
         for (reference, distortion) in self.distortions.iter_mut().enumerate() {
             if !self.filters.is_silent(reference)
                 && let Some(kalman) = &mut self.filters.kalman

@@ -2,25 +2,22 @@
 
 use super::filter::AdaptiveFilter;
 use super::filters::{Filters, Scratch};
+use crate::dsp::fir::copy_shifted;
+use crate::dsp::simd;
 use crate::engine::alignment::{self, Start};
 use crate::engine::{Format, Responses};
 
-/// A tap of this size beside the largest marks the start of the echo.
+/// The first tap of this size beside the largest belongs to the earliest arrival, which may be a
+/// faint one.
+const ARRIVAL_HEIGHT: f32 = 0.05;
+/// That arrival starts at the first tap of this size beside the largest within the next time.
 const ONSET_HEIGHT: f32 = 0.3;
+const ARRIVAL_MS: f32 = 20.0;
 
 fn paths(format: Format) -> impl Iterator<Item = (usize, usize)> {
     (0..format.microphones()).flat_map(move |microphone| {
         (0..format.references()).map(move |reference| (microphone, reference))
     })
-}
-
-/// Copies `source` to `target`, `by` samples earlier, with zeros where it does not reach.
-fn copy_shifted(source: &[f32], by: isize, target: &mut [f32]) {
-    target.fill(0.0);
-    let source = source.get(by.max(0) as usize..).unwrap_or_default();
-    let target = target.get_mut((-by).max(0) as usize..).unwrap_or_default();
-    let length = source.len().min(target.len());
-    target[..length].copy_from_slice(&source[..length]);
 }
 
 impl Filters {
@@ -35,65 +32,31 @@ impl Filters {
     }
 
     pub fn reset(&mut self) {
+        self.parting.fill(0);
         self.kalman.iter_mut().for_each(|kalman| kalman.reset());
         self.chosen.iter_mut().for_each(|chosen| chosen.reset());
     }
 
-    /// Makes the filters start `samples` later, with the echo where it is.
-    pub fn shift(&mut self, samples: isize) {
-        let (format, scratch) = (self.format, &mut self.responses);
-        if let Some(kalman) = &mut self.kalman {
-            kalman.follow_shift(samples);
-            for path in paths(format) {
-                let learnt = kalman.taps_worth_moving(path.0);
-                shift_path(kalman, path, samples, learnt, scratch);
-            }
-        }
-        if let Some(chosen) = &mut self.chosen {
-            for path in paths(format) {
-                shift_path(chosen.as_mut(), path, samples, usize::MAX, scratch);
-            }
-        }
+    /// The Kalman filter has learnt what is no echo.
+    pub fn forget_kalman(&mut self) {
+        self.kalman
+            .iter_mut()
+            .for_each(|kalman| kalman.forget_paths());
     }
 
-    /// Merges each reference channel that has repeated the first for as far back as the filters
-    /// reach, and parts each that no longer does. `same_as_first` is for how many samples each has.
-    /// Returns whether anything changed.
-    pub fn merge_duplicates(&mut self, same_as_first: &[usize], delay: usize) -> bool {
-        let (before, reach) = (self.merged, delay + self.history_length());
-        for (reference, &run) in same_as_first.iter().enumerate().skip(1) {
-            let (same, merged) = (run > reach, self.merged[reference]);
-            // Silence on both is no reason to merge, except at the start when merging is free.
-            if same != merged && (merged || !self.is_silent(0) || run == usize::MAX) {
-                self.set_merged(reference, same);
-            }
-        }
-        self.merged != before
-    }
-
-    /// Adds a reference channel's paths to the first channel's, or takes them out again. They
-    /// stay in place meanwhile, so a mono passage does not erase what stereo has taught.
-    fn set_merged(&mut self, reference: usize, merged: bool) {
-        let (microphones, sign) = (self.format.microphones(), if merged { 1.0 } else { -1.0 });
-        self.merged[reference] = merged;
+    /// Makes the filters start `samples` later, with the echo where it is. See [`Kalman::shift`].
+    ///
+    /// [`Kalman::shift`]: super::kalman::Kalman::shift
+    pub fn shift(&mut self, samples: isize, keeps_paths: bool) {
         if let Some(kalman) = &mut self.kalman {
-            kalman.discard_saved();
-            if !merged {
-                kalman.reopen_if_never_apart(reference);
-            }
-            kalman.add_to_first(reference, sign);
+            kalman.shift(samples, keeps_paths, &mut self.responses);
         }
-        let (Some(chosen), [first, other]) = (&mut self.chosen, &mut self.responses) else {
-            return;
-        };
-        for microphone in 0..microphones {
-            chosen.read_response(microphone, reference, other);
-            if other.iter().any(|&tap| tap != 0.0) {
-                chosen.read_response(microphone, 0, first);
-                for (first, other) in first.iter_mut().zip(&**other) {
-                    *first += sign * other;
-                }
-                chosen.write_response(microphone, 0, first);
+        if let (Some(chosen), [old, new]) = (&mut self.chosen, &mut self.responses) {
+            let taps = chosen.taps();
+            for (microphone, reference) in paths(self.format) {
+                chosen.read_response(microphone, reference, &mut old[..taps]);
+                copy_shifted(&old[..taps], samples, &mut new[..taps]);
+                chosen.write_response(microphone, reference, &new[..taps]);
             }
         }
     }
@@ -112,13 +75,6 @@ impl Filters {
         }
     }
 
-    /// Copies the start of a path that the Kalman filter has saved.
-    pub fn read_saved(&mut self, microphone: usize, reference: usize, response: &mut [f32]) {
-        if let Some(kalman) = &mut self.kalman {
-            kalman.read_saved(microphone, reference, response);
-        }
-    }
-
     /// Whether a microphone was given a known path since this was last asked.
     pub fn take_given_path(&mut self, microphone: usize) -> bool {
         (self.kalman.as_mut()).is_some_and(|kalman| kalman.take_given_path(microphone))
@@ -128,16 +84,17 @@ impl Filters {
         if let (false, Some(kalman), Some(chosen)) =
             (self.has_prefilter(), &mut self.kalman, &mut self.chosen)
         {
+            let response = &mut self.responses[0][..chosen.taps()];
             for reference in 0..self.format.references() {
-                kalman.read_response(microphone, reference, &mut self.responses[0]);
-                chosen.write_response(microphone, reference, &self.responses[0]);
+                kalman.read_response(microphone, reference, response);
+                chosen.write_response(microphone, reference, response);
             }
         }
     }
 
     /// Goes on from what other filters have learnt.
     pub fn continue_from(&mut self, old: &mut Self) {
-        self.merged = old.merged;
+        (self.merged, self.parting) = (old.merged, old.parting);
         let format = self.format;
         // A chosen filter keeps its own result when only its shape changes. A new one starts from
         // the Kalman filter's.
@@ -185,8 +142,12 @@ impl Filters {
         if !taps().all(|tap| tap.is_finite()) || peak > 1e4 {
             return Start::default();
         }
-        let onsets = given()
-            .filter_map(|(.., path)| path.iter().position(|tap| tap.abs() > ONSET_HEIGHT * peak));
+        let onsets = given().filter_map(|(.., path)| {
+            let first = (path.iter()).position(|tap| tap.abs() > ARRIVAL_HEIGHT * peak)?;
+            let arrival = &path[first..path.len().min(first + format.samples(ARRIVAL_MS))];
+            let least = ONSET_HEIGHT * simd::peak(arrival);
+            Some(first + arrival.iter().position(|tap| tap.abs() >= least)?)
+        });
         let onset = onsets.min();
         let silence =
             onset.filter(|&onset| onset as f32 > alignment::latest_onset(format, self.taps()));
@@ -210,33 +171,19 @@ impl Filters {
 
     /// One loudspeaker's path, if a filter here models the bare room.
     pub fn read_room(&mut self, microphone: usize, reference: usize) -> Option<&[f32]> {
-        let merged = self.merged;
+        let (merged, parting, taps) = (self.merged, self.parting, self.response_taps());
         let (filter, [response, other]) = self.room_filter()?;
+        let (response, other) = (&mut response[..taps], &mut other[..taps]);
+        let is_added = |&index: &usize| reference == 0 && (merged[index] || parting[index] > 0);
         filter.read_response(microphone, reference, response);
-        for index in (0..merged.len()).filter(|&index| reference == 0 && merged[index]) {
+        for index in (0..merged.len()).filter(is_added) {
             filter.read_response(microphone, index, other);
-            for (tap, other) in response.iter_mut().zip(&**other) {
+            for (tap, other) in response.iter_mut().zip(&*other) {
                 *tap -= other;
             }
         }
         Some(response)
     }
-}
-
-/// Moves a response `by` samples earlier. Of what then follows its old start, or else its new one,
-/// `taps` are kept.
-fn shift_path(
-    filter: &mut dyn AdaptiveFilter,
-    (microphone, reference): (usize, usize),
-    by: isize,
-    taps: usize,
-    [old, new]: &mut Scratch,
-) {
-    let longer = |by: isize| taps.saturating_add(by.max(0) as usize).min(old.len());
-    let (read, written) = (longer(by), longer(-by));
-    filter.read_response(microphone, reference, &mut old[..read]);
-    copy_shifted(&old[..read], by, &mut new[..written]);
-    filter.write_response(microphone, reference, &new[..written]);
 }
 
 fn copy_paths(
@@ -245,6 +192,7 @@ fn copy_paths(
     to: &mut dyn AdaptiveFilter,
     response: &mut [f32],
 ) {
+    let response = &mut response[..to.taps()];
     for (microphone, reference) in paths(format) {
         from.read_response(microphone, reference, response);
         to.write_response(microphone, reference, response);

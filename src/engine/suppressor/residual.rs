@@ -144,7 +144,7 @@ impl Residual {
             .powf(envelope_correlation * (KIN_UNRELIABLE * left).min(1.0) * talk.absence());
         let (alone, beyond_tail) = (
             talk.absence() * (1.0 - talk.now),
-            evidence.filter.share_beyond_tail,
+            evidence.filter.shape.share_beyond_tail,
         );
         let (mismatch, overload) = (evidence.echo.mismatch, self.follow_overload(evidence));
         let late = self.format.smoothing(LATE_SECONDS);

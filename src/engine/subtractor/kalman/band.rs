@@ -8,13 +8,13 @@ use pulp::{Simd, WithSimd};
 use super::kernel::{BATCH, Innovation, Pass, Sums, TimeUpdate};
 use super::layout::Layout;
 use super::path::Path;
-use super::reference::Reference;
+use super::reference::ReferenceView;
 use crate::dsp::simd::Lanes;
 use crate::dsp::vector::Complex;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Band {
-    /// For the next block, less the first partition until its X has come.
+    /// For the next block, less an undelayed path's first partition until its X has come.
     pub sums: Sums,
     /// Σ|W|².
     pub energy: Lanes,
@@ -47,7 +47,7 @@ pub(super) struct BlockUpdate<'a> {
     pub bands: &'a mut [Band],
     pub batches: &'a mut [Batch],
     pub paths: &'a mut [Path],
-    pub reference: &'a Reference,
+    pub reference: ReferenceView<'a>,
     pub layout: &'a Layout,
     /// Whether the bands hold anything to learn.
     pub planned: bool,
@@ -82,13 +82,13 @@ impl BlockUpdate<'_> {
         batch.time_update.append(simd, &band.time_update);
         if since_turn == 0 || self.stale {
             (batch.sums, batch.energy) = Default::default();
-            for (path, channel) in self.paths.iter_mut().zip(&self.reference.channels) {
-                if !channel.silent {
+            for path in self.paths.iter_mut() {
+                if let Some(frames) = path.source.frames(self.reference.channels, chunk) {
                     let pass = Pass {
                         first: self.layout.early,
                         tiles: path.late(chunk),
                         shares: &self.layout.late_shares,
-                        reference: channel.spectra.frames(chunk),
+                        reference: frames,
                         innovations: &batch.innovations,
                         time_update: &batch.time_update,
                         ahead: &mut batch.sums,
@@ -107,7 +107,7 @@ impl BlockUpdate<'_> {
         let innovations = &batch.innovations[BATCH - since_turn..];
         for (innovation, &alike) in innovations
             .iter()
-            .zip(&self.reference.frame_correlation[chunk].correlations)
+            .zip(&self.reference.excitation.frame_correlation[chunk].correlations)
         {
             waiting = waiting.plus(
                 Complex::load(simd, innovation.error),
@@ -124,10 +124,12 @@ impl BlockUpdate<'_> {
     #[inline(always)]
     fn serve_early<S: Simd>(&mut self, simd: S, chunk: usize) {
         let band = &mut self.bands[chunk];
-        for (path, channel) in self.paths.iter_mut().zip(&self.reference.channels) {
+        for path in self.paths.iter_mut() {
+            let channel = &self.reference.channels[path.source.reference];
             if !channel.silent {
                 let pass = Pass {
-                    first: 0,
+                    // A delayed path's first partition has its X already.
+                    first: path.source.delay,
                     tiles: path.early(chunk),
                     shares: &self.layout.shares,
                     reference: channel.spectra.frames(chunk),

@@ -1,7 +1,7 @@
 //! How loud the echo can be: the scale of the filter's uncertainty, taken from the signals.
 
+use super::excitation::Excitation;
 use super::layout::Layout;
-use super::reference::Reference;
 use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::level::{TINY, follow};
 use crate::dsp::simd::vectorized;
@@ -46,7 +46,7 @@ impl Coupling {
     pub fn update(
         &mut self,
         microphone_power: &Floats,
-        reference: &Reference,
+        reference: &Excitation,
         steady: Steady,
         layout: &Layout,
     ) {

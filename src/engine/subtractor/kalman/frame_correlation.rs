@@ -9,7 +9,8 @@
 use pulp::Simd;
 
 use super::kernel::BATCH;
-use super::reference_channel::ReferenceChannel;
+use super::layout::Layout;
+use super::reference_channel::{ReferenceChannel, Source};
 use crate::dsp::level::TINY;
 use crate::dsp::simd::Lanes;
 use crate::dsp::vector::{Complex, Vectors};
@@ -23,17 +24,17 @@ pub(super) struct FrameCorrelation {
 }
 
 impl FrameCorrelation {
-    /// Takes in the frames that are about to reach partition `first`. The past is weighted by
-    /// `keep` a block.
+    /// Takes in the frames that are about to reach the late partitions.
     #[inline(always)]
     pub fn update<S: Simd>(
         &mut self,
         simd: S,
+        sources: &[Source],
         channels: &[ReferenceChannel],
         chunk: usize,
-        first: usize,
-        keep: f32,
+        layout: &Layout,
     ) {
+        let keep = layout.uncertainty_decay;
         // The small terms keep the sums from decaying into denormal numbers.
         let (mut power, small) = (
             simd.load(TINY).plus(self.power, keep),
@@ -43,9 +44,9 @@ impl FrameCorrelation {
         for (product, [re, im]) in products.iter_mut().zip(self.products) {
             (product.re, product.im) = (small.plus(re, keep), small.plus(im, keep));
         }
-        for channel in channels {
-            if !channel.silent {
-                let frames = &channel.spectra.frames(chunk)[first - 1..][..BATCH];
+        for source in sources {
+            if let Some(frames) = source.frames(channels, chunk) {
+                let frames = &frames[layout.early - 1..][..BATCH];
                 power += frames[0].power;
                 for (product, older) in products.iter_mut().zip(&frames[1..]) {
                     *product = product.plus_conjugate(

@@ -7,8 +7,8 @@ use super::kernel::BATCH;
 use crate::dsp::floats::Floats;
 use crate::dsp::simd::{LANES, vectorized};
 use crate::dsp::vector::Vectors;
-
 use crate::engine::Format;
+use crate::engine::alignment::{SPARE_PATHS, most_spread};
 
 /// The reverberation time assumed before anything is known: an ordinary room's.
 const ROOM_SECONDS: f32 = 0.5;
@@ -27,6 +27,8 @@ pub(super) struct Layout {
     pub partitions: usize,
     /// The partitions that are updated in every block: a batch, and what fills no tile.
     pub early: usize,
+    /// The largest delay of a path, in blocks.
+    pub most_spread: usize,
     /// For each chunk of bins, the block in a batch that serves its late partitions. Neighbours
     /// share one, so that a block's work is one stretch of each path's memory.
     pub turns: Box<[usize]>,
@@ -67,6 +69,7 @@ impl Layout {
             block,
             partitions,
             early,
+            most_spread: most_spread(format) / block,
             turns: (0..block)
                 .step_by(LANES)
                 .map(|bin| bin * BATCH / block)
@@ -89,6 +92,11 @@ impl Layout {
     pub fn judged_bins(format: Format) -> usize {
         let bins = (JUDGED_HZ * 2.0 * format.block_seconds()) as usize;
         bins.min(format.block()) / LANES * LANES
+    }
+
+    /// How many paths one microphone can have.
+    pub fn most_paths(&self) -> usize {
+        self.format.references() + SPARE_PATHS
     }
 
     /// The reference's frames that a pass reaches back.

@@ -8,8 +8,8 @@ use super::band::{Band, Batch, BlockUpdate};
 use super::coupling::Coupling;
 use super::fit;
 use super::layout::Layout;
-use super::path::Path;
-use super::reference::Reference;
+use super::paths::Paths;
+use super::reference::ReferenceView;
 use super::scratch::Scratch;
 use super::step::{StepInput, StepRule};
 use super::trend::Trend;
@@ -54,7 +54,7 @@ pub(super) struct EmphasisState {
 }
 
 pub(super) struct Microphone {
-    pub paths: Box<[Path]>,
+    pub paths: Paths,
     /// Each path's first partition as taps, for Live mode.
     pub heads: Box<[Floats]>,
     pub coupling: Coupling,
@@ -65,6 +65,7 @@ pub(super) struct Microphone {
     pub fit: Option<Fit>,
     pub levels: [ErrorLevel; 2],
     pub residual_power: f32,
+    pub has_new_path: bool,
     /// The emphasised estimate of the current block.
     pub estimate: Floats,
     /// The last block's emphasised error, after a block of zeros.
@@ -87,10 +88,11 @@ pub(super) struct Microphone {
 
 impl Microphone {
     pub fn new(layout: &Layout) -> Self {
-        let references = 0..layout.format.references();
         Self {
-            paths: (references.clone()).map(|_| Path::new(layout)).collect(),
-            heads: references.map(|_| zeros(layout.block)).collect(),
+            paths: Paths::new(layout),
+            heads: (0..layout.most_paths())
+                .map(|_| zeros(layout.block))
+                .collect(),
             coupling: Coupling::new(layout),
             trend: Trend::new(layout),
             emphasis: EmphasisState::default(),
@@ -98,6 +100,7 @@ impl Microphone {
             fit: None,
             levels: Default::default(),
             residual_power: 0.0,
+            has_new_path: false,
             estimate: zeros(layout.block),
             error: Spectrum::new(2 * layout.block),
             error_power: zeros(layout.block),
@@ -112,7 +115,7 @@ impl Microphone {
     }
 
     pub fn reset(&mut self) {
-        self.paths.iter_mut().for_each(Path::clear);
+        self.paths.reset();
         self.coupling.discount(0.0);
         self.trend.restart();
         self.error_power.fill(0.0);
@@ -133,7 +136,7 @@ impl Microphone {
     /// Applies the last block's update, if any, and filters all of the next block's past.
     pub fn prepare(
         &mut self,
-        reference: &Reference,
+        reference: ReferenceView,
         layout: &Layout,
         constrained: &[usize],
         transforms: &mut Scratch,
@@ -141,7 +144,7 @@ impl Microphone {
         if self.prepared {
             return;
         }
-        for path in &self.paths {
+        for path in self.paths.iter() {
             for &partition in constrained {
                 path.prefetch(partition);
             }
@@ -155,8 +158,8 @@ impl Microphone {
             planned: self.pending,
             stale: std::mem::take(&mut self.stale),
         });
-        for (path, channel) in self.paths.iter_mut().zip(&reference.channels) {
-            if self.pending && !channel.silent {
+        for path in self.paths.iter_mut() {
+            if self.pending && !path.source.is_silent(reference.channels) {
                 for &partition in constrained {
                     path.constrain(partition, transforms);
                 }
@@ -166,9 +169,10 @@ impl Microphone {
     }
 
     /// Adds the first partition to the sums, once the reference has the whole block.
-    pub fn complete_sums(&mut self, reference: &Reference) {
-        for (path, channel) in self.paths.iter_mut().zip(&reference.channels) {
-            if !channel.silent {
+    pub fn complete_sums(&mut self, reference: ReferenceView) {
+        for path in self.paths.iter_mut() {
+            let channel = &reference.channels[path.source.reference];
+            if !channel.silent && path.source.delay == 0 {
                 vectorized!(|simd| {
                     for (chunk, band) in self.bands.iter_mut().enumerate() {
                         let newest = &channel.spectra.frames(chunk)[0];
@@ -187,7 +191,7 @@ impl Microphone {
 
     /// Brings `heads` up to date.
     pub fn read_heads(&mut self, transforms: &mut Scratch) {
-        for (head, path) in self.heads.iter_mut().zip(&self.paths) {
+        for (head, path) in self.heads.iter_mut().zip(self.paths.iter()) {
             head.copy_from_slice(path.taps(0, transforms));
         }
     }
@@ -268,17 +272,22 @@ impl Microphone {
     /// Learns the levels of that block.
     pub fn learn_coupling(
         &mut self,
-        reference: &Reference,
+        reference: ReferenceView,
         layout: &Layout,
         scratch: &MicrophoneScratch,
     ) {
-        let steady = (self.step).advance(reference.activity * layout.format.block_seconds());
-        (self.coupling).update(&scratch.microphone_power, reference, steady, layout);
+        let steady = (self.step).advance(reference.active_seconds(layout));
+        (self.coupling).update(
+            &scratch.microphone_power,
+            reference.excitation,
+            steady,
+            layout,
+        );
     }
 
     /// Keeps what still fits after a change of path, and doubts the rest.
     pub fn follow_change(&mut self, change: &PathChanged) {
-        for path in &mut self.paths {
+        for path in self.paths.iter_mut() {
             path.scale(change.gain);
         }
         self.invalidate();
@@ -290,22 +299,48 @@ impl Microphone {
         }
     }
 
+    /// Makes each path uncertain that sounds for the first time after the filter's own start.
+    fn open_paths(&mut self, reference: ReferenceView, layout: &Layout) {
+        for path in self.paths.iter_mut() {
+            if path.source.is_silent(reference.channels) {
+                continue;
+            }
+            path.age += reference.active_seconds(layout);
+            let opening = std::mem::take(&mut path.opening);
+            if opening > 0.0 && self.step.has_opened() {
+                path.open_from(0, &layout.shares, self.coupling.bound.lanes(), opening);
+                self.has_new_path = true;
+            }
+        }
+        if self.has_new_path {
+            self.step.age = 0.0;
+            self.invalidate();
+        }
+    }
+
     /// Works out the update, which the next `prepare` applies.
     pub fn plan_update(
         &mut self,
         echo: &EchoReport,
-        reference: &Reference,
+        reference: ReferenceView,
         layout: &Layout,
         scratch: &mut MicrophoneScratch,
     ) {
+        self.open_paths(reference, layout);
         (self.trend).watch(&self.paths, &self.coupling.bound, reference, layout);
-        (self.trend).update(&self.error, &self.error_power, reference, layout);
+        (self.trend).update(
+            &self.error,
+            &self.error_power,
+            &self.paths,
+            reference,
+            layout,
+        );
         let block = StepInput {
             error: &self.error,
             error_power: &self.error_power,
             bound: &self.coupling.bound,
             growth: self.trend.growth(),
-            seconds: reference.activity * layout.format.block_seconds(),
+            seconds: reference.active_seconds(layout),
         };
         (self.step).plan(&block, echo, &mut self.bands, &mut scratch.samples);
         self.pending = true;

@@ -1,19 +1,25 @@
 //! The default filter: NLMS, partitioned in the frequency domain, whose step for each bin and
 //! partition is a Kalman gain. docs/algorithm.md gives the equations.
 
+mod arrivals;
 mod band;
 mod coupling;
+mod duplicates;
 mod emphasis;
 mod energy;
+mod excitation;
 mod fit;
 mod frame_correlation;
 mod kernel;
 mod layout;
 mod microphone;
 mod path;
+mod paths;
 mod probe;
+mod profile;
 mod reference;
 mod reference_channel;
+mod responses;
 mod saved;
 mod schedule;
 mod scratch;
@@ -29,7 +35,7 @@ pub(crate) use probe::{NormalEquations, PROBES, Probe};
 use self::layout::Layout;
 use self::microphone::{EmphasisState, Microphone, MicrophoneScratch};
 use self::reference::Reference;
-use self::reference_channel::ReferenceChannel;
+use self::reference_channel::Source;
 use self::saved::SavedPaths;
 use self::schedule::Schedule;
 use super::filter::{AdaptiveFilter, Channel};
@@ -45,6 +51,8 @@ pub(crate) struct Kalman {
     saved: Box<[SavedPaths]>,
     schedule: Schedule,
     scratch: MicrophoneScratch,
+    /// Room for an energy for each partition of the longest response.
+    profile: Box<[f32]>,
     backwards: bool,
     live: bool,
 }
@@ -59,6 +67,7 @@ impl Kalman {
             saved: microphones().map(|_| SavedPaths::new(&layout)).collect(),
             schedule: Schedule::new(&layout),
             scratch: MicrophoneScratch::new(&layout),
+            profile: vec![0.0; layout.partitions + layout.most_spread].into(),
             layout,
             backwards: false,
             live: false,
@@ -71,15 +80,16 @@ impl Kalman {
         let total = self.microphones.len();
         for turn in 0..count.min(total) {
             // Back and forth, so that the weights used last are still in the cache.
-            let microphone = &mut self.microphones[if self.backwards {
+            let index = if self.backwards {
                 total - 1 - turn
             } else {
                 turn
-            }];
+            };
+            let microphone = &mut self.microphones[index];
             if microphone.pending {
                 let transforms = &mut self.scratch.transforms;
                 microphone.prepare(
-                    &self.reference,
+                    self.reference.view(index),
                     &self.layout,
                     self.schedule.due(),
                     transforms,
@@ -91,10 +101,11 @@ impl Kalman {
     fn begin_block(&mut self, channels: &[Channel]) {
         self.prepare(usize::MAX);
         let transforms = &mut self.scratch.transforms;
-        for (microphone, channel) in self.microphones.iter_mut().zip(channels) {
+        for (index, (microphone, channel)) in self.microphones.iter_mut().zip(channels).enumerate()
+        {
             if channel.active {
                 microphone.prepare(
-                    &self.reference,
+                    self.reference.view(index),
                     &self.layout,
                     self.schedule.due(),
                     transforms,
@@ -110,8 +121,8 @@ impl Kalman {
     /// In Live mode the first partition cannot wait for its block, so it runs as taps.
     fn add_heads(&mut self, history: &History, span: &Range<usize>, channels: &[Channel]) {
         let length = span.len() + self.layout.block - 1;
-        for (index, &ReferenceChannel { offset, .. }) in self.reference.channels.iter().enumerate()
-        {
+        for (index, channel) in self.reference.channels.iter().enumerate() {
+            let offset = channel.offset;
             if offset == 0.0 && history.is_silent(index, length + 1) {
                 continue;
             }
@@ -124,9 +135,11 @@ impl Kalman {
                 .emphasis
                 .apply(plain[0], &plain[1..], offset, input);
             for (microphone, channel) in self.microphones.iter_mut().zip(channels) {
-                if channel.active {
+                if channel.active
+                    && let Some(path) = microphone.paths.find(Source::undelayed(index))
+                {
                     let estimate = &mut microphone.estimate[span.clone()];
-                    add_convolution(&microphone.heads[index], input, estimate);
+                    add_convolution(&microphone.heads[path], input, estimate);
                 }
             }
         }
@@ -138,11 +151,12 @@ impl Kalman {
             .advance(history, layout, &mut scratch.transforms);
         self.schedule.advance();
         self.backwards = !self.backwards;
-        let reference = &self.reference;
+        let silent = self.reference.is_silent();
         let microphones = self.microphones.iter_mut().zip(&mut self.saved);
-        for ((microphone, saved), channel) in microphones.zip(channels) {
+        for (index, ((microphone, saved), channel)) in microphones.zip(channels).enumerate() {
+            let reference = self.reference.view(index);
             (microphone.fit, microphone.trend.slip, saved.is_new) = (None, 0.0, false);
-            if !channel.active || reference.is_silent() {
+            if !channel.active || silent {
                 if !self.live {
                     channel.echo.fill(0.0);
                 }
@@ -151,7 +165,7 @@ impl Kalman {
                 microphone.emphasis.last_echo = 0.0;
                 microphone.emphasis.last_microphone = channel.microphone[layout.block - 1];
                 // Behind a silent reference, all sums are zero and stay right.
-                microphone.prepared &= reference.is_silent();
+                microphone.prepared &= silent;
                 if !channel.active {
                     microphone.invalidate();
                 }
@@ -172,13 +186,37 @@ impl Kalman {
     }
 
     pub fn spectra(&self, microphone: usize) -> EchoSpectra<'_> {
+        let excitation = self.reference.view(microphone).excitation;
         let microphone = &self.microphones[microphone];
         EchoSpectra {
             residual: &microphone.residual,
-            reference: &self.reference.envelope,
+            reference: &excitation.envelope,
             coupling: &microphone.coupling.bound,
             to_density: &self.layout.to_plain_power,
         }
+    }
+
+    /// The largest delay of a path, in blocks.
+    fn spread(&self) -> usize {
+        let spreads = self.microphones.iter().map(|m| m.paths.spread());
+        spreads.max().unwrap_or(0)
+    }
+
+    /// The samples from the filters' common start to the end of the last path.
+    pub fn response_taps(&self) -> usize {
+        self.taps() + self.spread() * self.layout.block
+    }
+
+    /// Whether the paths have moved so that the reference's history must be given anew before
+    /// the next block.
+    pub fn needs_history(&self) -> bool {
+        self.spread() != self.reference.spread()
+    }
+
+    /// Follows every change of a path's source.
+    fn paths_changed(&mut self) {
+        let sources = (self.microphones.iter()).map(|m| m.paths.iter().map(|path| path.source));
+        self.reference.set_sources(sources);
     }
 
     /// Finishes any pending work, before the weights or the reference are touched from outside.
@@ -219,9 +257,13 @@ impl AdaptiveFilter for Kalman {
     }
 
     fn describe(&self, microphone: usize, report: &mut FilterReport) {
+        let activity = self.reference.view(microphone).excitation.activity;
+        let is_trying_path = self.is_trying_path(microphone);
         let (microphone, saved) = (&self.microphones[microphone], &self.saved[microphone]);
         *report = FilterReport {
-            activity: self.reference.activity,
+            activity,
+            has_new_path: microphone.has_new_path,
+            is_trying_path,
             fit: microphone.fit,
             by_power: microphone.levels[0],
             by_breadth: microphone.levels[1],
@@ -237,13 +279,16 @@ impl AdaptiveFilter for Kalman {
     }
 
     fn adapt(&mut self, channels: &[Channel], echoes: &[EchoReport]) {
-        let (reference, layout) = (&self.reference, &self.layout);
+        let layout = &self.layout;
         let microphones = self.microphones.iter_mut().zip(&mut self.saved);
-        for ((microphone, saved), (channel, echo)) in microphones.zip(channels.iter().zip(echoes)) {
+        for (index, (microphone, saved)) in microphones.enumerate() {
+            let (channel, echo) = (&channels[index], &echoes[index]);
+            let reference = self.reference.view(index);
+            microphone.has_new_path = false;
             if microphone.fit.is_none() || channel.step_scale == 0.0 {
                 continue;
             }
-            saved.age(reference.activity * layout.format.block_seconds());
+            saved.age(reference.active_seconds(layout));
             if let Some(change) = &echo.change {
                 if change.is_real() && microphone.step.is_mature() {
                     saved.keep(&microphone.paths);
@@ -256,7 +301,8 @@ impl AdaptiveFilter for Kalman {
 
     fn history_changed(&mut self, reference: &History) {
         self.interrupt();
-        (self.reference).rebuild(reference, &self.layout, &mut self.scratch.transforms);
+        let (spread, transforms) = (self.spread(), &mut self.scratch.transforms);
+        (self.reference).rebuild(reference, spread, &self.layout, transforms);
         if self.reference.is_silent() {
             for microphone in &mut self.microphones {
                 microphone.emphasis = EmphasisState::default();
@@ -265,18 +311,18 @@ impl AdaptiveFilter for Kalman {
     }
 
     fn read_response(&mut self, microphone: usize, reference: usize, response: &mut [f32]) {
-        self.microphones[microphone].paths[reference].read(response, &mut self.scratch.transforms);
+        self.read_paths(microphone, reference, response);
     }
 
     fn write_response(&mut self, microphone: usize, reference: usize, response: &[f32]) {
-        self.interrupt();
-        self.microphones[microphone].paths[reference].write(response, &mut self.scratch.transforms);
+        self.write_paths(microphone, reference, response);
     }
 
     fn reset(&mut self) {
         self.microphones.iter_mut().for_each(Microphone::reset);
         self.saved.iter_mut().for_each(SavedPaths::discard);
         self.reference.reset();
+        self.paths_changed();
         self.schedule.reset();
     }
 }

@@ -1,9 +1,11 @@
-//! The filter from one reference channel to one microphone: its weights and their uncertainty.
+//! The filter for one arrival of a reference channel at a microphone: its weights and their
+//! uncertainty.
 
 use std::ops::Range;
 
 use super::kernel::{BATCH, Tile};
 use super::layout::Layout;
+use super::reference_channel::Source;
 use super::scratch::Scratch;
 use crate::dsp::simd::{LANES, Lanes, prefetch, vectorized};
 use crate::dsp::transform::mirror_ends;
@@ -14,6 +16,11 @@ const DIFFUSION: f32 = 0.04;
 
 /// Both parts lie chunk by chunk of bins, so that the kernel walks them in memory order.
 pub(super) struct Path {
+    pub source: Source,
+    /// The share of the coupling's bound that the uncertainty gets when the source first sounds.
+    pub opening: f32,
+    /// Seconds of active reference since the path was placed.
+    pub age: f32,
     early: Box<[Tile<1>]>,
     late: Box<[Tile<BATCH>]>,
     shape: Shape,
@@ -56,6 +63,9 @@ impl Path {
             late: layout.late_shares.len(),
         };
         Self {
+            source: Source::default(),
+            opening: 1.0,
+            age: 0.0,
             early: vec![Tile::default(); shape.chunks * shape.early].into(),
             late: vec![Tile::default(); shape.chunks * shape.late].into(),
             shape,
@@ -99,13 +109,20 @@ impl Path {
         }
     }
 
-    pub fn clear(&mut self) {
+    /// Empties the path, and gives it a source.
+    pub fn restart(&mut self, source: Source) {
+        (self.source, self.opening, self.age) = (source, 1.0, 0.0);
+        self.clear();
+    }
+
+    fn clear(&mut self) {
         self.early.fill(Tile::default());
         self.late.fill(Tile::default());
     }
 
     /// Copies as many partitions as both have, and clears any others.
     pub fn copy_from(&mut self, other: &Self) {
+        (self.source, self.opening, self.age) = (other.source, other.opening, other.age);
         if self.shape == other.shape {
             self.early.copy_from_slice(&other.early);
             self.late.copy_from_slice(&other.late);
@@ -182,12 +199,40 @@ impl Path {
         });
     }
 
+    /// Adds the taps to `response`, as far as both reach.
+    pub fn add_to(&self, response: &mut [f32], transforms: &mut Scratch) {
+        let pieces = response.chunks_mut(transforms.block());
+        for (partition, sums) in pieces.take(self.shape.partitions()).enumerate() {
+            for (sum, tap) in sums.iter_mut().zip(self.taps(partition, transforms)) {
+                *sum += tap;
+            }
+        }
+    }
+
     pub fn read(&self, response: &mut [f32], transforms: &mut Scratch) {
-        for (partition, taps) in response.chunks_mut(transforms.block()).enumerate() {
-            if partition < self.shape.partitions() {
-                taps.copy_from_slice(&self.taps(partition, transforms)[..taps.len()]);
-            } else {
-                taps.fill(0.0);
+        response.fill(0.0);
+        self.add_to(response, transforms);
+    }
+
+    /// Makes the path start `by` partitions later, with the echo where it is.
+    pub fn start_later(&mut self, by: usize) {
+        for chunk in 0..self.shape.chunks {
+            for partition in 0..self.shape.partitions() {
+                let inside = partition + by < self.shape.partitions();
+                let weights = inside.then(|| *self.get(chunk, partition + by).0);
+                *self.get_mut(chunk, partition).0 = weights.unwrap_or_default();
+            }
+        }
+        self.shift_uncertainty(by as isize, |_| 0.0);
+        (self.source.delay, self.age) = (self.source.delay + by, 0.0);
+    }
+
+    /// Clears the weights and the uncertainty from a partition on.
+    pub fn truncate(&mut self, first: usize) {
+        for chunk in 0..self.shape.chunks {
+            for partition in first..self.shape.partitions() {
+                let (weights, uncertainty) = self.get_mut(chunk, partition);
+                (*weights, *uncertainty) = Default::default();
             }
         }
     }
@@ -235,14 +280,19 @@ impl Path {
         }
     }
 
-    /// Makes the partitions from `first` on wholly uncertain: their share of each bin's `bound`.
-    pub fn open_from(&mut self, first: usize, shares: &[f32], bound: &[Lanes]) {
+    /// Gives the partitions from `first` on their share of `scale` times each bin's `bound` as
+    /// their uncertainty.
+    pub fn open_from(&mut self, first: usize, shares: &[f32], bound: &[Lanes], scale: f32) {
         for tile in self.shape.tiles().filter(|tile| tile.end > first) {
             self.set_tile_uncertainty(tile, |path, chunk, partition| {
                 if partition < first {
                     *path.get(chunk, partition).1
                 } else {
-                    Lanes(bound[chunk].0.map(|bound| shares[partition] * bound))
+                    Lanes(
+                        bound[chunk]
+                            .0
+                            .map(|bound| scale * shares[partition] * bound),
+                    )
                 }
             });
         }

@@ -2,6 +2,7 @@
 
 use super::Kalman;
 use super::layout::Layout;
+use super::reference_channel::Source;
 use super::spectra::Spectra;
 use crate::dsp::level::TINY;
 use crate::dsp::simd::{LANES, vectorized};
@@ -54,9 +55,15 @@ impl Kalman {
     }
 
     /// Each bin is weighted by the inverse of its error's power, so a talker counts for little.
-    pub fn probe(&self, probe: &Probe, microphone: usize, reference: usize) -> NormalEquations {
+    /// `None` unless the channel has a path without a delay of its own.
+    pub fn probe(
+        &self,
+        probe: &Probe,
+        microphone: usize,
+        reference: usize,
+    ) -> Option<NormalEquations> {
         let microphone = &self.microphones[microphone];
-        let path = &microphone.paths[reference];
+        let path = &microphone.paths[microphone.paths.find(Source::undelayed(reference))?];
         vectorized!(|simd| {
             let mut gram = [[simd.zero(); PROBES]; PROBES];
             let mut projections = [simd.zero(); PROBES];
@@ -94,7 +101,7 @@ impl Kalman {
                     (equations.gram[row][column], equations.gram[column][row]) = (product, product);
                 }
             }
-            equations
+            Some(equations)
         })
     }
 }

@@ -1,53 +1,65 @@
 //! The reference, analysed once for all microphones.
 
-use super::frame_correlation::FrameCorrelation;
+use super::excitation::Excitation;
 use super::layout::Layout;
-use super::reference_channel::ReferenceChannel;
+use super::reference_channel::{ReferenceChannel, Source};
 use super::scratch::Scratch;
 use super::spectra::Spectra;
-use crate::dsp::floats::{Floats, zeros};
-use crate::dsp::level::{TINY, follow};
-use crate::dsp::simd::vectorized;
-use crate::dsp::vector::Vectors;
 use crate::engine::subtractor::history::History;
-
-/// How long the reference's usual level is remembered.
-const USUAL_LEVEL_SECONDS: f32 = 4.0;
-/// In nepers. One burst must not make all that follows seem a pause.
-const FASTEST_RISE_PER_SECOND: f32 = 5.0;
-/// At this share of its usual power the reference counts as half active.
-const HALF_ACTIVE: f32 = 0.03;
 
 pub(super) struct Reference {
     pub channels: Box<[ReferenceChannel]>,
-    /// By bin, the power over one block of the echo that a lossless assumed room would return.
-    pub envelope: Floats,
-    /// The sum of its judged bins.
-    pub power: f32,
-    /// From 0 in pauses to 1 at the usual level. Memories fade by this clock, so that a pause
-    /// does not empty them.
-    pub activity: f32,
     /// Counts the blocks, and wraps around.
+    blocks: usize,
+    /// The largest delay of a path that the frames have room for, in blocks.
+    spread: usize,
+    /// One for each microphone, of which only those that `shared` names are kept up.
+    excitations: Box<[Excitation]>,
+    /// For each microphone, the first one with the same sources.
+    shared: Box<[usize]>,
+}
+
+/// What one microphone's filters see of the [`Reference`].
+#[derive(Clone, Copy)]
+pub(super) struct ReferenceView<'a> {
+    pub channels: &'a [ReferenceChannel],
     pub blocks: usize,
-    pub frame_correlation: Box<[FrameCorrelation]>,
-    usual_power: f32,
+    pub excitation: &'a Excitation,
+}
+
+impl ReferenceView<'_> {
+    /// The block's duration, times the reference's activity.
+    pub fn active_seconds(&self, layout: &Layout) -> f32 {
+        self.excitation.activity * layout.format.block_seconds()
+    }
 }
 
 impl Reference {
     pub fn new(layout: &Layout) -> Self {
-        let channel = |_| ReferenceChannel {
-            spectra: Spectra::new(layout.chunks(), layout.frames()),
-            silent: true,
-            offset: 0.0,
+        let channel = |_| {
+            let mut spectra = Spectra::new(layout.chunks(), layout.frames() + layout.most_spread);
+            spectra.set_length(layout.frames());
+            ReferenceChannel {
+                spectra,
+                silent: true,
+                offset: 0.0,
+            }
         };
+        let microphones = layout.format.microphones();
         Self {
             channels: (0..layout.format.references()).map(channel).collect(),
-            envelope: zeros(layout.block),
-            power: 0.0,
-            activity: 0.0,
             blocks: 0,
-            frame_correlation: vec![FrameCorrelation::default(); layout.chunks()].into(),
-            usual_power: 0.0,
+            spread: 0,
+            excitations: (0..microphones).map(|_| Excitation::new(layout)).collect(),
+            shared: vec![0; microphones].into(),
+        }
+    }
+
+    pub fn view(&self, microphone: usize) -> ReferenceView<'_> {
+        ReferenceView {
+            channels: &self.channels,
+            blocks: self.blocks,
+            excitation: &self.excitations[self.shared[microphone]],
         }
     }
 
@@ -55,59 +67,59 @@ impl Reference {
         self.channels.iter().all(|channel| channel.silent)
     }
 
+    pub fn spread(&self) -> usize {
+        self.spread
+    }
+
+    /// Takes every microphone's sources, after any of them has changed.
+    pub fn set_sources(&mut self, sources: impl Iterator<Item = impl Iterator<Item = Source>>) {
+        for (microphone, sources) in sources.enumerate() {
+            let (earlier, later) = self.excitations.split_at_mut(microphone);
+            let own = &mut later[0];
+            if let Some(shared) = earlier.get(self.shared[microphone]) {
+                own.copy_levels_from(shared);
+            }
+            own.sources.clear();
+            own.sources.extend(sources);
+            let same = (earlier.iter()).position(|other| other.sources == own.sources);
+            self.shared[microphone] = same.unwrap_or(microphone);
+        }
+    }
+
     /// Takes in the block that `history` ends with.
     pub fn advance(&mut self, history: &History, layout: &Layout, transforms: &mut Scratch) {
         self.blocks = self.blocks.wrapping_add(1);
+        let reach = (layout.frames() + self.spread + 2) * layout.block + 1;
         for (index, channel) in self.channels.iter_mut().enumerate() {
-            channel.silent = history.is_silent(index, (layout.frames() + 2) * layout.block + 1);
+            channel.silent = history.is_silent(index, reach);
             if history.is_silent(index, layout.block) {
                 channel.offset = 0.0;
             }
             if !channel.silent {
-                channel.push(
-                    history.latest(index, 2 * layout.block + 1),
-                    layout,
-                    transforms,
-                );
+                let frame = history.latest(index, 2 * layout.block + 1);
+                channel.push(frame, layout, transforms);
             }
         }
-        // A frame spans two blocks, hence the half.
-        let share = 0.5 * (1.0 - layout.decay);
-        let keep = layout.uncertainty_decay;
-        vectorized!(|simd| {
-            let chunks = self
-                .envelope
-                .lanes_mut()
-                .iter_mut()
-                .zip(&mut self.frame_correlation);
-            for (chunk, (envelope, frame_correlation)) in chunks.enumerate() {
-                let mut power = simd.load(TINY).plus(*envelope, layout.decay);
-                for channel in &self.channels {
-                    if !channel.silent {
-                        power = power.plus(channel.spectra.frames(chunk)[0].power, share);
-                    }
-                }
-                *envelope = power.lanes;
-                frame_correlation.update(simd, &self.channels, chunk, layout.early, keep);
+        for (microphone, excitation) in self.excitations.iter_mut().enumerate() {
+            if self.shared[microphone] == microphone {
+                excitation.advance(&self.channels, layout);
             }
-        });
-        let power = layout.total(&self.envelope);
-        self.power = power;
-        self.activity = power / (power + HALF_ACTIVE * self.usual_power + 1e6 * TINY);
-        let share = layout.format.smoothing(USUAL_LEVEL_SECONDS) * self.activity.max(0.1);
-        let before = self.usual_power;
-        follow(&mut self.usual_power, power, share);
-        if before > 1e6 * TINY {
-            let most = 1.0 + FASTEST_RISE_PER_SECOND * layout.format.block_seconds();
-            self.usual_power = self.usual_power.min(most * before);
         }
     }
 
-    /// Analyses `history` again, for every partition. Older frames serve only the errors that wait
-    /// for their batch, which must be dropped.
-    pub fn rebuild(&mut self, history: &History, layout: &Layout, transforms: &mut Scratch) {
-        let length = (layout.partitions + 1) * layout.block + 1;
+    /// Analyses `history` again, for every partition of paths that are delayed by up to `spread`
+    /// blocks. Older frames serve only the errors that wait for their batch, which must be dropped.
+    pub fn rebuild(
+        &mut self,
+        history: &History,
+        spread: usize,
+        layout: &Layout,
+        transforms: &mut Scratch,
+    ) {
+        self.spread = spread;
+        let length = (layout.partitions + spread + 1) * layout.block + 1;
         for (index, channel) in self.channels.iter_mut().enumerate() {
+            channel.spectra.set_length(layout.frames() + spread);
             channel.silent = history.is_silent(index, length);
             if channel.silent {
                 channel.spectra.clear();
@@ -120,20 +132,19 @@ impl Reference {
             }
         }
         if self.is_silent() {
-            self.envelope.fill(0.0);
-            self.frame_correlation.fill(FrameCorrelation::default());
+            self.excitations.iter_mut().for_each(Excitation::silence);
         }
     }
 
     pub fn reset(&mut self) {
-        (self.usual_power, self.blocks) = (0.0, 0);
+        self.blocks = 0;
+        (self.excitations.iter_mut()).for_each(|excitation| excitation.usual_power = 0.0);
     }
 
     pub fn copy_level_from(&mut self, other: &Self) {
-        self.envelope.copy_from_slice(&other.envelope);
-        self.frame_correlation
-            .copy_from_slice(&other.frame_correlation);
-        self.usual_power = other.usual_power;
+        for (microphone, excitation) in self.excitations.iter_mut().enumerate() {
+            excitation.copy_levels_from(other.view(microphone).excitation);
+        }
         for (channel, other) in self.channels.iter_mut().zip(&other.channels) {
             channel.offset = other.offset;
         }

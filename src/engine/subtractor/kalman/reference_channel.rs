@@ -1,5 +1,6 @@
 //! One reference channel's frames.
 
+use super::kernel::Frame;
 use super::layout::Layout;
 use super::scratch::Scratch;
 use super::spectra::Spectra;
@@ -17,6 +18,37 @@ pub(super) struct ReferenceChannel {
     pub silent: bool,
     /// The emphasised signal's mean, which is left out of the frames.
     pub offset: f32,
+}
+
+/// What feeds a path.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct Source {
+    pub reference: usize,
+    /// Blocks from the filters' common start to the path's first partition.
+    pub delay: usize,
+}
+
+impl Source {
+    pub fn undelayed(reference: usize) -> Self {
+        Self {
+            reference,
+            delay: 0,
+        }
+    }
+
+    pub fn is_silent(self, channels: &[ReferenceChannel]) -> bool {
+        channels[self.reference].silent
+    }
+
+    /// One chunk of bins in the frames that the path's partitions see, unless all are silent.
+    #[inline(always)]
+    pub fn frames(self, channels: &[ReferenceChannel], chunk: usize) -> Option<&[Frame]> {
+        let channel = &channels[self.reference];
+        if channel.silent {
+            return None;
+        }
+        Some(&channel.spectra.frames(chunk)[self.delay..])
+    }
 }
 
 impl ReferenceChannel {

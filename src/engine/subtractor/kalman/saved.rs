@@ -1,13 +1,13 @@
 //! A microphone's filters as they were before the path last changed, in case it comes back.
 
 use super::layout::Layout;
-use super::path::Path;
+use super::paths::Paths;
 
 /// A path that has not come back within this much active reference is taken to be gone.
 const KEPT_SECONDS: f32 = 20.0;
 
 pub(super) struct SavedPaths {
-    pub paths: Box<[Path]>,
+    pub paths: Paths,
     seconds_left: f32,
     /// Whether they were saved in the last block.
     pub is_new: bool,
@@ -15,18 +15,15 @@ pub(super) struct SavedPaths {
 
 impl SavedPaths {
     pub fn new(layout: &Layout) -> Self {
-        let path = |_| Path::new(layout);
         Self {
-            paths: (0..layout.format.references()).map(path).collect(),
+            paths: Paths::new(layout),
             seconds_left: 0.0,
             is_new: false,
         }
     }
 
-    pub fn keep(&mut self, paths: &[Path]) {
-        for (saved, path) in self.paths.iter_mut().zip(paths) {
-            saved.copy_from(path);
-        }
+    pub fn keep(&mut self, paths: &Paths) {
+        self.paths.copy_from(paths);
         (self.seconds_left, self.is_new) = (KEPT_SECONDS, true);
     }
 

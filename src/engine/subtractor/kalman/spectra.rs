@@ -8,6 +8,7 @@ use crate::dsp::transform::Spectrum;
 /// them is one slice.
 pub(super) struct Spectra {
     rings: Box<[Frame]>,
+    chunks: usize,
     frames: usize,
     newest: usize,
 }
@@ -17,15 +18,26 @@ impl Spectra {
     pub fn new(chunks: usize, frames: usize) -> Self {
         Self {
             rings: vec![Frame::default(); chunks * 2 * frames].into(),
+            chunks,
             frames,
             newest: 0,
+        }
+    }
+
+    /// Keeps this many frames from now on, and at most as many as it was made for. A change
+    /// clears them.
+    pub fn set_length(&mut self, frames: usize) {
+        if frames != self.frames {
+            (self.frames, self.newest) = (frames, 0);
+            self.clear();
         }
     }
 
     pub fn push(&mut self, spectrum: &Spectrum) {
         self.newest = self.newest.checked_sub(1).unwrap_or(self.frames - 1);
         vectorized!(|simd| {
-            for (chunk, ring) in self.rings.chunks_exact_mut(2 * self.frames).enumerate() {
+            let rings = self.rings.chunks_exact_mut(2 * self.frames);
+            for (chunk, ring) in rings.take(self.chunks).enumerate() {
                 let bins = spectrum.chunk(simd, chunk);
                 let mut batch_power = bins.power();
                 for older in &ring[self.newest + 1..self.newest + BATCH] {
@@ -48,6 +60,6 @@ impl Spectra {
     }
 
     pub fn clear(&mut self) {
-        self.rings.fill(Frame::default());
+        self.rings[..self.chunks * 2 * self.frames].fill(Frame::default());
     }
 }

@@ -58,7 +58,7 @@ pub(super) struct StepInput<'a> {
 #[derive(Clone, Copy, Default)]
 pub(super) struct StepRule {
     /// Whether the echo was proven, as of the last block.
-    proven: bool,
+    pub proven: bool,
     /// Seconds of active reference since the start or the last change of path.
     pub age: f32,
     /// Seconds of proven echo that the coupling's bound rests on.
@@ -89,6 +89,11 @@ impl StepRule {
     /// Whether the filter is still learning its first path.
     pub fn is_fresh(&self) -> bool {
         !self.given && self.measured < MATURE_SECONDS
+    }
+
+    /// Whether the uncertainty of the start has all been added.
+    pub fn has_opened(&self) -> bool {
+        self.opened >= OPENING_SECONDS
     }
 
     pub fn is_mature(&self) -> bool {
@@ -132,7 +137,7 @@ impl StepRule {
         let wander = seconds * (WANDER_PER_SECOND + youth * YOUNG_WANDER_PER_SECOND);
         let doubt = seconds * DOUBT_PER_SECOND + LOST_WEIGHT * std::mem::take(&mut self.lost);
         let opened = seconds.min(OPENING_SECONDS - self.opened).max(0.0);
-        self.opened += opened;
+        self.opened = (self.opened + seconds).min(OPENING_SECONDS);
         self.proven = echo.proven;
         let searching = f32::from(!self.proven) * seconds * SEARCH_PER_SECOND;
         let opening = OPENING * opened / OPENING_SECONDS + searching;

@@ -1,12 +1,10 @@
 //! Carrying what was learnt across a change: of tail, of alignment, or of the room and back.
 
 use super::Kalman;
-use super::layout::Layout;
+use super::microphone::Microphone;
 use super::saved::SavedPaths;
-use crate::dsp::simd::energy;
-
-/// The error that responses from outside are assumed to have, over their energy.
-const LOADED_MISALIGNMENT: f32 = 0.003;
+use crate::dsp::fir::copy_shifted;
+use crate::dsp::floats::Floats;
 
 /// Every stream starts with a change of delay, whose transforms make its heaviest block. By then
 /// only these partitions, or the first quarter of a long tail, have learnt anything worth keeping.
@@ -22,8 +20,17 @@ impl Kalman {
         self.saved[microphone].exists()
     }
 
-    pub fn read_saved(&mut self, microphone: usize, reference: usize, response: &mut [f32]) {
-        self.saved[microphone].paths[reference].read(response, &mut self.scratch.transforms);
+    /// Copies the start of one of a microphone's saved paths. Returns its reference channel and
+    /// its delay in samples, or `None` past the last path.
+    pub fn read_saved(
+        &mut self,
+        microphone: usize,
+        path: usize,
+        response: &mut [f32],
+    ) -> Option<(usize, usize)> {
+        let path = self.saved[microphone].paths.get(path)?;
+        path.read(response, &mut self.scratch.transforms);
+        Some((path.source.reference, path.source.delay * self.layout.block))
     }
 
     pub fn discard_saved(&mut self) {
@@ -37,77 +44,70 @@ impl Kalman {
             &mut self.saved[microphone],
             &mut self.microphones[microphone],
         );
-        for (path, saved) in microphone.paths.iter_mut().zip(&saved.paths) {
-            path.copy_from(saved);
-        }
+        microphone.paths.copy_from(&saved.paths);
         saved.discard();
         microphone.step.take_as_mature();
         microphone.step.lost = doubt;
+        self.paths_changed();
     }
 
-    /// How much of a microphone's responses a change of delay should carry over.
-    pub fn taps_worth_moving(&self, microphone: usize) -> usize {
-        let Layout {
-            partitions, block, ..
-        } = self.layout;
-        if self.microphones[microphone].step.is_fresh() {
-            FRESH_PARTITIONS.max(partitions / 4).min(partitions) * block
-        } else {
-            partitions * block
-        }
-    }
-
-    /// The responses were moved `samples` towards their start; moves the uncertainty with them.
-    pub fn follow_shift(&mut self, samples: isize) {
+    /// Forgets the room, but not the reference's level.
+    pub fn forget_paths(&mut self) {
         self.interrupt();
-        let layout = &self.layout;
-        let partitions = (samples as f32 / layout.block as f32).round() as isize;
+        self.microphones.iter_mut().for_each(Microphone::reset);
+        self.discard_saved();
+        self.paths_changed();
+    }
+
+    /// Makes the filters' common start `samples` later, with the echo where it is. Paths at the
+    /// start go along with it, unless it is moved only to make room before them: `keeps_paths`.
+    pub fn shift(&mut self, samples: isize, keeps_paths: bool, [old, new]: &mut [Floats; 2]) {
+        self.interrupt();
+        let (layout, transforms) = (&self.layout, &mut self.scratch.transforms);
+        let (block, taps) = (layout.block as isize, layout.partitions * layout.block);
         for microphone in &mut self.microphones {
             let coupling = microphone.coupling.overall();
-            for path in &mut microphone.paths {
+            let learnt = match microphone.step.is_fresh() && !keeps_paths {
+                true => FRESH_PARTITIONS.max(layout.partitions / 4) * layout.block,
+                false => taps,
+            };
+            let mut farthest = 0;
+            for path in microphone.paths.iter_mut() {
+                let start = path.source.delay as isize * block - samples;
+                let stays = keeps_paths || path.source.delay > 0;
+                path.source.delay = match stays {
+                    true => ((start / block).max(0) as usize).min(layout.most_spread),
+                    false => 0,
+                };
+                let by = path.source.delay as isize * block - start;
+                if by == 0 {
+                    continue;
+                }
+                let [read, written] = [by, -by].map(|by| taps.min(learnt + by.max(0) as usize));
+                path.read(&mut old[..read], transforms);
+                copy_shifted(&old[..read], by, &mut new[..written]);
+                path.write(&new[..written], transforms);
+                let partitions = (by as f32 / block as f32).round() as isize;
                 path.shift_uncertainty(partitions, |partition| coupling * layout.shares[partition]);
+                farthest = farthest.max(partitions.abs());
+            }
+            let paths = &mut microphone.paths;
+            for index in (0..paths.len()).rev() {
+                if let Some(same) = paths
+                    .find(paths[index].source)
+                    .filter(|&same| same != index)
+                {
+                    paths.add_weights(same, index, 1.0);
+                    paths.remove(index);
+                }
             }
             // So far from the echo, the filter was far too sure of the partitions that held it.
-            if partitions.abs() > 2 {
+            if farthest > 2 {
                 microphone.coupling.discount(0.05);
                 microphone.step.reopen();
             }
         }
-    }
-
-    /// Adds `sign` times a later reference channel's paths to the first channel's.
-    pub fn add_to_first(&mut self, reference: usize, sign: f32) {
-        self.interrupt();
-        for microphone in &mut self.microphones {
-            let (earlier, later) = microphone.paths.split_at_mut(reference);
-            if !later[0].is_empty() {
-                earlier[0].add_weights(&later[0], sign);
-            }
-        }
-    }
-
-    /// A reference channel stops repeating the first. If it never did before, only the sum of the
-    /// two paths is known.
-    pub fn reopen_if_never_apart(&mut self, reference: usize) {
-        self.interrupt();
-        for microphone in &mut self.microphones {
-            if microphone.paths[reference].is_empty() && !microphone.paths[0].is_empty() {
-                microphone.step.lost = 0.5;
-            }
-        }
-    }
-
-    /// Takes a microphone's responses, just written, as known. `scratch` holds one of them.
-    pub fn trust(&mut self, microphone: usize, scratch: &mut [f32]) {
-        let (layout, microphone) = (&self.layout, &mut self.microphones[microphone]);
-        for path in &mut microphone.paths {
-            path.read(scratch, &mut self.scratch.transforms);
-            let variance = LOADED_MISALIGNMENT * energy(scratch);
-            path.set_uncertainty(|partition| variance * layout.shares[partition]);
-            if variance > 0.0 {
-                microphone.step.take_as_mature();
-            }
-        }
+        self.paths_changed();
     }
 
     /// Goes on from where a filter with another tail has got to.
@@ -121,10 +121,11 @@ impl Kalman {
             (microphone.step, microphone.emphasis) = (other.step, other.emphasis);
             (microphone.prepared, microphone.pending) = (false, false);
             microphone.invalidate();
-            for (path, old) in microphone.paths.iter_mut().zip(&other.paths) {
-                path.copy_from(old);
-                path.open_from(known, &layout.shares, other.coupling.bound.lanes());
+            microphone.paths.copy_from(&other.paths);
+            for path in microphone.paths.iter_mut() {
+                path.open_from(known, &layout.shares, other.coupling.bound.lanes(), 1.0);
             }
         }
+        self.paths_changed();
     }
 }

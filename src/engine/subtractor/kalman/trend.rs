@@ -12,7 +12,7 @@ use pulp::Simd;
 
 use super::layout::Layout;
 use super::path::Path;
-use super::reference::Reference;
+use super::reference::ReferenceView;
 use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::level::TINY;
 use crate::dsp::simd::{LANES, Lanes, vectorized};
@@ -78,7 +78,7 @@ impl Trend {
         Self {
             watched,
             period: layout.format.blocks(PERIOD_SECONDS),
-            movements: (0..layout.format.references()).map(movements).collect(),
+            movements: (0..layout.most_paths()).map(movements).collect(),
             power: zeros(layout.judged),
             correlation: zeros(layout.judged + 2 * LANES),
             growth: zeros(layout.judged + LANES),
@@ -109,14 +109,14 @@ impl Trend {
         &mut self,
         paths: &[Path],
         coupling: &[f32],
-        reference: &Reference,
+        reference: ReferenceView,
         layout: &Layout,
     ) {
         self.countdown = Some(match self.countdown {
             Some(blocks @ 1..) => blocks - 1,
             _ => {
                 self.sample(paths, reference, layout);
-                self.measure_slip(coupling, layout);
+                self.measure_slip(paths.len(), coupling, layout);
                 self.period - 1
             }
         });
@@ -127,16 +127,17 @@ impl Trend {
         &mut self,
         error: &Spectrum,
         error_power: &[f32],
-        reference: &Reference,
+        paths: &[Path],
+        reference: ReferenceView,
         layout: &Layout,
     ) {
         let share = layout.format.smoothing(POWER_SECONDS);
-        let rate = GROWTH_PER_SECOND * layout.format.block_seconds() * reference.activity;
+        let rate = GROWTH_PER_SECOND * reference.active_seconds(layout);
         let chunks = layout.judged_chunks();
         let broadband = vectorized!(|simd| {
             let (mut total, mut highest) = (simd.zero(), simd.zero());
             for chunk in 0..chunks {
-                let echo = self.tried_echo(simd, reference, chunk);
+                let echo = self.tried_echo(simd, paths, reference, chunk);
                 let power = echo
                     .power()
                     .follow_in(&mut self.power.lanes_mut()[chunk], share);
@@ -162,18 +163,25 @@ impl Trend {
             growth.max(LEAST_GROWTH).store(&mut self.growth, chunks);
             broadband
         });
-        self.lag +=
-            layout.format.smoothing(LAG_SECONDS) * reference.activity * (broadband - self.lag);
+        self.lag += layout.format.smoothing(LAG_SECONDS)
+            * reference.excitation.activity
+            * (broadband - self.lag);
     }
 
     /// What going further would add to the estimate.
     #[inline(always)]
-    fn tried_echo<S: Simd>(&self, simd: S, reference: &Reference, chunk: usize) -> Complex<S> {
+    fn tried_echo<S: Simd>(
+        &self,
+        simd: S,
+        paths: &[Path],
+        reference: ReferenceView,
+        chunk: usize,
+    ) -> Complex<S> {
         let mut echo = Complex::zero(simd);
-        for (movements, channel) in self.movements.iter().zip(&reference.channels) {
-            if !channel.silent {
+        for (movements, path) in self.movements.iter().zip(paths) {
+            if let Some(frames) = path.source.frames(reference.channels, chunk) {
                 let tried = &movements.tried[chunk * self.watched..][..self.watched];
-                for (&movement, x) in tried.iter().zip(channel.spectra.frames(chunk)) {
+                for (&movement, x) in tried.iter().zip(frames) {
                     echo = echo.plus(Complex::load(simd, movement), Complex::load(simd, x.bins));
                 }
             }
@@ -183,12 +191,12 @@ impl Trend {
 
     /// A bold filter follows clock drift by itself and leaves little trace of it in its error.
     /// The drift shows instead as a turn of the weights' phase that grows with frequency.
-    fn measure_slip(&mut self, coupling: &[f32], layout: &Layout) {
+    fn measure_slip(&mut self, paths: usize, coupling: &[f32], layout: &Layout) {
         self.slip = vectorized!(|simd| {
             let (mut turn, mut weight) = (simd.zero(), simd.zero());
             for chunk in 0..layout.judged_chunks() {
                 let (mut turns, mut energy) = (simd.zero(), simd.zero());
-                for Movements { sampled, seen, .. } in &self.movements {
+                for Movements { sampled, seen, .. } in &self.movements[..paths] {
                     for index in chunk * self.watched..(chunk + 1) * self.watched {
                         let w = Complex::load(simd, sampled[index]);
                         turns += Complex::load(simd, seen[index]).cross(w);
@@ -203,18 +211,13 @@ impl Trend {
         });
     }
 
-    fn sample(&mut self, paths: &[Path], reference: &Reference, layout: &Layout) {
+    fn sample(&mut self, paths: &[Path], reference: ReferenceView, layout: &Layout) {
         let keep = (-PERIOD_SECONDS / MOVEMENT_SECONDS).exp();
         let (watched, restarting) = (self.watched, self.countdown.is_none());
         if restarting {
             self.power.fill(0.0);
         }
-        for ((movements, path), channel) in self
-            .movements
-            .iter_mut()
-            .zip(paths)
-            .zip(&reference.channels)
-        {
+        for (movements, path) in self.movements.iter_mut().zip(paths) {
             let Movements {
                 sampled,
                 seen,
@@ -236,7 +239,7 @@ impl Trend {
                 }
             });
             // A silent channel's movement would else fade into denormal numbers.
-            if restarting || channel.silent {
+            if restarting || path.source.is_silent(reference.channels) {
                 seen.fill(Pair::default());
                 tried.fill(Pair::default());
             }

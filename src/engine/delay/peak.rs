@@ -1,0 +1,92 @@
+//! Reads the strongest arrival from a correlation.
+
+use super::correlation::{Correlation, LAGS_PER_HOP};
+use crate::dsp::simd::energy;
+use crate::engine::MAX_REFERENCES;
+
+/// A peak must stand this many times above the RMS of its neighbourhood.
+const PROMINENCE: f32 = 6.0;
+/// And this many times above any peak two hops away, such as the next beat of a loop.
+const LEAD: f32 = 1.25;
+/// Reverberation, and the sum of distant microphones, raise the neighbourhood. Such a peak may be
+/// less prominent if it leads further.
+const DIFFUSE_PROMINENCE: f32 = 4.0;
+const DIFFUSE_LEAD: f32 = 2.0;
+/// The lead of a peak that proves an echo.
+const CERTAIN_LEAD: f32 = 2.6;
+/// An earlier peak of this relative height is the direct sound, and the highest one a reflection.
+const ONSET_HEIGHT: f32 = 0.45;
+/// It must stand this far above the RMS of all lags; that of its own hop is raised by the room.
+const ONSET_PROMINENCE: f32 = 5.0;
+/// A reference channel with a peak of this relative height may be the source too.
+const SOURCE_HEIGHT: f32 = 0.7;
+/// Reverberation is measured from 1 to 24 ms on each side of the peak.
+const REVERBERATION_LAGS: std::ops::Range<usize> = 8..192;
+/// This many times as much before the peak as after it shows that the reference is the side that
+/// has been through the room.
+const REVERSED: f32 = 1.3;
+
+/// Times are in samples after the reference.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct Arrival {
+    pub peak: f32,
+    pub onset: f32,
+    /// Whether it is clear enough to prove an echo by itself.
+    pub certain: bool,
+    /// Whether its reverberation comes before it.
+    pub is_reversed: bool,
+    pub references: [bool; MAX_REFERENCES],
+}
+
+/// The highest peak, if it stands out. It is compared with the hops that `is_rival` accepts, by
+/// the samples to their middle.
+pub(super) fn strongest(
+    correlation: &Correlation,
+    is_rival: impl Fn(f32) -> bool,
+) -> Option<Arrival> {
+    let (hops, sizes) = (&correlation.hops, &correlation.sizes);
+    let (best, hop) = (hops.iter().enumerate()).max_by(|a, b| a.1.height.total_cmp(&b.1.height))?;
+    let rivals = (0..hops.len()).filter(|&other| {
+        other.abs_diff(best) > 2
+            && is_rival(correlation.samples((2 * other + 1) * LAGS_PER_HOP / 2))
+    });
+    let rival = rivals.fold(0.0, |rival, other| hops[other].height.max(rival));
+    let height = hop.height;
+    let stands =
+        |prominence: f32, lead: f32| height > prominence * hop.rms + 1e-6 && height > lead * rival;
+    if !stands(PROMINENCE, LEAD) && !stands(DIFFUSE_PROMINENCE, DIFFUSE_LEAD) {
+        return None;
+    }
+    let first_from = |start: usize, least: f32| {
+        Some(start + sizes[start..].iter().position(|&size| size >= least)?)
+    };
+    let peak = first_from(best * LAGS_PER_HOP, height)?;
+    let chance = hops.iter().map(|hop| hop.rms).sum::<f32>() / hops.len() as f32;
+    let least = (ONSET_HEIGHT * height)
+        .max(ONSET_PROMINENCE * chance)
+        .min(height);
+    let onset = first_from(peak.saturating_sub(LAGS_PER_HOP), least)?;
+    let (near, far) = (REVERBERATION_LAGS.start, REVERBERATION_LAGS.end);
+    let before = peak
+        .checked_sub(far)
+        .map(|first| energy(&sizes[first..peak - near]));
+    let after = sizes.get(peak + near..peak + far).map(energy);
+    Some(Arrival {
+        peak: correlation.samples(peak),
+        onset: correlation.samples(onset),
+        certain: stands(DIFFUSE_PROMINENCE, CERTAIN_LEAD),
+        is_reversed: before
+            .zip(after)
+            .is_some_and(|(before, after)| before > REVERSED * after),
+        references: hop.heights.map(|own| own > SOURCE_HEIGHT * height),
+    })
+}
+
+/// The samples to the highest peak that comes no later than `latest`, if it is prominent.
+pub(super) fn strongest_until(correlation: &Correlation, latest: f32) -> Option<f32> {
+    let lags = (correlation.sizes.iter().enumerate())
+        .take_while(|&(lag, _)| correlation.samples(lag) <= latest);
+    let (lag, &size) = lags.max_by(|a, b| a.1.total_cmp(b.1))?;
+    let rms = correlation.hops[lag / LAGS_PER_HOP].rms;
+    (size > PROMINENCE * rms + 1e-6).then(|| correlation.samples(lag))
+}
