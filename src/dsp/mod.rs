@@ -3,6 +3,7 @@
 pub(crate) mod convolver;
 pub(crate) mod fir;
 pub(crate) mod floats;
+pub(crate) mod least_squares;
 pub(crate) mod level;
 pub(crate) mod noise;
 pub(crate) mod ramp;

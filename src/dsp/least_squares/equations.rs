@@ -1,0 +1,281 @@
+//! The normal equations of a vector of bins, and their solution.
+
+use pulp::{Arch, Simd, WithSimd};
+
+use super::frames::Cell;
+use crate::dsp::level::TINY;
+use crate::dsp::simd::{LANES, Lanes, vectorized};
+use crate::dsp::vector::{Complex, Vectors};
+
+/// The frames that are summed at a time, so that the columns stay in the first-level cache.
+const STRIP: usize = 64;
+/// Overlapping frames make the columns nearly dependent. This share of each diagonal entry is added
+/// to it, which keeps the factorisation within single precision.
+const RIDGE: f32 = 1e-5;
+
+/// Σ w·xᵢ*·xⱼ for j ≤ i, row by row. The last row is the target's.
+#[derive(Clone)]
+pub(crate) struct NormalEquations {
+    unknowns: usize,
+    sums: Box<[Cell]>,
+}
+
+/// Where a row of a lower triangle starts.
+#[inline(always)]
+fn row(index: usize) -> usize {
+    index * (index + 1) / 2
+}
+
+impl NormalEquations {
+    pub fn new(unknowns: usize) -> Self {
+        Self {
+            unknowns,
+            sums: vec![Cell::default(); row(unknowns + 1)].into(),
+        }
+    }
+
+    /// The memory that the equations of so many unknowns take.
+    pub fn bytes(unknowns: usize) -> usize {
+        row(unknowns + 1) * size_of::<Cell>()
+    }
+
+    /// Keeps this share of the frames so far.
+    pub fn fade(&mut self, keep: f32) {
+        vectorized!(|simd| {
+            for sum in &mut self.sums {
+                // The small term keeps the sums from fading into denormal numbers.
+                *sum = Complex::new(simd, TINY, TINY)
+                    .plus_scaled(Complex::load(simd, *sum), keep)
+                    .lanes();
+            }
+        });
+    }
+
+    /// Adds one frame for each weight. `columns` are the unknowns' and then the target.
+    pub fn add(&mut self, columns: &[&[Cell]], weights: &[Lanes]) {
+        self.add_on(Arch::new(), columns, weights);
+    }
+
+    fn add_on(&mut self, set: Arch, columns: &[&[Cell]], weights: &[Lanes]) {
+        assert_eq!(columns.len(), self.unknowns + 1);
+        set.dispatch(Accumulate {
+            sums: &mut self.sums,
+            columns,
+            weights,
+        });
+    }
+
+    /// The weighted energy of a column; of the target, for the one after the last.
+    pub fn energy(&self, column: usize) -> Lanes {
+        self.sums[row(column) + column][0]
+    }
+
+    /// The most probable unknowns, if each has zero mean and its entry in `variances` beforehand
+    /// and each frame's error has the inverse of its weight. `scratch` is for the factors.
+    pub fn solve(&self, variances: &[Lanes], scratch: &mut Vec<Cell>, solution: &mut [Cell]) {
+        let count = self.unknowns;
+        scratch.clear();
+        scratch.extend_from_slice(&self.sums);
+        vectorized!(|simd| {
+            // Cholesky's factor L, with the inverses on its diagonal. Taking the target's row
+            // along does the forward substitution.
+            for i in 0..count + 1 {
+                let (done, own) = scratch.split_at_mut(row(i));
+                for j in 0..i {
+                    let other = &done[row(j)..][..j + 1];
+                    let rest = remainder(simd, own[j], &own[..j], &other[..j]);
+                    own[j] = rest.scaled(other[j][0]).lanes();
+                }
+                if i < count {
+                    let least = (simd.load(variances[i]) + TINY)
+                        .inverse()
+                        .plus(own[i][0], RIDGE);
+                    let rest = remainder(simd, own[i], &own[..i], &own[..i]).re.max(0.0) + least;
+                    own[i][0] = rest.sqrt().inverse().lanes;
+                }
+            }
+            for (unknown, &[re, im]) in solution.iter_mut().zip(&scratch[row(count)..][..count]) {
+                *unknown = [re, (simd.zero() - im).lanes];
+            }
+            for i in (0..count).rev() {
+                let factors = &scratch[row(i)..][..i + 1];
+                let value = Complex::load(simd, solution[i]).scaled(factors[i][0]);
+                solution[i] = value.lanes();
+                let negated = value.scaled(-1.0);
+                for (unknown, &factor) in solution[..i].iter_mut().zip(factors) {
+                    let factor = Complex::load(simd, factor);
+                    *unknown = Complex::load(simd, *unknown)
+                        .plus_conjugate(negated, factor)
+                        .lanes();
+                }
+            }
+        });
+    }
+}
+
+/// `value` - Σ a·b*.
+#[inline(always)]
+fn remainder<S: Simd>(simd: S, value: Cell, a: &[Cell], b: &[Cell]) -> Complex<S> {
+    // Four sums, so that no addition waits for the one before.
+    let [mut re_re, mut im_im, mut im_re, mut re_im] = [simd.zero(); 4];
+    for (a, b) in a.iter().zip(b) {
+        (re_re, im_im) = (re_re.plus(a[0], b[0]), im_im.plus(a[1], b[1]));
+        (im_re, re_im) = (im_re.plus(a[1], b[0]), re_im.plus(a[0], b[1]));
+    }
+    Complex::new(
+        simd,
+        simd.load(value[0]) - (re_re + im_im),
+        simd.load(value[1]) - (im_re - re_im),
+    )
+}
+
+/// Writes the target, which is the last of `columns`, less the others times the `solution`.
+pub(crate) fn subtract_model(columns: &[&[Cell]], solution: &[Cell], errors: &mut [Cell]) {
+    errors.copy_from_slice(&columns[solution.len()][..errors.len()]);
+    vectorized!(|simd| {
+        for (strip, errors) in errors.chunks_mut(STRIP).enumerate() {
+            for (column, &unknown) in columns.iter().zip(solution) {
+                let factor = Complex::load(simd, unknown).scaled(-1.0);
+                for (error, &x) in errors.iter_mut().zip(&column[strip * STRIP..]) {
+                    *error = Complex::load(simd, *error)
+                        .plus(factor, Complex::load(simd, x))
+                        .lanes();
+                }
+            }
+        }
+    });
+}
+
+struct Accumulate<'a> {
+    sums: &'a mut [Cell],
+    columns: &'a [&'a [Cell]],
+    weights: &'a [Lanes],
+}
+
+impl WithSimd for Accumulate<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        // As many sums as the registers hold.
+        if S::F32_LANES == LANES {
+            self.run::<S, 3>(simd);
+        } else {
+            self.run::<S, 2>(simd);
+        }
+    }
+}
+
+impl Accumulate<'_> {
+    #[inline(always)]
+    fn run<S: Simd, const N: usize>(&mut self, simd: S) {
+        for start in (0..self.weights.len()).step_by(STRIP) {
+            for first_row in (0..self.columns.len()).step_by(N) {
+                for first_column in (0..first_row + 1).step_by(N) {
+                    for part in Lanes::parts::<S>() {
+                        self.tile::<S, N>(simd, part, start, [first_row, first_column]);
+                    }
+                }
+            }
+        }
+    }
+
+    /// One strip of frames, for `N` rows by `N` columns. Those past the last repeat it, unused.
+    #[inline(always)]
+    fn tile<S: Simd, const N: usize>(
+        &mut self,
+        simd: S,
+        part: usize,
+        start: usize,
+        first: [usize; 2],
+    ) {
+        let weights = &self.weights[start..self.weights.len().min(start + STRIP)];
+        let (last, frames) = (self.columns.len() - 1, weights.len());
+        let mut strips: [[&[Cell]; N]; 2] = [[&[]; N]; 2];
+        for side in 0..2 {
+            for i in 0..N {
+                strips[side][i] = &self.columns[(first[side] + i).min(last)][start..][..frames];
+            }
+        }
+        let zero = simd.splat_f32s(0.0);
+        let mut sums = [[[zero; 2]; N]; N];
+        for (frame, weight) in weights.iter().enumerate() {
+            let (weight, mut weighted) = (weight.vector::<S>(part), [[zero; 2]; N]);
+            for (weighted, strip) in weighted.iter_mut().zip(strips[0]) {
+                let [re, im] = &strip[frame];
+                *weighted = [
+                    simd.mul_f32s(weight, re.vector::<S>(part)),
+                    simd.mul_f32s(weight, im.vector::<S>(part)),
+                ];
+            }
+            for (j, strip) in strips[1].iter().enumerate() {
+                let (b_re, b_im) = (
+                    strip[frame][0].vector::<S>(part),
+                    strip[frame][1].vector::<S>(part),
+                );
+                for (sums, [a_re, a_im]) in sums.iter_mut().zip(weighted) {
+                    let [re, im] = &mut sums[j];
+                    *re = simd.mul_add_e_f32s(a_im, b_im, simd.mul_add_e_f32s(a_re, b_re, *re));
+                    *im = simd.negate_mul_add_e_f32s(
+                        a_im,
+                        b_re,
+                        simd.mul_add_e_f32s(a_re, b_im, *im),
+                    );
+                }
+            }
+        }
+        for (i, sums) in (first[0]..last + 1).zip(sums) {
+            for (j, sum) in (first[1]..i + 1).zip(sums) {
+                for (total, sum) in self.sums[row(i) + j].iter_mut().zip(sum) {
+                    total.set_vector::<S>(part, simd.add_f32s(total.vector::<S>(part), sum));
+                }
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::noise::Noise;
+    use crate::dsp::simd::instruction_sets;
+
+    fn cells(noise: &mut Noise, count: usize) -> Vec<Cell> {
+        let mut cells = vec![Cell::default(); count];
+        noise.fill(bytemuck::cast_slice_mut(&mut cells));
+        cells
+    }
+
+    fn distance(a: &[Cell], b: &[Cell]) -> f32 {
+        let [a, b]: [&[f32]; 2] = [a, b].map(bytemuck::cast_slice);
+        a.iter()
+            .zip(b)
+            .fold(0.0, |most, (a, b)| (a - b).abs().max(most))
+    }
+
+    #[test]
+    fn recovers_a_filter_from_the_frames_that_it_trusts_on_every_instruction_set() {
+        let noise = &mut Noise::new(1);
+        let (signal, truth, mut target) = (cells(noise, 160), cells(noise, 7), cells(noise, 150));
+        let mut columns: Vec<&[Cell]> = (0..7).map(|lag| &signal[lag..]).collect();
+        let silence = vec![Cell::default(); 150];
+        let mut echo = silence.clone();
+        subtract_model(&[&columns[..], &[&silence]].concat(), &truth, &mut echo);
+        // Every other frame is junk, and has no weight.
+        let weights: Vec<_> = (0..150)
+            .map(|frame| Lanes::splat((frame % 2) as f32))
+            .collect();
+        for frame in (1..150).step_by(2) {
+            target[frame] = echo[frame].map(|part| Lanes(part.0.map(|value| -value)));
+        }
+        columns.push(&target);
+        for set in instruction_sets() {
+            let (mut equations, mut solution) = (NormalEquations::new(7), [Cell::default(); 7]);
+            equations.add_on(set, &columns, &weights);
+            equations.solve(&[Lanes::splat(1e6); 7], &mut Vec::new(), &mut solution);
+            assert!(distance(&solution, &truth) < 1e-3);
+            equations.solve(&[Lanes::splat(1e-9); 7], &mut Vec::new(), &mut solution);
+            assert!(distance(&solution, &[Cell::default(); 7]) < 1e-3);
+        }
+    }
+}
