@@ -36,6 +36,10 @@ pub(super) struct EngineFlags {
     /// How hard to turn down the echo that the filter leaves [default: medium; for compare, off]
     #[arg(long, value_name = "LEVEL", value_parser = one_of(SUPPRESSIONS))]
     pub(super) suppression: Option<Suppression>,
+    /// Improve auto by least squares over the last seconds
+    #[arg(long, value_parser = one_of(&[("on", true), ("off", false)]), default_value = "on",
+          value_name = "SWITCH", action = clap::ArgAction::Set)]
+    refine: bool,
     /// Allow for a reference that comes up to this long after its echo, from 0 to 100
     #[arg(long, value_name = "MS", value_parser = within(LOOKAHEAD_MS), default_value_t = 0.0,
           allow_negative_numbers = true)]
@@ -68,6 +72,7 @@ impl EngineFlags {
                 algorithm,
                 tail_ms: self.tail_ms,
                 suppression: self.suppression.unwrap_or_default(),
+                refine: self.refine,
                 plain: self.plain,
                 prefilter: self.prefilter,
                 papers: self.papers.settings(format.microphones())?,

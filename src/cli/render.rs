@@ -111,7 +111,7 @@ impl Renderer {
             .collect();
         let reference = parts(&inputs.reference, span);
         let start = ThreadTime::now();
-        self.engine.process(&mut microphones, &reference);
+        self.engine.process_and_refine(&mut microphones, &reference);
         self.cpu_time += start.elapsed();
     }
 }

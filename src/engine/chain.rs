@@ -104,7 +104,12 @@ impl Chain {
         if !context.live {
             self.update_echo_state(context);
         }
-        self.subtractor.subtract(span, self.echo_state.reports());
+        self.subtractor
+            .subtract(span, self.echo_state.reports(), |index, estimate| {
+                let ring = context.input.estimates.get(index);
+                let given = ring.map(|ring| ring.delayed(context.lookahead, span.len()));
+                given.map(|given| estimate.copy_from_slice(given)).is_some()
+            });
         if ends_block {
             if context.live {
                 self.update_echo_state(context);
@@ -163,9 +168,9 @@ impl Chain {
         for (index, output) in self.outputs.iter_mut().enumerate() {
             let estimate =
                 (subtractor.estimate_of(index)).filter(|_| suppression != Suppression::Off);
-            let evidence = estimate.map(|(channel, spectra)| Evidence {
-                microphone: &channel.microphone,
-                estimate: &channel.echo,
+            let evidence = estimate.map(|([microphone, estimate], spectra)| Evidence {
+                microphone,
+                estimate,
                 spectra,
                 filter: &subtractor.reports[index],
                 echo: &self.echo_state.reports()[index],

@@ -27,6 +27,8 @@ pub(super) struct Input {
     format: Format,
     pub microphones: Box<[Ring]>,
     pub references: Box<[Ring]>,
+    /// Estimates of the microphones' echoes from outside, if any are given.
+    pub estimates: Box<[Ring]>,
     /// For each reference channel, the number of latest samples that equal the first channel's.
     pub same_as_first: Box<[usize]>,
     pub microphone_powers: Floats,
@@ -47,6 +49,7 @@ impl Input {
             format,
             microphones: rings(format.microphones(), microphone_ms),
             references: rings(format.references(), reference_ms),
+            estimates: Box::default(),
             same_as_first: vec![usize::MAX; format.references()].into(),
             microphone_powers: zeros(format.microphones()),
             reference_powers: zeros(format.references()),
@@ -73,6 +76,19 @@ impl Input {
             };
         }
         self.references[index].push(samples);
+    }
+
+    /// As `push_microphone`. The first call allocates.
+    #[cfg(feature = "cli")]
+    pub fn push_estimate(&mut self, index: usize, samples: &[f32], count: usize) {
+        if self.estimates.is_empty() {
+            let rings = self
+                .microphones
+                .iter()
+                .map(|ring| Ring::new(ring.capacity()));
+            self.estimates = rings.collect();
+        }
+        self.estimates[index].push(sanitize(samples, &mut self.scratch[..count]));
     }
 
     /// Meters the block that has just been completed.
@@ -118,6 +134,7 @@ impl Input {
 
     pub fn clear(&mut self) {
         (self.microphones.iter_mut().chain(&mut self.references)).for_each(Ring::clear);
+        self.estimates.iter_mut().for_each(Ring::clear);
         self.same_as_first.fill(usize::MAX);
         self.microphone_powers.fill(0.0);
         self.reference_powers.fill(0.0);

@@ -27,7 +27,7 @@ pub use format::{Format, FormatError, MAX_MICROPHONES, MAX_REFERENCES, SAMPLE_RA
 #[cfg(feature = "cli")]
 pub(crate) use input::LOUDEST;
 pub use paper_settings::{PaperSettings, SharedTail, StepProfile};
-pub use processor::{Engine, Order, Part};
+pub use processor::{Engine, Order, Part, Refinement};
 pub(crate) use range::clamp_or;
 pub use responses::{Prior, Responses};
 pub use settings::{

@@ -41,6 +41,9 @@ pub(crate) struct FilterReport {
     pub has_new_path: bool,
     /// Whether such a path has yet to show what it holds.
     pub is_trying_path: bool,
+    /// Whether Refine's filter is heard, and whether that has shown that there is an echo.
+    pub is_refined: bool,
+    pub refine_proves_echo: bool,
 }
 
 /// What a settled filter's weights say of the echo.

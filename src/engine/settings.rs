@@ -80,6 +80,9 @@ pub struct CancellerSettings {
     pub tail_ms: f32,
     /// Residual echo suppression.
     pub suppression: Suppression,
+    /// Improves [`Algorithm::Auto`] by least squares over the last seconds, as far as the program
+    /// serves [`Engine::refinement`](super::Engine::refinement).
+    pub refine: bool,
     /// Runs the filter as its paper does: no alignment, double-talk control, fallback or
     /// suppression.
     pub plain: bool,
@@ -95,6 +98,7 @@ impl Default for CancellerSettings {
             algorithm: Algorithm::default(),
             tail_ms: 300.0,
             suppression: Suppression::default(),
+            refine: true,
             plain: false,
             prefilter: false,
             papers: PaperSettings::default(),

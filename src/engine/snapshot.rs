@@ -36,6 +36,8 @@ pub struct EchoMeters {
     /// The energy of the filter's error as an impulse response: the power it leaves over the
     /// reference's, measured only while the near end is silent. `None` until first measured.
     pub misalignment: Option<f32>,
+    /// While Refine's filter is in use: how much less it leaves than the adaptive filter.
+    pub refine_gain_db: Option<f32>,
 }
 
 /// One slot's meters.

@@ -181,8 +181,16 @@ impl DelayTracker {
         (self.known.peak, self.known.arrival) = (Some(found.peak), Some(arrival));
         let least = self.least_delay(found.onset);
         let wanted = (found.onset - margin).max(least);
+        // A move costs Refine what it has heard, so a settled filter puts up with less margin.
+        let is_settled = block.filters[block.lead].age > SETTLED_SECONDS;
+        let margins = onset / margin
+            * if is_settled && onset < margin {
+                2.0
+            } else {
+                1.0
+            };
         let misplaced =
-            !MARGINS_ALLOWED.contains(&(onset / margin)) && (wanted - delay).abs() > margin / 8.0;
+            !MARGINS_ALLOWED.contains(&margins) && (wanted - delay).abs() > margin / 8.0;
         let needs_spare = delay < least / 4.0 && least > margin / 8.0;
         if self.known.manual.is_none() && (misplaced || needs_spare) {
             self.plan(wanted, DelayChanged::Shift);

@@ -144,6 +144,7 @@ impl Detectors {
             self.talk.observe_levels(filter, format);
             self.presence.proven |= filter.powers.estimate > 0.0;
         }
+        self.presence.proven |= filter.refine_proves_echo && filter.is_refined;
         if let Some(change) = &change {
             self.presence.follow_change(change);
             if change.is_real() && !plain {

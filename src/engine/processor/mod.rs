@@ -2,11 +2,13 @@
 
 mod parts;
 mod readout;
+mod refinement;
 mod slots;
 
 use std::ops::Range;
 
 pub use self::parts::{Order, Part};
+pub use self::refinement::Refinement;
 use self::slots::{SLOTS, Slots};
 use super::chain::{Chain, Context};
 use super::input::Input;
@@ -18,7 +20,8 @@ const WARM_UP_BLOCKS: usize = 2;
 
 /// The echo canceller.
 ///
-/// Only [`new`](Self::new) and [`apply_now`](Self::apply_now) allocate. Every other method is safe
+/// Only [`new`](Self::new), [`apply_now`](Self::apply_now) and
+/// [`process_and_refine`](Self::process_and_refine) allocate. Every other method is safe
 /// on an audio thread. The output does not depend on how the stream is cut into calls.
 ///
 /// ```
@@ -160,6 +163,55 @@ impl Engine {
             }
             self.received = span.end % block;
             done += span.len();
+        }
+    }
+
+    /// As `process`, but subtracts `estimates`, which lie beside the microphones in time, in place
+    /// of the filters' own. From the first call on, an engine must be given them always.
+    #[cfg(feature = "cli")]
+    pub(crate) fn process_with_estimates(
+        &mut self,
+        microphones: &mut [impl AsMut<[f32]>],
+        reference: &[impl AsRef<[f32]>],
+        estimates: &[impl AsRef<[f32]>],
+    ) {
+        let (block, received) = (self.format.block(), self.received);
+        let piece = |done: usize| block - (received + done) % block;
+        self.in_pieces(microphones, reference, piece, |engine, span| {
+            for (index, estimate) in estimates.iter().enumerate() {
+                let samples = estimate.as_ref().get(span.start..).unwrap_or_default();
+                engine.input.push_estimate(index, samples, span.len());
+            }
+        });
+    }
+
+    /// Processes pieces as long as `piece` says for the samples done so far, and calls `before`
+    /// with the span of each. Allocates.
+    fn in_pieces(
+        &mut self,
+        microphones: &mut [impl AsMut<[f32]>],
+        reference: &[impl AsRef<[f32]>],
+        piece: impl Fn(usize) -> usize,
+        mut before: impl FnMut(&mut Self, Range<usize>),
+    ) {
+        let lengths = microphones.iter_mut().map(|channel| channel.as_mut().len());
+        let (length, mut done) = (lengths.max().unwrap_or(0), 0);
+        while done < length {
+            let end = length.min(done + piece(done));
+            before(self, done..end);
+            let part = |length: usize| done.min(length)..end.min(length);
+            let mut heard: Vec<_> = (microphones.iter_mut().map(AsMut::as_mut))
+                .map(|channel| {
+                    let part = part(channel.len());
+                    &mut channel[part]
+                })
+                .collect();
+            let played = reference.iter().map(AsRef::as_ref);
+            let played: Vec<_> = played
+                .map(|channel| &channel[part(channel.len())])
+                .collect();
+            self.process(&mut heard, &played);
+            done = end;
         }
     }
 

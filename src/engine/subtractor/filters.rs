@@ -152,16 +152,22 @@ impl Filters {
         }
     }
 
-    pub fn channels_mut(&mut self) -> &mut [Channel] {
-        if self.chosen.is_some() {
-            &mut self.chosen_channels
-        } else {
-            &mut self.kalman_channels
+    /// Writes `span` of the estimate that is to be subtracted from a microphone.
+    pub fn read_estimate(&mut self, microphone: usize, span: &Range<usize>, estimate: &mut [f32]) {
+        estimate[span.clone()].copy_from_slice(&self.channels()[microphone].echo[span.clone()]);
+        let channel = &self.kalman_channels[microphone];
+        if let (true, Some(kalman)) = (channel.active, &mut self.kalman) {
+            kalman.add_correction(microphone, span, estimate);
         }
     }
 
     pub fn is_silent(&self, reference: usize) -> bool {
         self.history.is_silent(reference, self.history_length())
+    }
+
+    /// The last block of a channel, as the filters got it.
+    pub fn latest_reference(&self, reference: usize) -> &[f32] {
+        self.history.latest(reference, self.format.block())
     }
 
     /// The last block's, over all channels.
@@ -181,6 +187,7 @@ impl Filters {
     ) {
         if let Some(kalman) = &mut self.kalman {
             kalman.set_live(live);
+            kalman.refines = settings.refine && self.chosen.is_none();
         }
         if let Some(chosen) = &mut self.chosen {
             chosen.set_live(live);

@@ -12,14 +12,19 @@ mod guard;
 mod history;
 mod kalman;
 mod papers;
+mod profile;
+mod refine;
+mod refined_filter;
+mod source;
 mod transfer;
 
 use std::ops::Range;
 
 use self::distortion::Distortion;
-use self::filter::Channel;
 pub(super) use self::filters::Filters;
 use self::guard::Guard;
+use self::refine::Refine;
+pub(super) use self::refine::{DEADLINE_SECONDS, Job};
 use super::powers::Powers;
 use super::reports::{ArrivalFound, EchoReport, EchoSpectra, FilterReport};
 use super::{CancellerSettings, Format, MAX_MICROPHONES};
@@ -45,9 +50,12 @@ pub(super) struct MicrophoneInput<'a> {
 struct Microphone {
     guard: Guard,
     wanted: bool,
+    /// Whether its estimate comes from outside, and is known to be good.
+    is_given: bool,
     /// The last block's, with the estimate that is heard.
     powers: Powers,
-    /// The microphone less that estimate.
+    /// That estimate, and the microphone less as much of it as the guard allows.
+    estimate: Floats,
     output: Floats,
 }
 
@@ -58,6 +66,9 @@ pub(super) struct Subtractor {
     fading: Option<Box<Filters>>,
     /// Filters that are done with, for the worker to drop.
     pub retired: Option<Box<Filters>>,
+    pub refine: Refine,
+    /// Whether Refine learns from the current block.
+    refine_learns: bool,
     distortions: Box<[Distortion]>,
     microphones: Box<[Microphone]>,
     /// By microphone, as of the last whole block.
@@ -73,7 +84,9 @@ impl Subtractor {
         let microphone = Microphone {
             guard: Guard::default(),
             wanted: false,
+            is_given: false,
             powers: Powers::default(),
+            estimate: zeros(format.block()),
             output: zeros(format.block()),
         };
         Self {
@@ -81,6 +94,8 @@ impl Subtractor {
             filters,
             fading: None,
             retired: None,
+            refine: Refine::new(format),
+            refine_learns: false,
             distortions: (0..format.references())
                 .map(|_| Distortion::new(format))
                 .collect(),
@@ -96,6 +111,7 @@ impl Subtractor {
     /// ago.
     pub fn rewrite_history(&mut self, read: impl Fn(usize, usize, &mut [f32])) {
         let (filters, block) = (&mut self.filters, self.format.block());
+        self.refine.interrupt();
         filters.clear_history();
         for ago in (0..filters.history_length().div_ceil(block)).rev() {
             for (reference, distortion) in self.distortions.iter().enumerate() {
@@ -126,6 +142,9 @@ impl Subtractor {
             microphone.wanted = input.wanted;
             self.filters.set_rail(index, input.rail);
         }
+        self.refine_learns = settings.refine && !frozen && self.filters.chosen.is_none();
+        self.refine
+            .begin_block(&mut self.filters, self.refine_learns);
         self.filters.begin_block(settings, live, frozen, &active);
         if let Some(fading) = &mut self.fading {
             let built = fading.built;
@@ -162,10 +181,23 @@ impl Subtractor {
         }
     }
 
-    /// Writes `span` of the outputs.
-    pub fn subtract(&mut self, span: &Range<usize>, echoes: &[EchoReport]) {
+    /// Writes `span` of the outputs. `given` may replace that span of a microphone's estimate, and
+    /// returns whether it did.
+    pub fn subtract(
+        &mut self,
+        span: &Range<usize>,
+        echoes: &[EchoReport],
+        given: impl Fn(usize, &mut [f32]) -> bool,
+    ) {
         self.filters.estimate_chosen(span, echoes);
+        for (index, microphone) in self.microphones.iter_mut().enumerate() {
+            self.filters
+                .read_estimate(index, span, &mut microphone.estimate);
+        }
         self.crossfade(span, echoes);
+        for (index, microphone) in self.microphones.iter_mut().enumerate() {
+            microphone.is_given = given(index, &mut microphone.estimate[span.clone()]);
+        }
         if !self.live {
             self.inform_guards(echoes);
         }
@@ -177,10 +209,19 @@ impl Subtractor {
                 // Subtracting would only add a copy of the talker who leaks into the reference.
                 let wanted = microphone.wanted && !echo.talk.cross_talk && (echo.proven || plain);
                 guard.begin_block(wanted, plain, self.format);
+                if microphone.is_given {
+                    guard.open();
+                }
             }
             let heard = &channel.microphone[span.clone()];
             let output = &mut microphone.output[span.clone()];
-            guard.subtract(heard, &channel.echo[span.clone()], span, block, output);
+            guard.subtract(
+                heard,
+                &microphone.estimate[span.clone()],
+                span,
+                block,
+                output,
+            );
             if self.live && !plain {
                 guard.limit(&channel.microphone[..span.end], output, self.format);
             }
@@ -193,26 +234,32 @@ impl Subtractor {
         };
         fading.estimate(span);
         fading.estimate_chosen(span, echoes);
-        let difference = &mut self.scratch[..span.len()];
-        for (new, old) in (self.filters.channels_mut().iter_mut()).zip(fading.channels()) {
-            let (new, old) = (&mut new.echo[span.clone()], &old.echo[span.clone()]);
-            for ((difference, old), new) in difference.iter_mut().zip(old).zip(&*new) {
-                *difference = old - new;
-            }
+        for (index, microphone) in self.microphones.iter_mut().enumerate() {
+            fading.read_estimate(index, span, &mut self.scratch);
+            let (new, difference) = (
+                &mut microphone.estimate[span.clone()],
+                &mut self.scratch[span.clone()],
+            );
+            difference
+                .iter_mut()
+                .zip(&*new)
+                .for_each(|(old, new)| *old -= new);
             Ramp { from: 1.0, to: 0.0 }.add(difference, span, self.format.block(), new);
         }
     }
 
     fn inform_guards(&mut self, echoes: &[EchoReport]) {
-        let is_reported = !self.filters.has_two_filters() && self.fading.is_none();
         for (index, channel) in self.filters.channels().iter().enumerate() {
-            let Microphone { guard, powers, .. } = &mut self.microphones[index];
-            *powers = if is_reported {
-                self.reports[index].powers
-            } else {
-                Powers::of(&channel.microphone, &channel.echo)
-            };
-            guard.observe(*powers, echoes[index].misfit, self.live, self.format);
+            let Microphone {
+                guard,
+                powers,
+                estimate,
+                ..
+            } = &mut self.microphones[index];
+            *powers = Powers::of(&channel.microphone, estimate);
+            // The misfit is the Kalman filter's own.
+            let misfit = echoes[index].misfit * f32::from(!self.reports[index].is_refined);
+            guard.observe(*powers, misfit, self.live, self.format);
         }
     }
 
@@ -222,6 +269,7 @@ impl Subtractor {
             self.inform_guards(echoes);
         }
         self.filters.adapt(echoes, &mut self.reports);
+        (self.refine).record(&self.filters, &self.reports, echoes, self.refine_learns);
         self.end_fade();
         self.blocks += 1;
     }
@@ -279,11 +327,16 @@ impl Subtractor {
         self.microphones[microphone].powers
     }
 
-    /// The Kalman filter's estimate and expectations, unless the filter is plain.
-    pub fn estimate_of(&self, microphone: usize) -> Option<(&Channel, EchoSpectra<'_>)> {
+    /// A microphone's block, its best estimate and the Kalman filter's expectations, unless the
+    /// filter is plain.
+    pub fn estimate_of(&self, microphone: usize) -> Option<([&[f32]; 2], EchoSpectra<'_>)> {
         let kalman = self.filters.kalman.as_ref()?;
         let channel = &self.filters.kalman_channels[microphone];
-        Some((channel, kalman.spectra(microphone)))
+        let estimate = match self.filters.chosen {
+            Some(_) => &channel.echo,
+            None => &self.microphones[microphone].estimate,
+        };
+        Some(([&channel.microphone, estimate], kalman.spectra(microphone)))
     }
 
     /// Whether old filters are still on their way out.
@@ -296,6 +349,7 @@ impl Subtractor {
         if continues {
             filters.continue_from(&mut self.filters);
         }
+        self.refine.restart();
         self.fading = Some(std::mem::replace(&mut self.filters, filters));
         if !fade {
             self.end_fade();

@@ -172,17 +172,32 @@ impl Filters {
     /// One loudspeaker's path, if a filter here models the bare room.
     pub fn read_room(&mut self, microphone: usize, reference: usize) -> Option<&[f32]> {
         let (merged, parting, taps) = (self.merged, self.parting, self.response_taps());
-        let (filter, [response, other]) = self.room_filter()?;
-        let (response, other) = (&mut response[..taps], &mut other[..taps]);
         let is_added = |&index: &usize| reference == 0 && (merged[index] || parting[index] > 0);
-        filter.read_response(microphone, reference, response);
+        self.read_best(microphone, reference, 0, taps)?;
         for index in (0..merged.len()).filter(is_added) {
-            filter.read_response(microphone, index, other);
-            for (tap, other) in response.iter_mut().zip(&*other) {
+            self.read_best(microphone, index, 1, taps)?;
+            let [response, other] = &mut self.responses;
+            for (tap, other) in response.iter_mut().zip(&other[..taps]) {
                 *tap -= other;
             }
         }
-        Some(response)
+        Some(&self.responses[0][..taps])
+    }
+
+    /// Reads `taps` of the room into one of the `responses`, with whatever Refine adds.
+    fn read_best(
+        &mut self,
+        microphone: usize,
+        reference: usize,
+        into: usize,
+        taps: usize,
+    ) -> Option<()> {
+        let (filter, responses) = self.room_filter()?;
+        filter.read_response(microphone, reference, &mut responses[into][..taps]);
+        if let Some(kalman) = &mut self.kalman {
+            kalman.add_refinement(microphone, reference, &mut self.responses[into][..taps]);
+        }
+        Some(())
     }
 }
 

@@ -3,9 +3,10 @@
 //! A path expects most of its energy at its start. An arrival in the middle of one is learnt
 //! slowly, and its reverberation is cut off.
 
-use super::reference_channel::Source;
-use super::{Kalman, profile};
+use super::Kalman;
 use crate::engine::reports::ArrivalFound;
+use crate::engine::subtractor::profile;
+use crate::engine::subtractor::source::Source;
 
 /// A path that starts up to this many blocks before an arrival serves it well enough.
 const NEAR: usize = 5;

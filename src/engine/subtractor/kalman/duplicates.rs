@@ -1,7 +1,7 @@
 //! Adds one reference channel's paths to the first channel's, while it repeats that channel.
 
 use super::Kalman;
-use super::reference_channel::Source;
+use crate::engine::subtractor::source::Source;
 
 /// Of two equally loud paths whose sum is known, each is its half give or take this much energy.
 const UNKNOWN_SHARE: f32 = 0.4;
@@ -24,6 +24,7 @@ impl Kalman {
     pub fn add_to_first(&mut self, reference: usize, sign: f32) {
         self.interrupt();
         for microphone in &mut self.microphones {
+            microphone.refined.invalidate();
             let paths = &mut microphone.paths;
             for index in 0..paths.len() {
                 let source = paths[index].source;
@@ -49,6 +50,7 @@ impl Kalman {
     pub fn guess_half(&mut self, reference: usize) {
         self.interrupt();
         for microphone in &mut self.microphones {
+            microphone.refined.invalidate();
             let (paths, mut is_first) = (&mut microphone.paths, true);
             for sum in 0..paths.len() {
                 let source = Source {

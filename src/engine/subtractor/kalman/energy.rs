@@ -1,13 +1,14 @@
 //! Where along the tail the echo's energy lies.
 
+use super::Kalman;
 use super::layout::Layout;
 use super::microphone::Microphone;
 use super::path::Path;
-use super::{Kalman, profile};
 use crate::dsp::level::TINY;
 use crate::dsp::simd::{peak, vectorized};
 use crate::dsp::vector::{Complex, Vectors};
 use crate::engine::reports::EchoShape;
+use crate::engine::subtractor::profile;
 
 /// A path with less than this share of the echo does not count as its start.
 const AUDIBLE: f32 = 0.02;
@@ -87,9 +88,15 @@ impl Kalman {
                 onset = Some(onset.map_or(start, |onset| onset.min(start)));
             }
         }
+        // Under a voice, the Kalman filter learns a long tail far too faintly.
+        let refined = microphone
+            .refined
+            .current()
+            .filter(|filter| filter.proves_echo);
+        let refined = refined.map_or(0.0, |filter| filter.share_beyond_tail);
         EchoShape {
             onset,
-            share_beyond_tail: beyond / (total + beyond),
+            share_beyond_tail: refined.max(beyond / (total + beyond)),
         }
     }
 }

@@ -2,11 +2,12 @@
 
 use super::frame_correlation::FrameCorrelation;
 use super::layout::Layout;
-use super::reference_channel::{ReferenceChannel, Source};
+use super::reference_channel::ReferenceChannel;
 use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::level::{TINY, follow};
 use crate::dsp::simd::vectorized;
 use crate::dsp::vector::Vectors;
+use crate::engine::subtractor::source::Source;
 
 /// How long the reference's usual level is remembered.
 const USUAL_LEVEL_SECONDS: f32 = 4.0;

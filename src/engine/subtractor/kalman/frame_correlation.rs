@@ -10,10 +10,11 @@ use pulp::Simd;
 
 use super::kernel::BATCH;
 use super::layout::Layout;
-use super::reference_channel::{ReferenceChannel, Source};
+use super::reference_channel::ReferenceChannel;
 use crate::dsp::level::TINY;
 use crate::dsp::simd::Lanes;
 use crate::dsp::vector::{Complex, Vectors};
+use crate::engine::subtractor::source::Source;
 
 /// For one vector of bins. Index k is a lag of k + 1 blocks, and the parts are real and imaginary.
 #[derive(Clone, Copy, Default)]

@@ -10,6 +10,7 @@ use super::fit;
 use super::layout::Layout;
 use super::paths::Paths;
 use super::reference::ReferenceView;
+use super::refined::Refined;
 use super::scratch::Scratch;
 use super::step::{StepInput, StepRule};
 use super::trend::Trend;
@@ -57,6 +58,7 @@ pub(super) struct Microphone {
     pub paths: Paths,
     /// Each path's first partition as taps, for Live mode.
     pub heads: Box<[Floats]>,
+    pub refined: Refined,
     pub coupling: Coupling,
     pub trend: Trend,
     pub emphasis: EmphasisState,
@@ -93,6 +95,7 @@ impl Microphone {
             heads: (0..layout.most_paths())
                 .map(|_| zeros(layout.block))
                 .collect(),
+            refined: Refined::new(layout),
             coupling: Coupling::new(layout),
             trend: Trend::new(layout),
             emphasis: EmphasisState::default(),
@@ -116,6 +119,7 @@ impl Microphone {
 
     pub fn reset(&mut self) {
         self.paths.reset();
+        self.refined.invalidate();
         self.coupling.discount(0.0);
         self.trend.restart();
         self.error_power.fill(0.0);
@@ -267,6 +271,18 @@ impl Microphone {
         ));
         self.levels = fit::levels(&self.error_power, &scratch.microphone_power, layout);
         self.residual_power = dot(&self.residual, &layout.to_plain_power) / layout.block as f32;
+    }
+
+    /// Weighs the refined filter on that block. While that is heard, the drift is measured against
+    /// it: unlike the Kalman filter, it cannot follow a delay that wanders.
+    pub fn judge_refined(&mut self, layout: &Layout, scratch: &mut MicrophoneScratch) {
+        let (estimate, transforms) = (&scratch.estimate, &mut scratch.transforms);
+        let lateness = self
+            .refined
+            .judge(&self.error, estimate, layout, transforms);
+        if self.refined.is_heard() {
+            self.lateness = lateness;
+        }
     }
 
     /// Learns the levels of that block.

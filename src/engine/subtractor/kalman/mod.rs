@@ -16,9 +16,10 @@ mod microphone;
 mod path;
 mod paths;
 mod probe;
-mod profile;
 mod reference;
 mod reference_channel;
+mod refined;
+mod refining;
 mod responses;
 mod saved;
 mod schedule;
@@ -35,7 +36,6 @@ pub(crate) use probe::{NormalEquations, PROBES, Probe};
 use self::layout::Layout;
 use self::microphone::{EmphasisState, Microphone, MicrophoneScratch};
 use self::reference::Reference;
-use self::reference_channel::Source;
 use self::saved::SavedPaths;
 use self::schedule::Schedule;
 use super::filter::{AdaptiveFilter, Channel};
@@ -43,6 +43,7 @@ use super::history::History;
 use crate::dsp::fir::add_convolution;
 use crate::engine::Format;
 use crate::engine::reports::{EchoReport, EchoSpectra, FilterReport};
+use crate::engine::subtractor::source::Source;
 
 pub(crate) struct Kalman {
     layout: Layout,
@@ -55,6 +56,8 @@ pub(crate) struct Kalman {
     profile: Box<[f32]>,
     backwards: bool,
     live: bool,
+    /// Whether the refined filters are wanted.
+    pub refines: bool,
 }
 
 impl Kalman {
@@ -71,6 +74,7 @@ impl Kalman {
             layout,
             backwards: false,
             live: false,
+            refines: false,
         }
     }
 
@@ -111,9 +115,16 @@ impl Kalman {
                     transforms,
                 );
             }
+            microphone.refined.begin_block(self.refines, &self.layout);
             if self.live && channel.active {
                 microphone.read_heads(transforms);
                 microphone.synthesize(transforms);
+                if microphone.refined.runs() {
+                    let (refined, reference) =
+                        (&mut microphone.refined, self.reference.view(index));
+                    refined.read_heads(&microphone.paths, transforms);
+                    refined.synthesize(&microphone.bands, reference, true, transforms);
+                }
             }
         }
     }
@@ -140,6 +151,11 @@ impl Kalman {
                 {
                     let estimate = &mut microphone.estimate[span.clone()];
                     add_convolution(&microphone.heads[path], input, estimate);
+                    let refined = &mut microphone.refined;
+                    if refined.runs() {
+                        let correction = &mut refined.emphasised[span.clone()];
+                        add_convolution(&refined.heads[path], input, correction);
+                    }
                 }
             }
         }
@@ -159,6 +175,7 @@ impl Kalman {
             if !channel.active || silent {
                 if !self.live {
                     channel.echo.fill(0.0);
+                    microphone.refined.silence();
                 }
                 microphone.residual.fill(0.0);
                 (microphone.residual_power, microphone.lateness) = Default::default();
@@ -177,6 +194,18 @@ impl Kalman {
                 microphone.write_echo(0..layout.block, layout, &mut channel.echo);
             }
             microphone.observe(channel, layout, scratch);
+            if microphone.refined.runs() {
+                if !self.live {
+                    let transforms = &mut scratch.transforms;
+                    (microphone.refined).synthesize(
+                        &microphone.bands,
+                        reference,
+                        false,
+                        transforms,
+                    );
+                }
+                microphone.judge_refined(layout, scratch);
+            }
             microphone.prepared = false;
             microphone.measure(layout, scratch);
             if channel.step_scale > 0.0 {
@@ -217,6 +246,13 @@ impl Kalman {
     fn paths_changed(&mut self) {
         let sources = (self.microphones.iter()).map(|m| m.paths.iter().map(|path| path.source));
         self.reference.set_sources(sources);
+        for microphone in &mut self.microphones {
+            let has_path = |&source: &Source| microphone.paths.find(source).is_some();
+            let filter = microphone.refined.current();
+            if filter.is_some_and(|filter| !filter.sources.iter().all(has_path)) {
+                microphone.refined.invalidate();
+            }
+        }
     }
 
     /// Finishes any pending work, before the weights or the reference are touched from outside.
@@ -260,6 +296,7 @@ impl AdaptiveFilter for Kalman {
         let activity = self.reference.view(microphone).excitation.activity;
         let is_trying_path = self.is_trying_path(microphone);
         let (microphone, saved) = (&self.microphones[microphone], &self.saved[microphone]);
+        let refined = &microphone.refined;
         *report = FilterReport {
             activity,
             has_new_path: microphone.has_new_path,
@@ -271,7 +308,9 @@ impl AdaptiveFilter for Kalman {
             lag: microphone.trend.lag(),
             age: microphone.step.age,
             lateness: microphone.lateness,
-            slip: microphone.trend.slip,
+            slip: microphone.trend.slip * f32::from(!refined.is_heard()),
+            is_refined: refined.is_heard(),
+            refine_proves_echo: self.refines && refined.current().is_some_and(|f| f.proves_echo),
             has_saved_path: saved.exists(),
             has_just_saved: saved.is_new,
             ..*report
@@ -292,6 +331,9 @@ impl AdaptiveFilter for Kalman {
             if let Some(change) = &echo.change {
                 if change.is_real() && microphone.step.is_mature() {
                     saved.keep(&microphone.paths);
+                }
+                if change.is_real() {
+                    microphone.refined.suspect_change(layout);
                 }
                 microphone.follow_change(change);
             }

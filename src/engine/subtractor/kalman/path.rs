@@ -5,11 +5,11 @@ use std::ops::Range;
 
 use super::kernel::{BATCH, Tile};
 use super::layout::Layout;
-use super::reference_channel::Source;
 use super::scratch::Scratch;
 use crate::dsp::simd::{LANES, Lanes, prefetch, vectorized};
 use crate::dsp::transform::mirror_ends;
 use crate::dsp::vector::{Complex, Vectors};
+use crate::engine::subtractor::source::Source;
 
 /// The share of a bin's uncertainty that goes to each neighbour whenever it is constrained.
 const DIFFUSION: f32 = 0.04;

@@ -2,12 +2,12 @@
 
 use super::Kalman;
 use super::layout::Layout;
-use super::reference_channel::Source;
 use super::spectra::Spectra;
 use crate::dsp::level::TINY;
 use crate::dsp::simd::{LANES, vectorized};
 use crate::dsp::vector::{Complex, Vectors};
 use crate::engine::Format;
+use crate::engine::subtractor::source::Source;
 
 /// The signals that one [`Probe`] compares.
 pub(crate) const PROBES: usize = 5;

@@ -2,10 +2,11 @@
 
 use super::excitation::Excitation;
 use super::layout::Layout;
-use super::reference_channel::{ReferenceChannel, Source};
+use super::reference_channel::ReferenceChannel;
 use super::scratch::Scratch;
 use super::spectra::Spectra;
 use crate::engine::subtractor::history::History;
+use crate::engine::subtractor::source::Source;
 
 pub(super) struct Reference {
     pub channels: Box<[ReferenceChannel]>,

@@ -5,6 +5,7 @@ use super::layout::Layout;
 use super::scratch::Scratch;
 use super::spectra::Spectra;
 use crate::dsp::simd::{peak, sum, vectorized};
+use crate::engine::subtractor::source::Source;
 
 /// No loudspeaker plays an offset, and in a frame it would leak into every bin. It is followed this
 /// slowly, so that the bass is left alone.
@@ -20,29 +21,14 @@ pub(super) struct ReferenceChannel {
     pub offset: f32,
 }
 
-/// What feeds a path.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Source {
-    pub reference: usize,
-    /// Blocks from the filters' common start to the path's first partition.
-    pub delay: usize,
-}
-
 impl Source {
-    pub fn undelayed(reference: usize) -> Self {
-        Self {
-            reference,
-            delay: 0,
-        }
-    }
-
-    pub fn is_silent(self, channels: &[ReferenceChannel]) -> bool {
+    pub(super) fn is_silent(self, channels: &[ReferenceChannel]) -> bool {
         channels[self.reference].silent
     }
 
     /// One chunk of bins in the frames that the path's partitions see, unless all are silent.
     #[inline(always)]
-    pub fn frames(self, channels: &[ReferenceChannel], chunk: usize) -> Option<&[Frame]> {
+    pub(super) fn frames(self, channels: &[ReferenceChannel], chunk: usize) -> Option<&[Frame]> {
         let channel = &channels[self.reference];
         if channel.silent {
             return None;

@@ -1,8 +1,9 @@
 //! Converts between a microphone's paths and plain impulse responses.
 
-use super::reference_channel::Source;
-use super::{Kalman, profile};
+use super::Kalman;
 use crate::dsp::simd::energy;
+use crate::engine::subtractor::profile;
+use crate::engine::subtractor::source::Source;
 
 /// An arrival with less than this share of a response's energy gets no path of its own.
 const LEAST_SHARE: f32 = 0.003;
@@ -23,6 +24,7 @@ impl Kalman {
     pub(super) fn write_paths(&mut self, microphone: usize, reference: usize, response: &[f32]) {
         self.interrupt();
         let (block, most_spread) = (self.layout.block, self.layout.most_spread);
+        self.microphones[microphone].refined.invalidate();
         self.profile.fill(0.0);
         for (partition, taps) in self.profile.iter_mut().zip(response.chunks(block)) {
             *partition = energy(taps);

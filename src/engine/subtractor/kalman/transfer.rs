@@ -71,6 +71,7 @@ impl Kalman {
                 true => FRESH_PARTITIONS.max(layout.partitions / 4) * layout.block,
                 false => taps,
             };
+            microphone.refined.invalidate();
             let mut farthest = 0;
             for path in microphone.paths.iter_mut() {
                 let start = path.source.delay as isize * block - samples;

@@ -1,0 +1,94 @@
+//! What travels between the audio thread and the worker, and all that the worker remembers.
+
+use super::audio::Audio;
+use super::microphone::{MicrophoneSolver, Scratch};
+use super::recording::Recording;
+use crate::engine::Format;
+use crate::engine::subtractor::refined_filter::RefinedFilter;
+
+/// The filters that a job serves.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Plan {
+    pub format: Format,
+    pub partitions: usize,
+    pub generation: u32,
+}
+
+/// An empty job holds no memory, so the audio thread can make one.
+#[derive(Default)]
+pub(in crate::engine) struct Job {
+    pub(super) plan: Option<Plan>,
+    /// Full on the way out, and empty on the way back.
+    pub(super) recording: Option<Box<Recording>>,
+    /// The audio thread's first one.
+    pub(super) spare_recording: Option<Box<Recording>>,
+    solvers: Option<Box<Solvers>>,
+}
+
+struct Solvers {
+    plan: Plan,
+    audio: Audio,
+    microphones: Vec<MicrophoneSolver>,
+    scratch: Scratch,
+}
+
+impl Job {
+    /// Allocates, and takes some milliseconds for each microphone.
+    pub fn run(&mut self) {
+        let Some(plan) = self.plan else { return };
+        let format = plan.format;
+        let Some(recording) = &mut self.recording else {
+            self.spare_recording = Some(Box::new(Recording::new(format)));
+            let mut next = Recording::new(format);
+            next.is_continuous = true;
+            self.recording = Some(Box::new(next));
+            return;
+        };
+        self.solvers.take_if(|solvers| solvers.plan != plan);
+        let Solvers {
+            audio,
+            microphones,
+            scratch,
+            ..
+        } = &mut **self.solvers.get_or_insert_with(|| {
+            Box::new(Solvers {
+                plan,
+                audio: Audio::new(format),
+                microphones: (0..format.microphones())
+                    .map(MicrophoneSolver::new)
+                    .collect(),
+                scratch: Scratch::new(format, plan.partitions),
+            })
+        });
+        let needed = microphones
+            .iter()
+            .map(|solver| solver.samples_needed(audio, scratch));
+        let position = audio.append(recording, needed.max().unwrap_or(0));
+        for (solver, recorded) in microphones.iter_mut().zip(&recording.microphones) {
+            solver.has_news = false;
+            if recording.blocks > 0 {
+                let epoch_start = position + recorded.epoch_start * format.block();
+                solver.update(
+                    audio,
+                    &recorded.sources,
+                    (recorded.epoch, epoch_start),
+                    scratch,
+                );
+            }
+        }
+        (recording.blocks, recording.is_continuous) = (0, true);
+    }
+
+    /// Each new filter with its microphone and its epoch. The old filter is to be left in its place.
+    pub(super) fn results(
+        &mut self,
+    ) -> impl Iterator<Item = (usize, &mut Option<Box<RefinedFilter>>, u32)> {
+        let solvers = (self.solvers.iter_mut()).flat_map(|solvers| solvers.microphones.iter_mut());
+        solvers.enumerate().filter_map(|(microphone, solver)| {
+            let epoch = solver
+                .epoch
+                .filter(|_| std::mem::take(&mut solver.has_news))?;
+            Some((microphone, &mut solver.filter, epoch))
+        })
+    }
+}
