@@ -1,0 +1,146 @@
+"""The scene generator, on a tiny set of generated sources."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+import soundfile
+from scipy import signal
+
+from training.scenes import Material, draw, dsp, prepare
+from training.scenes.context import Context
+from training.scenes.microphone_faults import degrade
+from training.scenes.scene import CLIPPING, LOUDSPEAKER_FAULTS, MICROPHONE_FAULTS
+
+PARTS = ("reference", "echo", "voice", "noise")
+
+
+def write(path, samples, rate):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    soundfile.write(path, 0.5 * samples / np.abs(samples).max(), rate)
+
+
+def syllables(pitch, rate):
+    time = np.arange(2 * rate) / rate
+    return signal.sawtooth(2 * np.pi * pitch * time) * np.sin(3 * np.pi * time) ** 4
+
+
+@pytest.fixture(scope="module")
+def sources(tmp_path_factory):
+    root = tmp_path_factory.mktemp("sources")
+    rng = np.random.default_rng(0)
+    for n in range(3):
+        speech = syllables(110 + 40 * n, 16000)
+        response = rng.standard_normal(4800) * np.exp(-np.arange(4800) / 700)
+        write(root / f"Resemblyzer/audio_data/librispeech_a/{n}-1-0.flac", speech, 16000)
+        write(root / f"free-music/ogg/track {n}.wav", rng.standard_normal((44100, 2)), 44100)
+        write(root / f"IR-Library/Rooms/house {n}/room {n}.wav", response, 48000)
+        write(root / f"IR-Library/Speakers/make {n}/model {n}.wav", response[::10], 48000)
+    write(root / "dataset-voice-kerstin/verified/a.flac", syllables(210, 48000), 48000)
+    sustain = root / "legato_vocal_tutorial/Samples/vowel_sustain/a/vowel_a_a3.wav"
+    write(sustain, syllables(220, 44100), 44100)
+    for name in ("rain", "wind", "pink-noise"):
+        write(root / f"blanket/data/resources/sounds/{name}.ogg", rng.normal(size=32000), 16000)
+    write(root / "Resemblyzer/audio_data/other/unlisted.flac", syllables(100, 16000), 16000)
+    (root / "free-music/ogg/pointer.ogg").write_text("not audio")
+    return root
+
+
+@pytest.fixture(scope="module")
+def cache(sources, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cache")
+    prepare(sources, folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def material(cache):
+    return Material(cache, "train")
+
+
+@pytest.fixture(scope="module")
+def scenes(material):
+    return [draw(seed, material) for seed in range(80)]
+
+
+def labels(collection):
+    return {clip.label for group in collection for clip in group}
+
+
+def test_the_splits_share_nothing_and_hold_only_listed_sources(cache, material):
+    validation = Material(cache, "validation")
+    for name, count in {"speech": 3, "music": 3, "rooms": 3, "noise": 2}.items():
+        ours, theirs = labels(getattr(material, name)), labels(getattr(validation, name))
+        assert ours and theirs and not ours & theirs
+        assert len(ours | theirs) == count
+
+
+def test_a_finished_cache_is_left_alone(sources, cache):
+    before = {path: path.stat().st_mtime_ns for path in cache.iterdir()}
+    prepare(sources, cache)
+    assert {path: path.stat().st_mtime_ns for path in cache.iterdir()} == before
+
+
+def test_only_speech_is_required(tmp_path):
+    prepare(tmp_path / "sources", tmp_path / "cache")
+    with pytest.raises(FileNotFoundError, match="no speech"):
+        Material(tmp_path / "cache", "train")
+    write(tmp_path / "sources/speechocean762/WAVE/A/1.WAV", syllables(130, 16000), 16000)
+    prepare(tmp_path / "sources", tmp_path / "cache")
+    material = Material(tmp_path / "cache", "train")
+    assert all(draw(seed, material).reference.any() for seed in range(10))
+
+
+def test_a_seed_fixes_the_scene(material, scenes):
+    for seed in range(6):
+        again = draw(seed, material)
+        assert again.kinds == scenes[seed].kinds
+        assert all(np.array_equal(getattr(again, p), getattr(scenes[seed], p)) for p in PARTS)
+    assert len({scene.noise[-200:].tobytes() + scene.echo[:200].tobytes() for scene in scenes}) > 70
+
+
+def test_scenes_are_twelve_seconds_of_finite_audio_within_full_scale(scenes):
+    for scene in scenes:
+        samples = 12 * scene.rate
+        assert scene.reference.shape == (2 if "stereo" in scene.kinds else 1, samples)
+        assert scene.echo.shape == scene.voice.shape == scene.noise.shape == (samples,)
+        assert all(getattr(scene, part).dtype == np.float32 for part in PARTS)
+        assert 0 < np.abs(scene.reference).max() <= 1
+        assert 0 < np.abs(scene.echo + scene.voice + scene.noise).max() <= 1
+
+
+def test_kinds_describe_the_scene(scenes):
+    for scene in scenes:
+        assert scene.echo.any() == ("echo:none" not in scene.kinds)
+        assert scene.voice.any() == ("talker:none" not in scene.kinds)
+        assert any(k.startswith("fault:") for k in scene.kinds) == ("device:faulty" in scene.kinds)
+        if "device:clean" in scene.kinds and scene.voice.any():
+            voice = dsp.active_level(scene.voice, scene.rate)
+            highest = -13.9 if "echo:headphones" in scene.kinds else 18.1
+            assert dsp.active_level(scene.echo, scene.rate) < voice * dsp.amplitude(highest)
+            assert scene.noise.std() < voice * dsp.amplitude(-34.9)
+    count = Counter(kind for scene in scenes for kind in scene.kinds)
+    assert 40 < count["rate:16000"] < 68
+    assert 16 < count["device:clean"] < 40
+    assert all(count[k] for k in ("echo:none", "echo:cross_talk", "talker:none", "talker:song"))
+    assert sum(count[f"fault:{fault}"] > 0 for fault in LOUDSPEAKER_FAULTS) >= 5
+
+
+def test_convolution_is_linear_convolution():
+    rng = np.random.default_rng(0)
+    sound = rng.standard_normal(30000, np.float32)
+    for taps in (1, 300, 2000, 40000):
+        response = rng.standard_normal(taps, np.float32) / taps**0.5
+        expected = signal.fftconvolve(sound, response)[: len(sound)]
+        assert np.allclose(dsp.convolve(sound, response), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("fault", [*MICROPHONE_FAULTS, *CLIPPING])
+def test_a_microphone_fault_is_one_gain_for_all_parts(material, fault):
+    sound = np.tile(syllables(150, 16000), 6).astype(np.float32)
+    parts = np.stack([sound, sound * 0.5, sound * 0.25])
+    context = Context(np.random.default_rng(1), material, 16000)
+    echo, voice, noise = degrade(context, parts, {fault})
+    assert not np.allclose(voice, parts[1], atol=1e-3)
+    assert np.allclose(voice, 2 * noise, atol=1e-5)
+    assert np.allclose(echo, 2 * voice, atol=1e-5) == (fault not in CLIPPING)
