@@ -36,8 +36,8 @@ def test_with_only_its_main_buses_it_passes_the_microphones(
 ) -> None:
     host, scene = Host(bundles[variant]), Scene.generate(variant.microphones, 0.5)
     assert host.plugin.disable_nonmain_buses()
-    assert host.plugin.get_num_input_channels() == variant.microphones
-    output = host.clean(Scene(scene.microphones, scene.reference[:0]))
+    # The reference is played, so a sidechain that was still on would cancel the echo.
+    output = host.clean(scene)
     assert np.array_equal(output, scene.microphones[:, : output.shape[1]])
 
 
