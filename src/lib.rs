@@ -12,6 +12,8 @@ pub mod engine;
 #[cfg(feature = "files")]
 #[doc(hidden)]
 pub mod files;
+#[cfg(feature = "cli")]
+mod offline;
 #[cfg(feature = "plugin")]
 mod params;
 #[cfg(feature = "plugin")]

@@ -18,7 +18,7 @@ pub(super) const ALGORITHMS: &[(&str, Algorithm)] = &[
     ("time-weighted", Algorithm::TimeWeighted),
     ("partial-adaptive", Algorithm::PartialAdaptive),
 ];
-const SUPPRESSIONS: &[(&str, Suppression)] = &[
+pub(super) const SUPPRESSIONS: &[(&str, Suppression)] = &[
     ("off", Suppression::Off),
     ("low", Suppression::Low),
     ("medium", Suppression::Medium),

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 
 use super::parsers::within;
+use super::source::{Chunk, Source};
 use super::track::Track;
 use crate::engine::Format;
 use crate::files::{self, Audio, CHUNK_FRAMES, Description, Reader};
@@ -171,12 +172,36 @@ pub(super) struct Inputs {
     routes: Vec<usize>,
 }
 
+impl Source for Inputs {
+    fn advance(&mut self) -> Result<usize> {
+        Ok(self.advance_both()?[0])
+    }
+
+    fn chunk(&mut self) -> Chunk<'_> {
+        Chunk {
+            microphones: &mut self.microphones,
+            reference: &self.reference,
+            estimates: None,
+        }
+    }
+
+    fn frames(&self) -> Option<u64> {
+        self.output_description().frames
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.warnings_for(self.tracks.len())
+    }
+}
+
 impl Inputs {
-    /// Reads the next [`CHUNK_FRAMES`] of every channel, with silence past the end of its file,
-    /// and says how many of them lie within the longest microphone file.
-    pub(super) fn advance(&mut self) -> Result<usize> {
+    /// Reads the next [`CHUNK_FRAMES`] of every channel, with silence past the end of its file.
+    /// Says how many of them lie within the longest microphone file, and within the longest of the
+    /// reference's.
+    pub(super) fn advance_both(&mut self) -> Result<[usize; 2]> {
         self.channels.iter_mut().for_each(Vec::clear);
-        let (mut first, mut recorded) = (0, 0);
+        let (mut first, mut recorded, mut played) = (0, 0, 0);
+        let first_reference = self.first_reference_file();
         for (index, track) in self.tracks.iter_mut().enumerate() {
             let count = track.reader.description().channels;
             let frames = track.read(CHUNK_FRAMES, &mut self.channels[first..first + count])?;
@@ -184,13 +209,30 @@ impl Inputs {
             if index < self.microphone_files {
                 recorded = recorded.max(frames);
             }
+            if index >= first_reference {
+                played = played.max(frames);
+            }
         }
         let chunks = self.microphones.iter_mut().chain(&mut self.reference);
         for (chunk, &route) in chunks.zip(&self.routes) {
             std::mem::swap(chunk, &mut self.channels[route]);
             chunk.resize(CHUNK_FRAMES, 0.0);
         }
-        Ok(recorded)
+        Ok([recorded, played])
+    }
+
+    /// With no file of its own, the reference lies in the microphones'.
+    fn first_reference_file(&self) -> usize {
+        self.microphone_files % self.tracks.len()
+    }
+
+    /// How many seconds after the first microphone the reference starts, by their time stamps.
+    pub(super) fn stamped_offset(&self) -> Option<f64> {
+        let stamp = |file: usize| {
+            let stamp = self.tracks[file].reader.description().time_stamp();
+            stamp.filter(|&stamp| stamp > 0.0)
+        };
+        Some(stamp(self.first_reference_file())? - stamp(0)?)
     }
 
     /// The form of the cleaned file: the first microphone file's, at the precision of the best.
@@ -209,8 +251,13 @@ impl Inputs {
         output
     }
 
-    /// What is odd about the files. Ask at the end.
-    pub(super) fn warnings(&self) -> Vec<String> {
+    /// What is odd about the files, if the reference may have any start and length.
+    pub(super) fn unaligned_warnings(&self) -> Vec<String> {
+        self.warnings_for(self.microphone_files)
+    }
+
+    /// The first `aligned` files should start and end together.
+    fn warnings_for(&self, aligned: usize) -> Vec<String> {
         let rate = self.format.sample_rate();
         let microphones = &self.tracks[..self.microphone_files];
         let length = microphones
@@ -231,6 +278,9 @@ impl Inputs {
                 warn(format!(
                     "it was converted to the first microphone's {rate} Hz"
                 ));
+            }
+            if index >= aligned {
+                continue;
             }
             let short = length.saturating_sub(track.frames) as f64 / f64::from(rate);
             if short > MATCH_SECONDS {

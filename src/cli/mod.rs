@@ -1,10 +1,13 @@
 //! The command line: one file for each subcommand, and the parts that they share.
 
 mod calibrate;
+mod clean;
+mod cleaner;
 mod compare;
 mod equalize;
 mod flags;
 mod inputs;
+mod output;
 mod paper_flags;
 mod parsers;
 mod poles;
@@ -14,6 +17,7 @@ mod progress;
 mod render;
 mod report;
 mod signal;
+mod source;
 mod summary;
 mod track;
 
@@ -31,6 +35,7 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    Clean(clean::Arguments),
     Process(process::Arguments),
     Compare(compare::Arguments),
     Poles(poles::Arguments),
@@ -42,6 +47,7 @@ enum Command {
 /// Runs the subcommand that the program's arguments name.
 pub fn main() -> ExitCode {
     let result = match Arguments::parse().command {
+        Command::Clean(arguments) => clean::run(arguments),
         Command::Process(arguments) => process::run(arguments),
         Command::Compare(arguments) => compare::run(arguments),
         Command::Poles(arguments) => poles::run(arguments),

@@ -41,6 +41,24 @@ impl Progress {
         Self(bar.with_finish(ProgressFinish::AndClear))
     }
 
+    /// With no label there is no bar, as for a job that runs beside another.
+    pub(super) fn if_labelled(label: Option<&str>, steps: Option<u64>) -> Self {
+        label.map_or_else(
+            || Self(ProgressBar::hidden()),
+            |label| Self::new(label, steps),
+        )
+    }
+
+    /// Runs a job that reports each share of itself that is done.
+    pub(super) fn of_shares<T>(
+        label: &str,
+        job: impl FnOnce(&dyn Fn(f64) -> anyhow::Result<()>) -> T,
+    ) -> T {
+        const STEPS: u64 = 1 << 30;
+        let progress = Self::new(label, Some(STEPS));
+        job(&|share| Ok(progress.advance((share * STEPS as f64) as usize)?))
+    }
+
     pub(super) fn advance(&self, steps: usize) -> Result<(), Interrupted> {
         self.0.inc(steps as u64);
         if INTERRUPTED.load(Ordering::Relaxed) {

@@ -6,8 +6,8 @@ use std::time::Duration;
 use anyhow::Result;
 use cpu_time::ThreadTime;
 
-use super::inputs::Inputs;
 use super::progress::Progress;
+use super::source::{Chunk, Source};
 use super::summary::{Summary, Tally};
 use crate::engine::{Engine, Format, Prior, Settings, Snapshot, State};
 use crate::files::CHUNK_FRAMES;
@@ -37,14 +37,14 @@ impl Renderer {
     }
 
     /// Learns the room and the delay from the start of the files, ready to play them again.
-    pub(super) fn learn(&mut self, mut inputs: Inputs) -> Result<()> {
+    pub(super) fn learn(&mut self, label: Option<&str>, mut inputs: impl Source) -> Result<()> {
         let enough = (LEARNING_SECONDS * f64::from(self.format.sample_rate())) as usize;
-        let progress = Progress::new("Learning", Some(enough as u64));
+        let progress = Progress::if_labelled(label, Some(enough as u64));
         let (mut heard, mut loudest_db) = (0, f32::MIN);
         while heard < enough
             && let frames @ 1.. = inputs.advance()?
         {
-            self.process(&mut inputs, 0..frames);
+            self.process(inputs.chunk(), 0..frames);
             let snapshot = self.engine.snapshot();
             loudest_db = loudest_db.max(snapshot.reference_db);
             let echo = &snapshot.a.echo[..snapshot.microphones];
@@ -60,20 +60,20 @@ impl Renderer {
     }
 
     /// Gives `sink` the cleaned microphones, aligned with the files and as long as they are, with
-    /// the meters as they then stand.
+    /// the meters as they then stand. A progress bar is shown if it has a `label`.
     pub(super) fn run(
         mut self,
-        label: &str,
-        mut inputs: Inputs,
+        label: Option<&str>,
+        mut inputs: impl Source,
         mut sink: impl FnMut(&[&[f32]], &Snapshot) -> Result<()>,
     ) -> Result<Summary> {
-        let progress = Progress::new(label, inputs.output_description().frames);
+        let progress = Progress::if_labelled(label, inputs.frames());
         let mut tally = Tally::new(self.format, &self.settings);
         let mut early = self.engine.latency();
-        let mut deliver = |tally: &mut Tally, inputs: &Inputs, span: Range<usize>| {
+        let mut deliver = |tally: &mut Tally, chunk: Chunk, span: Range<usize>| {
             let dropped = early.min(span.len());
             early -= dropped;
-            let output = parts(&inputs.microphones, span.start + dropped..span.end);
+            let output = parts(chunk.microphones, span.start + dropped..span.end);
             tally.add_output(&output);
             sink(&output, tally.meters())
         };
@@ -81,12 +81,13 @@ impl Renderer {
         let mut frames = CHUNK_FRAMES;
         while frames == CHUNK_FRAMES {
             frames = inputs.advance()?;
+            let chunk = inputs.chunk();
             let [microphones, reference] =
-                [&inputs.microphones, &inputs.reference].map(|chunk| parts(chunk, 0..frames));
+                [chunk.microphones, chunk.reference].map(|chunk| parts(chunk, 0..frames));
             tally.add_input(&microphones, &reference);
-            self.process(&mut inputs, 0..frames);
+            self.process(inputs.chunk(), 0..frames);
             tally.add_meters(self.engine.snapshot(), frames);
-            deliver(&mut tally, &inputs, 0..frames)?;
+            deliver(&mut tally, inputs.chunk(), 0..frames)?;
             progress.advance(frames)?;
         }
         let (cpu_time, warnings) = (self.cpu_time, inputs.warnings());
@@ -97,21 +98,27 @@ impl Renderer {
         while owed > 0 {
             let span = start..CHUNK_FRAMES.min(start + owed);
             owed -= span.len();
-            self.process(&mut inputs, span.clone());
-            deliver(&mut tally, &inputs, span)?;
+            self.process(inputs.chunk(), span.clone());
+            deliver(&mut tally, inputs.chunk(), span)?;
             inputs.advance()?;
             start = 0;
         }
         Ok(tally.summary(cpu_time, warnings))
     }
 
-    fn process(&mut self, inputs: &mut Inputs, span: Range<usize>) {
-        let mut microphones: Vec<_> = (inputs.microphones.iter_mut())
+    fn process(&mut self, chunk: Chunk, span: Range<usize>) {
+        let mut microphones: Vec<_> = (chunk.microphones.iter_mut())
             .map(|channel| &mut channel[span.clone()])
             .collect();
-        let reference = parts(&inputs.reference, span);
+        let reference = parts(chunk.reference, span.clone());
         let start = ThreadTime::now();
-        self.engine.process_and_refine(&mut microphones, &reference);
+        match chunk.estimates {
+            None => self.engine.process_and_refine(&mut microphones, &reference),
+            Some(estimates) => {
+                let estimates = parts(estimates, span);
+                (self.engine).process_with_estimates(&mut microphones, &reference, &estimates);
+            }
+        }
         self.cpu_time += start.elapsed();
     }
 }

@@ -14,6 +14,7 @@ use crate::engine::{
 const LASTING_SHARE: f64 = 0.25;
 /// A shorter run says little about speed.
 const LEAST_TIMED_SECONDS: f64 = 1.0;
+const NO_ECHO: &str = "no_echo";
 
 /// The field names are those of `--json`, and must stay.
 #[derive(Serialize)]
@@ -22,7 +23,7 @@ pub(super) struct Summary {
     pub(super) frames: u64,
     reference_channels: usize,
     pub(super) delay_ms: Option<f64>,
-    drift_ppm: f64,
+    pub(super) drift_ppm: f64,
     /// Seconds of audio for each second of the engine's processor time.
     pub(super) speed: Option<f64>,
     microphones: Vec<Microphone>,
@@ -43,6 +44,17 @@ struct Microphone {
 pub(super) struct Trouble {
     pub(super) cause: &'static str,
     pub(super) message: String,
+}
+
+impl Summary {
+    /// Whether any microphone had an echo at the end.
+    pub(super) fn found_echo(&self) -> bool {
+        self.microphones.iter().any(|m| m.state != NO_ECHO)
+    }
+
+    pub(super) fn has(&self, cause: &str) -> bool {
+        self.troubles.iter().any(|trouble| trouble.cause == cause)
+    }
 }
 
 impl fmt::Display for Summary {
@@ -130,6 +142,11 @@ impl Tally {
         }
     }
 
+    /// Notes that the reference is not silent, where no engine runs to say so.
+    pub(super) fn note_reference(&mut self) {
+        self.reference_heard = true;
+    }
+
     /// The meters after another `frames`.
     pub(super) fn add_meters(&mut self, meters: Snapshot, frames: usize) {
         let trouble = meters.trouble;
@@ -153,11 +170,8 @@ impl Tally {
 
     pub(super) fn summary(&self, cpu_time: Duration, file_warnings: Vec<String>) -> Summary {
         let seconds = self.frames as f64 / f64::from(self.format.sample_rate());
-        let speed = (seconds >= LEAST_TIMED_SECONDS && !cpu_time.is_zero())
-            .then(|| seconds / cpu_time.as_secs_f64());
-        let level_db = |energy: f64| {
-            rounded((10.0 * (energy / self.frames as f64).log10()).max(SILENCE_DB.into()))
-        };
+        let speed = speed(seconds, cpu_time);
+        let level_db = |energy: f64| level_db(energy, self.frames);
         let slot = &self.meters.a;
         let microphones = (0..self.format.microphones()).map(|i| Microphone {
             input_db: level_db(self.input_energy[i]),
@@ -166,7 +180,7 @@ impl Tally {
             erle_db: rounded(slot.echo[i].erle_db),
             total_db: rounded(slot.echo[i].total_db),
             state: match slot.echo[i].state {
-                State::NoEcho => "no_echo",
+                State::NoEcho => NO_ECHO,
                 State::Converging => "converging",
                 State::Converged => "converged",
                 State::DoubleTalk => "double_talk",
@@ -265,6 +279,16 @@ impl Tally {
         all.into_iter()
             .filter_map(|(present, cause, message)| present.then_some(Trouble { cause, message }))
     }
+}
+
+/// Seconds of audio for each second `taken`, if that can be told.
+pub(super) fn speed(seconds: f64, taken: Duration) -> Option<f64> {
+    (seconds >= LEAST_TIMED_SECONDS && !taken.is_zero()).then(|| seconds / taken.as_secs_f64())
+}
+
+/// The RMS level in dBFS, rounded.
+pub(super) fn level_db(energy: f64, frames: u64) -> f64 {
+    rounded((10.0 * (energy / frames as f64).log10()).max(SILENCE_DB.into()))
 }
 
 /// To two decimals, and never minus zero.

@@ -31,6 +31,8 @@ fn each_version_is_what_process_gives_and_is_measured_on_its_audio() {
             "{name}"
         );
     }
+    folder.run("clean --mic mic.wav --ref ref.wav --out out.wav");
+    assert!(folder.read("new/page/clean.wav") == folder.read("out.wav"));
     for name in [
         "auto",
         "nlms",

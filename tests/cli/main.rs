@@ -2,6 +2,7 @@
 
 #![cfg(feature = "cli")]
 
+mod clean;
 mod compare;
 mod inputs;
 mod papers;

@@ -10,11 +10,13 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 
+use super::cleaner::Cleaner;
 use super::flags::{ALGORITHMS, EngineFlags};
 use super::inputs::InputFlags;
 use super::parsers::within;
 use super::progress::{Progress, catch_interrupts};
 use super::render::{Renderer, parts};
+use super::source::Source;
 use super::summary::Summary;
 use crate::engine::{Algorithm, MAX_MICROPHONES, Settings, State, Suppression};
 use crate::files;
@@ -24,12 +26,13 @@ use spectrogram::Spectrogram;
 use take::Take;
 
 const PAGE: &str = "index.html";
+const CLEAN: &str = "clean";
 const UNTOUCHED: &str = "microphone";
 
 /// Run every algorithm on a recording, and make a page for comparing them by ear
 ///
 /// Without --suppression the algorithms only subtract, so that their differences can be heard, and
-/// one more version adds the default suppression to `auto`.
+/// one more version adds the default suppression to `auto`. The last version is what `clean` gives.
 #[derive(clap::Args)]
 pub(super) struct Arguments {
     #[command(flatten)]
@@ -58,7 +61,10 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
     );
     let mut sources = arguments.inputs.paths();
     sources.extend(arguments.engine.profile.as_deref());
-    let names = contenders.iter().map(|(name, _)| *name).chain([UNTOUCHED]);
+    let names = contenders
+        .iter()
+        .map(|(name, _)| *name)
+        .chain([CLEAN, UNTOUCHED]);
     for file in names.flat_map(Take::file_names).chain([PAGE.into()]) {
         files::refuse_overwrite(&arguments.out.join(file), &sources)?;
     }
@@ -91,7 +97,7 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
     for (name, settings) in &contenders {
         let mut take = new_take(name)?;
         let renderer = Renderer::new(format, settings, &prior);
-        let summary = renderer.run(name, arguments.inputs.open()?, |output, meters| {
+        let summary = renderer.run(Some(name), arguments.inputs.open()?, |output, meters| {
             take.add(output)?;
             // The first version's detector decides for all, so that all are measured alike.
             if takes.is_empty() {
@@ -102,6 +108,12 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
         })?;
         takes.push((take, summary));
     }
+    let mut take = new_take(CLEAN)?;
+    let cleaner = Cleaner::prepare(arguments.inputs.open()?, None, folder)?;
+    let mut settings = Settings::default();
+    settings.a.suppression = arguments.engine.suppression.unwrap_or_default();
+    let report = cleaner.render(&settings, |output| take.add(output))?;
+    takes.push((take, report.summary));
 
     let first = &takes[0].1;
     let delay_seconds = first.delay_ms.unwrap_or(0.0) / 1000.0;

@@ -113,6 +113,48 @@ impl NormalEquations {
     }
 }
 
+/// What only whole takes need.
+#[cfg(feature = "cli")]
+impl NormalEquations {
+    /// Adds the frames of `other`.
+    pub fn merge(&mut self, other: &Self) {
+        vectorized!(|simd| {
+            for (sum, &other) in self.sums.iter_mut().zip(&other.sums) {
+                *sum = Complex::load(simd, *sum)
+                    .plus_scaled(Complex::load(simd, other), 1.0)
+                    .lanes();
+            }
+        });
+    }
+
+    /// How far the frames decide each unknown, and not its prior: from 0 to 1. `variances` and
+    /// `factors` are those of the last [`solve`](Self::solve).
+    pub fn determined(&self, variances: &[Lanes], factors: &[Cell]) -> Vec<Lanes> {
+        let count = self.unknowns;
+        let (mut column, mut shares) = (vec![Cell::default(); count], Vec::new());
+        vectorized!(|simd| {
+            for j in 0..count {
+                // The conjugate of a column of L's inverse, whose energy is the posterior variance.
+                let first = Complex::new(simd, factors[row(j) + j][0], 0.0);
+                let mut posterior = first.power();
+                column[j] = first.lanes();
+                for i in j + 1..count {
+                    let own = &factors[row(i)..][..i + 1];
+                    let entry = remainder(simd, Cell::default(), &column[j..i], &own[j..i])
+                        .scaled(own[i][0]);
+                    posterior += entry.power();
+                    column[i] = entry.lanes();
+                }
+                let precision = (simd.load(variances[j]) + TINY)
+                    .inverse()
+                    .plus(self.energy(j), RIDGE);
+                shares.push(simd.load(1.0).minus(posterior, precision).max(0.0).lanes);
+            }
+        });
+        shares
+    }
+}
+
 /// `value` - Σ a·b*.
 #[inline(always)]
 fn remainder<S: Simd>(simd: S, value: Cell, a: &[Cell], b: &[Cell]) -> Complex<S> {

@@ -89,6 +89,18 @@ impl ShortTimeTransform {
         }
     }
 
+    /// Adds the frame with these lowest bins to the first [`size`](Self::size) of `samples`.
+    /// Done for every frame, that undoes [`analyse`](Self::analyse).
+    #[cfg(feature = "cli")]
+    pub fn synthesise(&mut self, cells: impl Iterator<Item = Cell>, samples: &mut [f32]) {
+        /// The squares of the overlapping windows add up to the inverse of this.
+        const SCALE: f32 = 8.0 / (3 * OVERLAP) as f32;
+        let frame = invert(&mut self.transform, &mut self.spectrum, cells);
+        for ((sample, value), weight) in samples.iter_mut().zip(frame).zip(&self.window) {
+            *sample += SCALE * value * weight;
+        }
+    }
+
     /// Adds to `response` what one column's unknowns stand for. `unknowns` gives them from the
     /// lowest bins up, and the column is the reference `lag` frames ago.
     pub fn add_response(

@@ -1,0 +1,59 @@
+//! What `anecho clean` found, for people and as JSON.
+
+use std::fmt;
+
+use serde::Serialize;
+
+use crate::cli::summary::Summary;
+
+/// More jumps than this are only counted in the text.
+const LISTED_JUMPS: usize = 5;
+
+/// The field names are those of `--json`, and must stay.
+#[derive(Serialize)]
+pub(in crate::cli) struct Report {
+    #[serde(flatten)]
+    pub(in crate::cli) summary: Summary,
+    /// `None` if there is no echo.
+    pub(super) offset_ms: Option<f64>,
+    pub(super) jumps: Vec<Jump>,
+    pub(super) reverberation_ms: Option<f64>,
+    pub(super) tail_ms: Option<f64>,
+    /// The level of what was subtracted from each microphone.
+    pub(super) echo_db: Vec<f64>,
+}
+
+#[derive(Serialize)]
+pub(super) struct Jump {
+    pub(super) at_seconds: f64,
+    pub(super) by_ms: f64,
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        writeln!(f, "{}", self.summary)?;
+        let Some(offset_ms) = self.offset_ms else {
+            return Ok(());
+        };
+        let drift_ppm = self.summary.drift_ppm;
+        writeln!(
+            f,
+            "Offset         {offset_ms:.1} ms\nDrift          {drift_ppm:.1} ppm"
+        )?;
+        if self.jumps.len() > LISTED_JUMPS {
+            writeln!(f, "Jumps          {}", self.jumps.len())?;
+        } else {
+            for Jump { at_seconds, by_ms } in &self.jumps {
+                writeln!(f, "Jump           {by_ms:+.1} ms at {at_seconds:.1} s")?;
+            }
+        }
+        if let Some(ms) = self.reverberation_ms {
+            writeln!(f, "Reverberation  {:.2} s", ms / 1000.0)?;
+        }
+        if let Some(ms) = self.tail_ms {
+            writeln!(f, "Tail           {ms:.0} ms")?;
+        }
+        let levels: Vec<_> = self.echo_db.iter().map(|db| format!("{db:.1}")).collect();
+        writeln!(f, "Echo removed   {} dBFS", levels.join(", "))
+    }
+}

@@ -1,0 +1,155 @@
+//! Lags that are worth following: the highest peaks of short and long correlations.
+
+use std::ops::Range;
+
+use anyhow::Result;
+use rayon::prelude::*;
+
+use super::correlation::Correlator;
+use super::guide::Guide;
+use crate::dsp::simd::{energy, peak};
+use crate::offline::take::Advance;
+
+/// Two seconds: short enough to see between two jumps, and through a strong drift. Lags are
+/// searched in partitions of this length too.
+const BLOCK: i64 = 1 << 14;
+/// The blocks whose correlations are also summed, which shows a faint echo.
+const BLOCKS: usize = 8;
+/// The samples that share a list of candidates.
+pub(super) const GROUP: i64 = BLOCK * BLOCKS as i64;
+/// The partitions that are searched on each side of the latest lag: a minute.
+const NEAR: i64 = 30;
+/// The peaks that are kept of each block, and of their sum.
+const KEPT: [usize; 2] = [2, 6];
+/// A peak of this many standard deviations is no accident, even among hours of lags.
+const CLEAR: f32 = 9.0;
+/// The whole reference may be searched this often, and beyond that only for as long as the near
+/// searches have taken. So the time stays proportional to the files' lengths.
+const FREE_SEARCHES: i64 = 4;
+
+#[derive(Clone, Copy, Default)]
+struct Peak {
+    lag: i64,
+    height: f32,
+    deviations: f32,
+}
+
+/// The candidates for each [`GROUP`]. If the `expected` lag is `certain`, the search stays within
+/// seconds of it, or of where the echo has since been followed to.
+pub(super) fn candidates(
+    microphone: &Guide,
+    references: &[Guide],
+    expected: i64,
+    certain: bool,
+    advance: Advance,
+) -> Result<Vec<Vec<i64>>> {
+    let groups = (microphone.length() + GROUP - 1) / GROUP;
+    let length = references[0].length();
+    let mut credit = FREE_SEARCHES * (length / BLOCK + 2 * BLOCKS as i64);
+    let (mut latest, mut lost_for) = (expected, 1_u32);
+    let mut lists = Vec::new();
+    for start in (0..groups).map(|group| group * GROUP) {
+        let partition_of = |lag: i64| (lag + BLOCK - 1).div_euclid(BLOCK);
+        let all = partition_of(start - length)..partition_of(start + GROUP) + 1;
+        let around = |lag: i64, reach: i64| {
+            (partition_of(lag) - reach).max(all.start)..(partition_of(lag) + reach + 1).min(all.end)
+        };
+        credit += 2 * NEAR;
+        let searched = if certain {
+            around(latest, 1)
+        } else if lost_for.is_power_of_two() && credit >= all.end - all.start {
+            credit -= all.end - all.start;
+            all.clone()
+        } else {
+            around(latest, NEAR)
+        };
+        let mut peaks = search(microphone, references, start, searched);
+        // In a reference that repeats, the right peak is only one among many of its height.
+        let mut list = Vec::new();
+        let usual = search(microphone, references, start, around(expected, 1));
+        list.extend(usual[BLOCKS].iter().map(|peak| peak.lag));
+        for (index, peaks) in peaks.iter_mut().enumerate() {
+            peaks.sort_by(|a, b| b.height.total_cmp(&a.height));
+            peaks.truncate(KEPT[index / BLOCKS]);
+            list.extend(peaks.iter().map(|peak| peak.lag));
+        }
+        let best = peaks
+            .iter()
+            .flatten()
+            .filter(|peak| peak.deviations > CLEAR);
+        match best.min_by_key(|peak| (peak.lag - latest).abs()) {
+            Some(peak) => (latest, lost_for) = (peak.lag, 0),
+            None => lost_for += 1,
+        }
+        lists.push(list);
+        advance(1.0 / groups as f64)?;
+    }
+    Ok(lists)
+}
+
+/// For each block of the group at `start`, and then for their sum, the peak in every partition.
+/// Partition p holds the lags up to p blocks.
+fn search(
+    microphone: &Guide,
+    references: &[Guide],
+    start: i64,
+    partitions: Range<i64>,
+) -> Vec<Vec<Peak>> {
+    /// The partitions in one job. Each job first transforms a group's length of the reference.
+    const JOB: usize = 32;
+    let mut correlator = Correlator::new(BLOCK as usize);
+    let blocks: Vec<_> = (start..microphone.length().min(start + GROUP))
+        .step_by(BLOCK as usize)
+        .map(|time| correlator.spectrum(microphone, time..time + BLOCK))
+        .collect();
+    let firsts = partitions.clone().step_by(JOB);
+    let jobs: Vec<_> = firsts
+        .flat_map(|first| references.iter().map(move |r| (first, r)))
+        .collect();
+    let found = jobs.par_iter().flat_map_iter(|&(first, reference)| {
+        let mut correlator = Correlator::new(BLOCK as usize);
+        let (mut spectra, mut found) = (Vec::new(), Vec::new());
+        for partition in (first..partitions.end.min(first + JOB as i64)).rev() {
+            while spectra.len() < blocks.len() {
+                let time = start + (spectra.len() as i64 - partition) * BLOCK;
+                spectra.push(correlator.spectrum(reference, time..time + 2 * BLOCK));
+            }
+            let mut total = vec![0.0; BLOCK as usize];
+            for (index, (block, spectrum)) in blocks.iter().zip(&spectra).enumerate() {
+                let correlation = correlator.correlate(block, spectrum);
+                total
+                    .iter_mut()
+                    .zip(correlation)
+                    .for_each(|(sum, x)| *sum += x);
+                found.push((index, highest(correlation, partition)));
+            }
+            found.push((BLOCKS, highest(&total, partition)));
+            spectra.remove(0);
+        }
+        found
+    });
+    let mut peaks = vec![Vec::new(); BLOCKS + 1];
+    for (index, peak) in found.collect::<Vec<_>>() {
+        if peak.height > 0.0 {
+            peaks[index].push(peak);
+        }
+    }
+    peaks
+}
+
+fn highest(correlation: &[f32], partition: i64) -> Peak {
+    /// Finding the piece that holds the peak first lets vectors do most of the work.
+    const PIECE: usize = 512;
+    let pieces = correlation.chunks(PIECE).map(peak).enumerate();
+    let (piece, height) = pieces
+        .max_by(|a, b| a.1.total_cmp(&b.1))
+        .unwrap_or_default();
+    let within = correlation[piece * PIECE..]
+        .iter()
+        .position(|x| x.abs() == height);
+    Peak {
+        lag: partition * BLOCK - (piece * PIECE + within.unwrap_or(0)) as i64,
+        height,
+        deviations: height / (energy(correlation) / BLOCK as f32 + 1.0).sqrt(),
+    }
+}
