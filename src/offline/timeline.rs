@@ -47,6 +47,23 @@ impl Timeline {
         self.segments[1..].partition_point(|segment| segment.start <= time)
     }
 
+    /// With no slope, and the same lag in the middle of each segment's part of `span`.
+    pub fn without_drift(&self, span: &Range<i64>) -> Self {
+        let mut level = self.clone();
+        for index in self.index_at(span.start)..=self.index_at(span.end) {
+            let end = self
+                .segments
+                .get(index + 1)
+                .map_or(span.end, |next| next.start.min(span.end));
+            let segment = &mut level.segments[index];
+            (segment.lag, segment.slope) = (
+                segment.lag_at(segment.start.max(span.start).midpoint(end)),
+                0.0,
+            );
+        }
+        level
+    }
+
     /// One channel of the reference, as the microphones heard it during `span`.
     pub fn read(&self, reference: &Spool, channel: usize, span: Range<i64>) -> Result<Vec<f32>> {
         let mut samples = vec![0.0; (span.end - span.start) as usize];

@@ -23,11 +23,13 @@ const NEAR: i64 = 30;
 const KEPT: [usize; 2] = [2, 6];
 /// A peak of this many standard deviations is no accident, even among hours of lags.
 const CLEAR: f32 = 9.0;
+/// A peak of this share of the highest may be the same sound, repeated.
+const EQUAL: f32 = 0.85;
 /// The whole reference may be searched this often, and beyond that only for as long as the near
 /// searches have taken. So the time stays proportional to the files' lengths.
 const FREE_SEARCHES: i64 = 4;
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 struct Peak {
     lag: i64,
     height: f32,
@@ -63,23 +65,20 @@ pub(super) fn candidates(
         } else {
             around(latest, NEAR)
         };
-        let mut peaks = search(microphone, references, start, searched);
-        // In a reference that repeats, the right peak is only one among many of its height.
-        let mut list = Vec::new();
+        let mut peaks = search(microphone, references, start, searched.clone());
         let usual = search(microphone, references, start, around(expected, 1));
-        list.extend(usual[BLOCKS].iter().map(|peak| peak.lag));
+        let mut list = Vec::from_iter(nearest_equal(&usual[BLOCKS], expected).map(|peak| peak.lag));
+        lost_for += 1;
         for (index, peaks) in peaks.iter_mut().enumerate() {
+            if let Some(peak) = nearest_equal(peaks, latest) {
+                list.push(peak.lag);
+                // The sum is behind the times if the lag jumped within the group.
+                if peak.deviations > CLEAR && (index < BLOCKS || lost_for > 0) {
+                    (latest, lost_for) = (peak.lag, 0);
+                }
+            }
             peaks.sort_by(|a, b| b.height.total_cmp(&a.height));
-            peaks.truncate(KEPT[index / BLOCKS]);
-            list.extend(peaks.iter().map(|peak| peak.lag));
-        }
-        let best = peaks
-            .iter()
-            .flatten()
-            .filter(|peak| peak.deviations > CLEAR);
-        match best.min_by_key(|peak| (peak.lag - latest).abs()) {
-            Some(peak) => (latest, lost_for) = (peak.lag, 0),
-            None => lost_for += 1,
+            list.extend(peaks.iter().take(KEPT[index / BLOCKS]).map(|peak| peak.lag));
         }
         lists.push(list);
         advance(1.0 / groups as f64)?;
@@ -87,7 +86,15 @@ pub(super) fn candidates(
     Ok(lists)
 }
 
-/// For each block of the group at `start`, and then for their sum, the peak in every partition.
+/// Of the peaks that are about as high as any, the one nearest to `lag`. In a reference that
+/// repeats, the right peak is only one among many of its height.
+fn nearest_equal(peaks: &[Peak], lag: i64) -> Option<Peak> {
+    let top = peaks.iter().map(|peak| peak.height).fold(0.0, f32::max);
+    let equals = peaks.iter().filter(|peak| peak.height >= EQUAL * top);
+    equals.min_by_key(|peak| (peak.lag - lag).abs()).copied()
+}
+
+/// For each block of the group at `start`, and then for their sum, the peaks in every partition.
 /// Partition p holds the lags up to p blocks.
 fn search(
     microphone: &Guide,
@@ -121,35 +128,45 @@ fn search(
                     .iter_mut()
                     .zip(correlation)
                     .for_each(|(sum, x)| *sum += x);
-                found.push((index, highest(correlation, partition)));
+                found.extend(highest(correlation, partition).map(|peak| (index, peak)));
             }
-            found.push((BLOCKS, highest(&total, partition)));
+            found.extend(highest(&total, partition).map(|peak| (BLOCKS, peak)));
             spectra.remove(0);
         }
         found
     });
     let mut peaks = vec![Vec::new(); BLOCKS + 1];
     for (index, peak) in found.collect::<Vec<_>>() {
-        if peak.height > 0.0 {
-            peaks[index].push(peak);
-        }
+        peaks[index].push(peak);
     }
     peaks
 }
 
-fn highest(correlation: &[f32], partition: i64) -> Peak {
-    /// Finding the piece that holds the peak first lets vectors do most of the work.
-    const PIECE: usize = 512;
-    let pieces = correlation.chunks(PIECE).map(peak).enumerate();
-    let (piece, height) = pieces
-        .max_by(|a, b| a.1.total_cmp(&b.1))
-        .unwrap_or_default();
-    let within = correlation[piece * PIECE..]
-        .iter()
-        .position(|x| x.abs() == height);
-    Peak {
-        lag: partition * BLOCK - (piece * PIECE + within.unwrap_or(0)) as i64,
-        height,
-        deviations: height / (energy(correlation) / BLOCK as f32 + 1.0).sqrt(),
-    }
+/// The highest peak, and those of other pieces that about equal it.
+fn highest(correlation: &[f32], partition: i64) -> impl Iterator<Item = Peak> {
+    /// A quarter of a second, which is less than a beat.
+    const PIECE: usize = 2048;
+    let deviation = (energy(correlation) / BLOCK as f32 + 1.0).sqrt();
+    let heights: Vec<f32> = correlation.chunks(PIECE).map(peak).collect();
+    let top = peak(&heights);
+    // Peaks that are only chance all come out about equal, and one of them is enough.
+    let least = if top > CLEAR * deviation {
+        EQUAL * top
+    } else {
+        top.max(1.0)
+    };
+    let pieces = heights
+        .into_iter()
+        .enumerate()
+        .filter(move |(_, height)| *height >= least);
+    pieces.filter_map(move |(piece, height)| {
+        let within = correlation[piece * PIECE..]
+            .iter()
+            .position(|x| x.abs() == height)?;
+        Some(Peak {
+            lag: partition * BLOCK - (piece * PIECE + within) as i64,
+            height,
+            deviations: height / deviation,
+        })
+    })
 }

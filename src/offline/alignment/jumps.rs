@@ -11,11 +11,14 @@ use crate::dsp::simd::{dot, energy};
 const MARGIN: i64 = 3 * WINDOW;
 /// The most that is searched, before the new line's first window: two minutes.
 const MOST_SPAN: i64 = 1 << 20;
+/// What a gap of any length must gain, in the energy of one sample. Chance gains some tens.
+const FREE_GAP_COST: f64 = 150.0;
 
 /// Where the `new` line starts, not before `earliest`, and the gap before it.
 ///
 /// When the lag grows, either the loudspeaker played something twice or the reference lacks what
-/// happened in between. The likelier of the two is taken.
+/// happened in between. A gap of any other length, as when playback was paused and
+/// moved on, must be clearly likelier than those.
 pub(super) fn place_jump(
     microphone: &Guide,
     matched: &Guide,
@@ -45,7 +48,19 @@ pub(super) fn place_jump(
         best.map(|(at, fit)| (fit, span.start + (at + gap) as i64, gap as i64))
     };
     let growth = (new.lag_at(end) - old.lag_at(end)).round().max(0.0) as usize;
-    let choices = [0, growth].into_iter().filter_map(best);
+    let cost =
+        FREE_GAP_COST * f64::from(energy(&microphone.read(span.clone()))) / old_fit.len() as f64;
+    let (mut old_end, mut free) = (0, (f64::MIN, span.end, 0));
+    for at in 0..old_fit.len() {
+        if old_fit[at] > old_fit[old_end] {
+            old_end = at;
+        }
+        let fit = old_fit[old_end] - new_fit[at] - cost;
+        if fit > free.0 {
+            free = (fit, span.start + at as i64, (at - old_end) as i64);
+        }
+    }
+    let choices = [0, growth].into_iter().filter_map(best).chain([free]);
     let (_, start, gap) = choices
         .max_by(|a, b| a.0.total_cmp(&b.0))
         .unwrap_or((0.0, span.end, 0));

@@ -47,13 +47,20 @@ impl Line {
 }
 
 /// `matched` is the reference's guide through the template.
-pub(super) fn fit_lines(runs: &[Run], microphone: &Guide, matched: &Guide) -> Vec<Line> {
+pub(super) fn fit_lines(
+    runs: &[Run],
+    microphone: &Guide,
+    matched: &Guide,
+    may_jump: bool,
+) -> Vec<Line> {
     let mut groups = Vec::new();
     for run in runs {
         let measure = |&(start, lag): &(i64, i64)| point(microphone, matched, start, lag);
         let points: Vec<_> = run.windows.iter().filter_map(measure).collect();
-        if points.len() >= LEAST_POINTS {
-            split_at_steps(&points, &mut groups);
+        match (points.len() >= LEAST_POINTS, may_jump) {
+            (true, true) => split_at_steps(&points, &mut groups),
+            (true, false) => groups.push(points),
+            (false, _) => {}
         }
     }
     let slope = common_slope(&groups);

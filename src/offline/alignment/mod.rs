@@ -18,6 +18,7 @@ use anyhow::Result;
 use rayon::prelude::*;
 
 use self::guide::Guide;
+use self::path::Run;
 use self::template::Template;
 use super::take::{Advance, Take};
 use super::timeline::{Segment, Timeline};
@@ -27,6 +28,8 @@ use super::timeline::{Segment, Timeline};
 const ENGINE_DELAY_SECONDS: RangeInclusive<f64> = -0.002..=1.0;
 /// Otherwise it gets it this long before the first arrival, in case a weaker one was missed.
 const LEAD_SECONDS: f32 = 0.04;
+/// The first path's lag in one of this many windows is a candidate for the second.
+const SUGGESTION_WINDOWS: usize = 16;
 
 /// How far the reference's first sample lies after the microphones', before any search.
 #[derive(Clone, Copy)]
@@ -84,22 +87,28 @@ pub(crate) fn align(take: &Take, offset: Offset, advance: Advance) -> Result<Ali
     let (microphone, references) = guides(take, decimation)?;
     let decimation = decimation as i64;
     let expected = offset.samples / decimation;
-    let follow = |references: &[Guide]| -> Result<_> {
+    let follow = |references: &[Guide], earlier: &[Run], may_jump: bool| -> Result<_> {
         let advance = &|share| advance(share / 2.0);
-        let lags =
+        let mut lags =
             candidates::candidates(&microphone, references, expected, offset.certain, advance)?;
-        let mut runs = path::best_path(&microphone, references, &lags, expected);
+        for (start, lag) in earlier
+            .iter()
+            .flat_map(|run| run.windows.iter().step_by(SUGGESTION_WINDOWS))
+        {
+            lags[(start / candidates::GROUP) as usize].push(*lag);
+        }
+        let mut runs = path::best_path(&microphone, references, &lags, expected, may_jump);
         let spill = cross_talk::remove_spill(&mut runs, &microphone, references);
         Ok((runs, spill))
     };
-    let (runs, first_spill) = follow(&references)?;
+    let (runs, first_spill) = follow(&references, &[], true)?;
     let Some(template) = Template::measure(&runs, &microphone, &references) else {
         return Ok(plain);
     };
     let matched = template.apply(&references);
     drop(references);
-    let (runs, spill) = follow(std::slice::from_ref(&matched))?;
-    let lines = lines::fit_lines(&runs, &microphone, &matched);
+    let (runs, spill) = follow(std::slice::from_ref(&matched), &runs, template.sharp)?;
+    let lines = lines::fit_lines(&runs, &microphone, &matched, template.sharp);
     let Some(first) = lines.first() else {
         return Ok(plain);
     };

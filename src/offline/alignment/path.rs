@@ -16,9 +16,9 @@ const KNEE: f32 = 12.0;
 /// a million unrelated lags gathers about 30 in a block.
 const STEP_COST: f32 = 4.0;
 const JUMP_COST: f32 = 70.0;
-/// What a path pays for starting at a distance from the expected lag, for each factor of e beyond
-/// a second. It decides among the repeats of a loop.
-const DISTANCE_COST: f32 = 3.0;
+/// What a path pays for the length of a jump, or for starting away from the expected lag, for each
+/// factor of e beyond a second. It decides among the repeats of a loop.
+const DISTANCE_COST: f32 = 10.0;
 /// The lags that are followed on from each window, beside the candidates.
 const BEAM: usize = 24;
 
@@ -40,6 +40,10 @@ pub(super) fn evidence(microphone: &Guide, references: &[Guide], start: i64, lag
     each.sum::<f32>() / references.len() as f32
 }
 
+fn distance_cost(distance: i64) -> f32 {
+    DISTANCE_COST * (distance.abs() as f32 / (4 * WINDOW) as f32).ln_1p()
+}
+
 /// A path's latest change of lag.
 #[derive(Clone, Copy)]
 struct Change {
@@ -59,6 +63,7 @@ pub(super) fn best_path(
     references: &[Guide],
     candidates: &[Vec<i64>],
     expected: i64,
+    may_jump: bool,
 ) -> Vec<Run> {
     let starts = || (0..microphone.length()).step_by(WINDOW as usize);
     // Only the changes that a later one builds on are kept here.
@@ -81,7 +86,9 @@ pub(super) fn best_path(
         for lag in lags {
             let from = |lag: i64, cost: f32| states.get(&lag).map(|state| (*state, cost));
             let ways = [
-                leader.map(|state| (state, JUMP_COST)),
+                leader
+                    .filter(|_| may_jump)
+                    .map(|state| (state, JUMP_COST + distance_cost(lag - state.change.lag))),
                 from(lag - 1, STEP_COST),
                 from(lag + 1, STEP_COST),
                 from(lag, 0.0),
@@ -105,9 +112,9 @@ pub(super) fn best_path(
                         change,
                     }
                 }
+                None if leader.is_some() => continue,
                 None => State {
-                    total: -DISTANCE_COST
-                        * ((lag - expected).abs() as f32 / (4 * WINDOW) as f32).ln_1p(),
+                    total: -distance_cost(lag - expected),
                     change: Change {
                         start,
                         lag,

@@ -19,6 +19,9 @@ const MOST_TAPS: usize = 96;
 /// In standard deviations: a tap that is kept, and the strongest tap of an echo that is found.
 const SIGNIFICANT: f32 = 4.0;
 const FOUND: f32 = 6.5;
+/// Held chords correlate at many lags, so no tap stands out. Their echo is found by a mean evidence
+/// of this much, which is twice what a singer in the same key gives.
+const STEADY_EVIDENCE: f32 = 6.0;
 /// A tap of this share of the strongest is an arrival, and not the ringing of one.
 const ARRIVAL_SHARE: f32 = 0.35;
 
@@ -32,6 +35,9 @@ struct Tap {
 pub(super) struct Template {
     /// The strongest first.
     taps: Vec<Tap>,
+    /// Whether a tap stands out. If none does, each chord has a best lag of its own, and jumps cannot
+    /// be told.
+    pub sharp: bool,
 }
 
 impl Template {
@@ -56,7 +62,7 @@ impl Template {
             .max_by(|a, b| total(a).total_cmp(&total(b)))?;
 
         let mut correlator = Correlator::new(2 * REACH as usize);
-        let (mut taps, mut found) = (Vec::new(), false);
+        let (mut taps, mut sharp) = (Vec::new(), false);
         for (reference, guide) in references.iter().enumerate() {
             let mut pattern = vec![0.0; 2 * REACH as usize];
             for &(_, start, lag) in windows {
@@ -71,8 +77,8 @@ impl Template {
             }
             let deviation = (energy(&pattern) / pattern.len() as f32).sqrt();
             for (index, &weight) in (0..).zip(&pattern) {
-                found |= weight.abs() > FOUND * deviation;
-                if weight.abs() > SIGNIFICANT * deviation {
+                sharp |= weight.abs() > FOUND * deviation;
+                if weight.abs() > SIGNIFICANT * deviation || (index == REACH && weight != 0.0) {
                     taps.push(Tap {
                         reference,
                         delay: REACH - index,
@@ -83,7 +89,8 @@ impl Template {
         }
         taps.sort_by(|a, b| b.weight.abs().total_cmp(&a.weight.abs()));
         taps.truncate(MOST_TAPS);
-        found.then_some(Self { taps })
+        let found = sharp || total(windows) > STEADY_EVIDENCE * windows.len() as f32;
+        (found && !taps.is_empty()).then_some(Self { taps, sharp })
     }
 
     /// How long before the strongest arrival the first one comes.

@@ -12,7 +12,7 @@ use crate::dsp::vector::{Complex, Vectors};
 const LEAST_SECONDS: f32 = 2.0;
 /// The squared difference of the gains over its variance, averaged over the bins, is about 1 in a
 /// still room. Above this, two filters gain more than they lose by having less audio each.
-const CLEAR: f32 = 8.0;
+const CLEAR: f32 = 2.0;
 
 pub(super) fn find_change(pilot: &Pilot) -> Option<i64> {
     let spectra = &pilot.spectra;

@@ -22,6 +22,7 @@ use self::spectra::{MARGIN_SECONDS, Shape, Stretch};
 use super::alignment::Alignment;
 use super::spool::Spool;
 use super::take::{Advance, Take};
+use super::timeline::Timeline;
 
 /// Longer stretches would gain little, and need more memory and a stiller room.
 const STRETCH_SECONDS: f32 = 48.0;
@@ -165,21 +166,40 @@ impl Solver<'_> {
     fn settle(&self, stretch: &mut Stretch) -> Result<(Pilot, f64)> {
         let mut timeline = self.alignment.timeline.clone();
         let mut pilot = Pilot::new(stretch, &Pilot::first_shape(stretch));
-        let mut corrections = 0;
-        while corrections < MOST_CORRECTIONS
-            && let Some(corrected) = timing::corrected(&timeline, &pilot, self.take.rate())
-        {
-            stretch.align(&corrected)?;
-            let next = Pilot::new(stretch, &pilot.spectra.shape);
-            if next.cost() >= pilot.cost() {
-                stretch.align(&timeline)?;
+        // A path that moves, or a change of chord, can pass for a small drift.
+        if timeline.segments[0].slope != 0.0 {
+            let level = timeline.without_drift(&stretch.span);
+            adopt_if_better(stretch, level, &mut timeline, &mut pilot)?;
+        }
+        for _ in 0..MOST_CORRECTIONS {
+            let Some(corrected) = timing::corrected(&timeline, &pilot, self.take.rate()) else {
+                break;
+            };
+            if !adopt_if_better(stretch, corrected, &mut timeline, &mut pilot)? {
                 break;
             }
-            (timeline, pilot, corrections) = (corrected, next, corrections + 1);
         }
         let middle = timeline.index_at(stretch.span.start.midpoint(stretch.span.end));
         Ok((pilot, timeline.segments[middle].slope))
     }
+}
+
+/// Replaces `timeline` and its `pilot` if the `proposed` one fits better, and says whether it did.
+fn adopt_if_better(
+    stretch: &mut Stretch,
+    proposed: Timeline,
+    timeline: &mut Timeline,
+    pilot: &mut Pilot,
+) -> Result<bool> {
+    stretch.align(&proposed)?;
+    let next = Pilot::new(stretch, &pilot.spectra.shape);
+    let better = next.cost() < pilot.cost();
+    if better {
+        (*timeline, *pilot) = (proposed, next);
+    } else {
+        stretch.align(timeline)?;
+    }
+    Ok(better)
 }
 
 /// Fits every chunk, and blends the result into the adaptive filter's `estimate` if it proves an

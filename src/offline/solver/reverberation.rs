@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::spectra::Spectra;
 use crate::dsp::least_squares::{Cell, ShortTimeTransform};
+use crate::dsp::simd::energy;
 
 /// The octaves in which reverberation time is usually quoted.
 const BAND_HZ: Range<f32> = 350.0..2800.0;
@@ -12,6 +13,9 @@ const EARLY_SECONDS: f32 = 0.02;
 /// The time for the energy still to come to fall by this, 15 dB, is a quarter of the result. A
 /// filter solved under a voice holds little more of the decay.
 const FALL: f32 = 0.0316;
+/// The decay ends where the response rises again by this: at a second loudspeaker, or where the
+/// reference repeats.
+const MOST_RISE: f32 = 10.0;
 
 /// In samples, by Schroeder's backward integration. `taps` are each chunk's.
 pub(super) fn reverberation(spectra: &Spectra, taps: &[Vec<Cell>]) -> Option<f64> {
@@ -31,11 +35,16 @@ pub(super) fn reverberation(spectra: &Spectra, taps: &[Vec<Cell>]) -> Option<f64
         }
         let peak =
             (0..response.len()).max_by(|&a, &b| response[a].abs().total_cmp(&response[b].abs()))?;
-        let late = peak + (EARLY_SECONDS / spectra.hop_seconds * hop as f32) as usize;
-        let energies = response.iter().skip(late).map(|x| x * x);
-        let total: f32 = energies.clone().sum();
+        let early = (EARLY_SECONDS / spectra.hop_seconds * hop as f32) as usize;
+        let mut lowest = f32::MAX;
+        let decay = response[peak..].chunks(early).skip(1).take_while(|part| {
+            lowest = lowest.min(energy(part));
+            energy(part) <= MOST_RISE * lowest
+        });
+        let energies: Vec<f32> = decay.flatten().map(|x| x * x).collect();
+        let total: f32 = energies.iter().sum();
         let mut passed = 0.0;
-        let fall = energies.take_while(|energy| {
+        let fall = energies.iter().take_while(|&energy| {
             passed += energy;
             passed < (1.0 - FALL) * total
         });
