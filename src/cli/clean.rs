@@ -10,7 +10,7 @@ use super::inputs::InputFlags;
 use super::output::OutputFlags;
 use super::parsers::{one_of, within};
 use super::progress::catch_interrupts;
-use crate::engine::{Settings, Suppression};
+use crate::engine::{NOISE_REDUCTION_DB, Settings, Suppression};
 use crate::files::{self, Writer};
 
 /// A day, which is as far as time stamps reach.
@@ -32,6 +32,9 @@ pub(super) struct Arguments {
     /// How hard to turn down the echo that subtraction leaves
     #[arg(long, value_name = "LEVEL", value_parser = one_of(SUPPRESSIONS), default_value = "medium")]
     suppression: Suppression,
+    /// How far to turn down the room's steady noise
+    #[arg(long, value_name = "DB", value_parser = within(NOISE_REDUCTION_DB), default_value_t = 0.0)]
+    noise_reduction_db: f32,
 }
 
 pub(super) fn run(arguments: Arguments) -> Result<()> {
@@ -39,6 +42,7 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
     files::refuse_overwrite(out, &arguments.inputs.paths())?;
     let mut settings = arguments.output.applied_to(Settings::default());
     settings.a.suppression = arguments.suppression;
+    settings.a.noise_reduction_db = arguments.noise_reduction_db;
 
     catch_interrupts();
     let mut writer = Writer::create(out, inputs.output_description())?;

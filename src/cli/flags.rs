@@ -7,8 +7,8 @@ use anyhow::{Result, ensure};
 use super::paper_flags::PaperFlags;
 use super::parsers::{one_of, within};
 use crate::engine::{
-    Algorithm, CancellerSettings, DELAY_MS, Format, LOOKAHEAD_MS, Prior, Settings, Suppression,
-    TAIL_MS,
+    Algorithm, CancellerSettings, DELAY_MS, Format, LOOKAHEAD_MS, NOISE_REDUCTION_DB, Prior,
+    Settings, Suppression, TAIL_MS,
 };
 
 pub(super) const ALGORITHMS: &[(&str, Algorithm)] = &[
@@ -36,6 +36,10 @@ pub(super) struct EngineFlags {
     /// How hard to turn down the echo that the filter leaves [default: medium; for compare, off]
     #[arg(long, value_name = "LEVEL", value_parser = one_of(SUPPRESSIONS))]
     pub(super) suppression: Option<Suppression>,
+    /// How far to turn down the room's noise, from 0 to 30
+    #[arg(long, value_name = "DB", value_parser = within(NOISE_REDUCTION_DB), default_value_t = 0.0,
+          allow_negative_numbers = true)]
+    noise_reduction_db: f32,
     /// Improve auto by least squares over the last seconds
     #[arg(long, value_parser = one_of(&[("on", true), ("off", false)]), default_value = "on",
           value_name = "SWITCH", action = clap::ArgAction::Set)]
@@ -72,6 +76,7 @@ impl EngineFlags {
                 algorithm,
                 tail_ms: self.tail_ms,
                 suppression: self.suppression.unwrap_or_default(),
+                noise_reduction_db: self.noise_reduction_db,
                 refine: self.refine,
                 plain: self.plain,
                 prefilter: self.prefilter,

@@ -5,6 +5,7 @@ pub(crate) mod fir;
 pub(crate) mod floats;
 pub(crate) mod least_squares;
 pub(crate) mod level;
+pub(crate) mod matrix;
 pub(crate) mod noise;
 pub(crate) mod ramp;
 pub(crate) mod resample;

@@ -3,8 +3,6 @@
 
 use pulp::{Scalar, Simd};
 
-use super::simd::Lanes;
-
 /// An instruction set that can rearrange its vectors.
 pub(crate) trait Shuffle: Simd {
     /// `a[0], b[0], a[1], b[1]` and so on.
@@ -12,18 +10,6 @@ pub(crate) trait Shuffle: Simd {
     /// Undoes `interleave`.
     fn deinterleave(self, a: Self::f32s, b: Self::f32s) -> [Self::f32s; 2];
     fn reverse(self, a: Self::f32s) -> Self::f32s;
-
-    /// Each float twice in a row.
-    #[inline(always)]
-    fn doubled(self, lanes: Lanes) -> [Lanes; 2] {
-        let mut doubled = [Lanes::default(); 2];
-        let pairs: &mut [[Self::f32s; 2]] = bytemuck::cast_slice_mut(&mut doubled);
-        for (part, pair) in pairs.iter_mut().enumerate() {
-            let values = lanes.vector::<Self>(part);
-            *pair = self.interleave(values, values);
-        }
-        doubled
-    }
 }
 
 impl Shuffle for Scalar {

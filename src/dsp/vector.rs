@@ -181,6 +181,38 @@ impl<S: Simd> Vector<S> {
         simd.load(-256.0 - 127.0).plus(number, 1.0 / 32_768.0)
     }
 
+    /// Undoes [`rough_log2`](Self::rough_log2), from -120 to 120.
+    #[inline(always)]
+    pub fn rough_exp2(self) -> Self {
+        let simd = self.simd;
+        let number = simd
+            .load((256.0 + 127.0) * 32_768.0)
+            .plus(self.max(-120.0).min(120.0), 32_768.0);
+        by_parts!(simd, |number| {
+            let bits = simd.and_u32s(simd.transmute_u32s_f32s(number), simd.splat_u32s(0x7F_FFFF));
+            simd.transmute_f32s_u32s(simd.wrapping_dyn_shl_u32s(bits, simd.splat_u32s(8)))
+        })
+    }
+
+    /// The hyperbolic tangent within 1e-4, as a ratio of polynomials.
+    #[inline(always)]
+    pub fn tanh(self) -> Self {
+        let (simd, x) = (self.simd, self.max(-4.97).min(4.97));
+        let square = x * x;
+        let above = simd
+            .load(135_135.0)
+            .plus(square, simd.load(17_325.0).plus(square, square + 378.0));
+        let inner = simd
+            .load(62_370.0)
+            .plus(square, simd.load(3150.0).plus(square, 28.0));
+        x * above / simd.load(135_135.0).plus(square, inner)
+    }
+
+    #[inline(always)]
+    pub fn sigmoid(self) -> Self {
+        self.simd.load(0.5).plus((self * 0.5).tanh(), 0.5)
+    }
+
     /// The `average` moved `share` of the way to `self`, as [`follow`](super::level::follow) does.
     #[inline(always)]
     pub fn follow_in(self, average: &mut Lanes, share: f32) -> Self {
@@ -313,6 +345,8 @@ mod tests {
                     x.plus_conjugate(x, y).im,
                     x.cross(y),
                     x.power().rough_log2(),
+                    x.power().rough_log2().rough_exp2(),
+                    (a * 4.0).tanh(),
                 ];
                 (found.map(|vector| vector.lanes), a.sum())
             });
@@ -333,6 +367,8 @@ mod tests {
                     assert!((found.0[i] - plain).abs() < 1e-5);
                 }
                 assert!((found[7].0[i] - x.norm_sqr().log2()).abs() < 0.09);
+                assert!((found[8].0[i] / x.norm_sqr() - 1.0).abs() < 1e-3);
+                assert!((found[9].0[i] - (4.0 * a).tanh()).abs() < 1e-4);
             }
         }
     }

@@ -5,7 +5,7 @@ use egui::Ui;
 use super::host::Host;
 use super::theme;
 use super::widgets::{KNOB, dropdown, field, knob, note, row, segmented, toggle};
-use crate::engine::{Algorithm, CancellerSettings, SharedTail};
+use crate::engine::{Algorithm, CancellerSettings, SharedTail, SlotMeters};
 use crate::params::SlotParams;
 
 /// The height of a card with a heading and these controls.
@@ -19,7 +19,7 @@ pub(super) fn height(settings: &CancellerSettings) -> f32 {
     f32::from(rows) * (theme::ROW + theme::SPACING.y) + KNOB.y + 2.0 * theme::PADDING.y
 }
 
-pub(super) fn show(ui: &mut Ui, host: &Host, slot: &SlotParams) {
+pub(super) fn show(ui: &mut Ui, host: &Host, slot: &SlotParams, meters: &SlotMeters) {
     let settings = slot.settings();
     let half = (ui.available_width() - ui.spacing().item_spacing.x) / 2.0;
     row(ui, "Algorithm", |ui| {
@@ -38,7 +38,7 @@ pub(super) fn show(ui: &mut Ui, host: &Host, slot: &SlotParams) {
             segmented(ui, host, &slot.suppression, ui.available_width(), tip);
         });
     });
-    ui.horizontal(|ui| knobs(ui, host, slot, &settings));
+    ui.horizontal(|ui| knobs(ui, host, slot, &settings, meters));
     match settings.algorithm {
         Algorithm::Auto | Algorithm::Nlms => {}
         Algorithm::ExponentialStep => exponential_step(ui, host, slot),
@@ -77,9 +77,15 @@ fn describe(algorithm: Algorithm) -> &'static str {
     }
 }
 
-fn knobs(ui: &mut Ui, host: &Host, slot: &SlotParams, settings: &CancellerSettings) {
-    let tip = "How long an echo the filter models. Longer suits livelier rooms, but learns more \
-               slowly and costs more.";
+fn knobs(
+    ui: &mut Ui,
+    host: &Host,
+    slot: &SlotParams,
+    settings: &CancellerSettings,
+    meters: &SlotMeters,
+) {
+    let tip = "How long an echo the filter models: set it near the room's reverberation time. \
+               Longer learns more slowly and costs more.";
     knob(ui, host, &slot.tail_ms, "Tail", tip);
     if settings.algorithm != Algorithm::Auto {
         let tip = "The normalised step μ, a pure number. 1 learns fastest; less is steadier in \
@@ -87,10 +93,9 @@ fn knobs(ui: &mut Ui, host: &Host, slot: &SlotParams, settings: &CancellerSettin
         knob(ui, host, &slot.step, "Step μ", tip);
     }
     match settings.algorithm {
-        Algorithm::Auto => note(
-            ui,
-            "Set Tail near the room's reverberation time. Auto needs nothing else.",
-        ),
+        Algorithm::Auto => {
+            ui.vertical(|ui| refine(ui, host, slot, settings, meters));
+        }
         Algorithm::ExponentialStep if settings.papers.reverb_ms.is_some() => {
             let tip = "The time the room takes to die away by 60 dB. The step falls at that rate.";
             knob(ui, host, &slot.reverb_ms, "Reverb", tip);
@@ -106,6 +111,26 @@ fn knobs(ui: &mut Ui, host: &Host, slot: &SlotParams, settings: &CancellerSettin
         }
         _ => {}
     }
+}
+
+fn refine(
+    ui: &mut Ui,
+    host: &Host,
+    slot: &SlotParams,
+    settings: &CancellerSettings,
+    meters: &SlotMeters,
+) {
+    let tip = "Works out a better filter from the last seconds of sound, in the background. It \
+               helps most under a voice that never pauses, and adds no latency.";
+    toggle(ui, host, &slot.later.refine, "Refine", 0.0, tip);
+    let gains = meters.echo.iter().filter_map(|echo| echo.refine_gain_db);
+    let words = match gains.reduce(f32::max) {
+        _ if !settings.refine => "Off: the adaptive filter works alone.".into(),
+        _ if settings.plain || settings.prefilter => "Not used with Plain or the prefilter.".into(),
+        None => "Not in use: it has not proven better.".into(),
+        Some(db) => format!("In use: {:.0} dB less echo.", db.max(0.0)),
+    };
+    note(ui, &words);
 }
 
 fn exponential_step(ui: &mut Ui, host: &Host, slot: &SlotParams) {

@@ -172,6 +172,7 @@ impl Assignment<'_> {
         let papers = &settings.papers;
         self.put(&slot.tail_ms, settings.tail_ms);
         self.put(&slot.suppression, Choice(settings.suppression));
+        self.put(&slot.later.refine, settings.refine);
         self.put(&slot.plain, settings.plain);
         self.put(&slot.prefilter, settings.prefilter);
         self.put(&slot.step, papers.step);

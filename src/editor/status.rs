@@ -5,8 +5,8 @@ use egui::{Align, Align2, Layout, Rect, Ui, vec2};
 use super::model::Model;
 use super::theme;
 use super::widgets::{Cut, Icon, button, region, text};
-use crate::engine::{LOOKAHEAD_MS, Monitor, Settings, State};
-use crate::params::{LoudspeakerMode, ReferenceSource, within_latency};
+use crate::engine::{LOOKAHEAD_MS, Monitor, Settings, State, TAIL_MS};
+use crate::params::{LoudspeakerMode, ReferenceSource, follows_latency, within_latency};
 
 /// Above this share of real time, a host has too little left for anything else.
 pub(super) const HEAVY_LOAD: f32 = 0.8;
@@ -171,6 +171,10 @@ fn hindered(model: &Model) -> Option<Status> {
         .find(|&microphone| snapshot.levels[microphone].clipping);
     if model.meters.load > HEAVY_LOAD {
         warning("Too heavy for real time: shorten the Tail, choose Auto, or turn Compare off")
+    } else if trouble.microphone_in_reference {
+        warning(
+            "The reference holds the microphone's own signal: send it the loudspeaker feed alone",
+        )
     } else if !model.settings.live && within_latency(snapshot, model.meters.latency_ms) {
         Some(Status {
             remedy: Some(Remedy::Live),
@@ -179,6 +183,8 @@ fn hindered(model: &Model) -> Option<Status> {
                 "The reference is late by up to the latency, as on a recorded track in Ardour",
             )
         })
+    } else if model.settings.live && follows_latency(snapshot, model.meters.latency_ms) {
+        warning("The reference is late by the latency, so Look-ahead cannot help: set it to 0")
     } else if let Some(late_ms) = trouble.reference_late_ms {
         Some(late(late_ms, model.settings.lookahead_ms))
     } else if let Some(microphone) = clipping {
@@ -188,7 +194,8 @@ fn hindered(model: &Model) -> Option<Status> {
         ))
     } else if trouble.drift {
         warning("The clocks drift apart: run the microphones and loudspeakers from one interface")
-    } else if trouble.tail_too_short {
+    } else if trouble.tail_too_short && model.settings.slot(snapshot.heard).tail_ms < *TAIL_MS.end()
+    {
         warning("The room rings longer than the tail: raise Tail")
     } else {
         None
@@ -197,7 +204,8 @@ fn hindered(model: &Model) -> Option<Status> {
 
 fn late(late_ms: f32, lookahead_ms: f32) -> Status {
     let (needed, most) = (lookahead_ms + late_ms, *LOOKAHEAD_MS.end());
-    let remedy = match needed <= most {
+    let is_within_reach = needed <= most + 0.01;
+    let remedy = match is_within_reach {
         true => "raise Look-ahead",
         false => "that is beyond Look-ahead, so delay the microphones in the host",
     };
@@ -207,7 +215,7 @@ fn late(late_ms: f32, lookahead_ms: f32) -> Status {
             "The reference arrives {:.0} ms late: {remedy}",
             late_ms.ceil()
         ),
-        remedy: (needed <= most)
+        remedy: is_within_reach
             .then(|| Remedy::LookAheadMs((needed + LOOKAHEAD_MARGIN_MS).ceil().min(most))),
     }
 }

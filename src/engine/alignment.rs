@@ -7,7 +7,7 @@ use super::{DELAY_MS, Format, Settings};
 /// The filter starts this long before the echo, for the ringing of converters and resamplers.
 pub(super) const MARGIN_MS: f32 = 4.0;
 /// The echo may start this many margins into the filter before the filter is moved to it.
-pub(super) const MARGINS_ALLOWED: RangeInclusive<f32> = 0.45..=4.0;
+pub(super) const MARGINS_ALLOWED: RangeInclusive<f32> = 0.25..=4.0;
 
 /// Each microphone has one path for each reference channel, and this many for further arrivals.
 pub(super) const SPARE_PATHS: usize = 2;
@@ -34,6 +34,12 @@ pub(super) fn most_spread(format: Format) -> usize {
     format
         .samples(*DELAY_MS.end())
         .next_multiple_of(format.block())
+}
+
+/// Refine's filter is a third longer than the tail. A longer adaptive filter would learn more
+/// slowly, but least squares only costs the worker more.
+pub(super) fn refined_length(tail: usize) -> usize {
+    tail + tail / 3
 }
 
 /// Where loaded responses put the filters.

@@ -29,7 +29,7 @@ pub(super) struct Chain {
     pub delay: DelayTracker,
     pub subtractor: Subtractor,
     echo_state: EchoState,
-    suppressor: Suppressor,
+    pub suppressor: Suppressor,
     level_checks: Box<[LevelCheck]>,
     meters: Meters,
     /// The cleaned microphones. They are one block behind the input, unless in Live mode.
@@ -66,7 +66,10 @@ impl Chain {
             Reset::Asked => self.reset = Reset::FadingOut,
             Reset::FadingOut => self.reset_now(),
         }
-        self.align(context);
+        // Filters that fade out could not follow a new delay.
+        if !self.subtractor.is_fading() {
+            self.align(context);
+        }
         let (input, delay) = (context.input, self.delay.delay() as usize);
         self.history_is_stale |=
             (self.subtractor.filters).merge_duplicates(&input.same_as_first, delay);
@@ -164,20 +167,33 @@ impl Chain {
     }
 
     fn suppress(&mut self, context: &Context, span: &Range<usize>) {
-        let (subtractor, suppression) = (&self.subtractor, context.slot.suppression);
+        let (subtractor, slot) = (&self.subtractor, context.slot);
+        let runs = slot.suppression != Suppression::Off || slot.noise_reduction_db > 0.0;
         for (index, output) in self.outputs.iter_mut().enumerate() {
-            let estimate =
-                (subtractor.estimate_of(index)).filter(|_| suppression != Suppression::Off);
+            let (echo, enabled) = (
+                &self.echo_state.reports()[index],
+                context.settings.enabled[index],
+            );
+            let is_refined = subtractor.is_refined(index);
+            // Where the echo cannot be cancelled, nothing tells it from the voice either.
+            let suppresses = (echo.has_echo || is_refined)
+                && self.reset.allows(context, &self.delay, index)
+                && !self.delay.is_beyond_reach()
+                && !echo.talk.cross_talk;
+            let estimate = subtractor.estimate_of(index).filter(|_| runs && enabled);
             let evidence = estimate.map(|([microphone, estimate], spectra)| Evidence {
                 microphone,
                 estimate,
+                is_refined,
                 spectra,
                 filter: &subtractor.reports[index],
-                echo: &self.echo_state.reports()[index],
-                wanted: self.reset.allows(context, &self.delay, index)
-                    && !self.delay.is_beyond_reach()
-                    && !self.echo_state.reports()[index].talk.cross_talk,
-                suppression,
+                echo,
+                suppression: if suppresses {
+                    slot.suppression
+                } else {
+                    Suppression::Off
+                },
+                noise_reduction_db: slot.noise_reduction_db,
             });
             let linear = subtractor.output(index);
             (self.suppressor).process(index, linear, span, context.live, evidence, output);

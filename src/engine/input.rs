@@ -1,5 +1,6 @@
 //! The way in: makes every sample safe, remembers the past, and notes levels and clipping.
 
+use super::alignment::refined_length;
 use super::{DELAY_MS, Format, LOOKAHEAD_MS, TAIL_MS};
 use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::level::follow;
@@ -43,7 +44,8 @@ impl Input {
     pub fn new(format: Format) -> Self {
         let microphone_ms = LOOKAHEAD_MS.end() + LOOK_BACK_MS;
         // The filters' common delay, and then a later arrival's own.
-        let reference_ms = microphone_ms + 2.0 * DELAY_MS.end() + TAIL_MS.end();
+        let reference_ms =
+            microphone_ms + 2.0 * DELAY_MS.end() + refined_length(*TAIL_MS.end() as usize) as f32;
         let rings = |count, ms| (0..count).map(|_| Ring::new(format.samples(ms))).collect();
         Self {
             format,

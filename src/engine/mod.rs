@@ -31,7 +31,7 @@ pub use processor::{Engine, Order, Part, Refinement};
 pub(crate) use range::clamp_or;
 pub use responses::{Prior, Responses};
 pub use settings::{
-    Algorithm, CancellerSettings, DELAY_MS, LOOKAHEAD_MS, Monitor, OUTPUT_GAIN_DB, Settings, Slot,
-    Suppression, TAIL_MS,
+    Algorithm, CancellerSettings, DELAY_MS, LOOKAHEAD_MS, Monitor, NOISE_REDUCTION_DB,
+    OUTPUT_GAIN_DB, Settings, Slot, Suppression, TAIL_MS,
 };
 pub use snapshot::{EchoMeters, Levels, SILENCE_DB, SlotMeters, Snapshot, State, Trouble};

@@ -14,6 +14,8 @@ pub(crate) struct FilterReport {
     pub powers: Powers,
     /// The aligned reference's, over all channels.
     pub reference_power: f32,
+    /// By channel, in the judged bins and on a scale of their own.
+    pub channel_powers: [f32; MAX_REFERENCES],
     /// From 0 in the reference's pauses to 1 at its usual level.
     pub activity: f32,
     /// `None` if the block had no estimate to measure.
@@ -41,9 +43,10 @@ pub(crate) struct FilterReport {
     pub has_new_path: bool,
     /// Whether such a path has yet to show what it holds.
     pub is_trying_path: bool,
-    /// Whether Refine's filter is heard, and whether that has shown that there is an echo.
+    /// Whether Refine's filter is heard. It can prove an echo that the Kalman filter cannot.
     pub is_refined: bool,
-    pub refine_proves_echo: bool,
+    /// How much less that leaves than what it replaces.
+    pub refine_gain_db: f32,
 }
 
 /// What a settled filter's weights say of the echo.

@@ -10,6 +10,8 @@ pub const TAIL_MS: RangeInclusive<f32> = 10.0..=2000.0;
 pub const LOOKAHEAD_MS: RangeInclusive<f32> = 0.0..=100.0;
 /// The range of [`Settings::delay_ms`], and of the automatic search.
 pub const DELAY_MS: RangeInclusive<f32> = 0.0..=1200.0;
+/// The range of [`CancellerSettings::noise_reduction_db`].
+pub const NOISE_REDUCTION_DB: RangeInclusive<f32> = 0.0..=30.0;
 /// The range of [`Settings::output_gain_db`].
 pub const OUTPUT_GAIN_DB: RangeInclusive<f32> = -24.0..=24.0;
 
@@ -80,6 +82,9 @@ pub struct CancellerSettings {
     pub tail_ms: f32,
     /// Residual echo suppression.
     pub suppression: Suppression,
+    /// How far the room's noise is turned down, within [`NOISE_REDUCTION_DB`]. It needs no
+    /// reference. A plain filter has none.
+    pub noise_reduction_db: f32,
     /// Improves [`Algorithm::Auto`] by least squares over the last seconds, as far as the program
     /// serves [`Engine::refinement`](super::Engine::refinement).
     pub refine: bool,
@@ -98,6 +103,7 @@ impl Default for CancellerSettings {
             algorithm: Algorithm::default(),
             tail_ms: 300.0,
             suppression: Suppression::default(),
+            noise_reduction_db: 0.0,
             refine: true,
             plain: false,
             prefilter: false,
@@ -176,6 +182,7 @@ impl Settings {
         let default = Self::default();
         for slot in [&mut self.a, &mut self.b] {
             slot.tail_ms = clamp_or(slot.tail_ms, TAIL_MS, default.a.tail_ms);
+            slot.noise_reduction_db = clamp_or(slot.noise_reduction_db, NOISE_REDUCTION_DB, 0.0);
             slot.papers = slot.papers.clamped();
         }
         self.lookahead_ms = clamp_or(self.lookahead_ms, LOOKAHEAD_MS, 0.0);

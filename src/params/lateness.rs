@@ -11,3 +11,9 @@ pub(crate) fn within_latency(snapshot: &Snapshot, latency_ms: f32) -> bool {
     snapshot.trouble.reference_late_ms.is_some()
         && delay_ms.is_some_and(|ms| (-latency_ms - TOLERANCE_MS..0.0).contains(&ms))
 }
+
+/// In Live mode the latency is the look-ahead. Whether the reference is late by about that, so that
+/// more look-ahead would only make it later.
+pub(crate) fn follows_latency(snapshot: &Snapshot, latency_ms: f32) -> bool {
+    latency_ms > 2.0 * TOLERANCE_MS && within_latency(snapshot, latency_ms)
+}

@@ -17,7 +17,7 @@ mod slot;
 mod tests;
 
 pub(crate) use choices::{Choice, ReferenceSource};
-pub(crate) use lateness::within_latency;
+pub(crate) use lateness::{follows_latency, within_latency};
 pub(crate) use link::{Command, Link, MeterSender, Meters, Report};
 pub(crate) use lock::lock;
 pub(crate) use plugin::PluginParams;

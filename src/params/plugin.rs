@@ -12,8 +12,10 @@ use super::choices::{ChoiceParam, ReferenceSource, choice};
 use super::numbers::{Quantity, microphone_index, microphone_or};
 use super::room::{CalibrationParams, LoudspeakerParams, Optional, PoleParams};
 use super::room_settings::RoomSettings;
-use super::slot::SlotParams;
-use crate::engine::{DELAY_MS, LOOKAHEAD_MS, Monitor, OUTPUT_GAIN_DB, Settings, Slot};
+use super::slot::{LaterSlotParams, SlotParams};
+use crate::engine::{
+    DELAY_MS, LOOKAHEAD_MS, Monitor, NOISE_REDUCTION_DB, OUTPUT_GAIN_DB, Settings, Slot,
+};
 
 /// The parameters of one plugin instance.
 #[derive(Params)]
@@ -62,6 +64,12 @@ pub(crate) struct PluginParams {
     /// Only the Room plugins have these.
     #[nested(group = "Loudspeaker")]
     pub loudspeaker: Optional<LoudspeakerParams>,
+    #[nested(id_prefix = "a", group = "Slot A")]
+    later_a: Arc<LaterSlotParams>,
+    #[nested(id_prefix = "b", group = "Slot B")]
+    later_b: Arc<LaterSlotParams>,
+    #[id = "noise_reduction"]
+    pub noise_reduction_db: FloatParam,
     /// The editor's width and height in points, once it has been resized. Not for the audio thread.
     #[persist = "window"]
     pub window_size: Mutex<Option<[u16; 2]>>,
@@ -80,7 +88,12 @@ impl PluginParams {
         let default = Settings::default();
         let resets = Arc::<AtomicU64>::default();
         let counter = resets.clone();
+        let [a, b] = ["A", "B"].map(|slot| SlotParams::new(slot, microphones));
         Self {
+            later_a: a.later.clone(),
+            later_b: b.later.clone(),
+            noise_reduction_db: Quantity::decibels(NOISE_REDUCTION_DB)
+                .param("Noise reduction", default.a.noise_reduction_db),
             bypass: BoolParam::new("Bypass", default.bypass).make_bypass(),
             output_gain_db: Quantity::decibels(OUTPUT_GAIN_DB)
                 .param("Output gain", default.output_gain_db),
@@ -103,8 +116,8 @@ impl PluginParams {
             solo: microphone_or("Off", "Solo", microphones),
             compare: BoolParam::new("Compare", default.compare),
             heard: choice("Slot", default.heard),
-            a: SlotParams::new("A", microphones),
-            b: SlotParams::new("B", microphones),
+            a,
+            b,
             microphones: (1..=microphones)
                 .map(|number| MicrophoneParams {
                     enable: BoolParam::new(format!("Mic {number} enable"), true),
@@ -157,6 +170,9 @@ impl PluginParams {
             solo: microphone_index(&self.solo),
             ..Settings::default()
         };
+        for slot in [&mut settings.a, &mut settings.b] {
+            slot.noise_reduction_db = self.noise_reduction_db.value();
+        }
         for (enabled, microphone) in settings.enabled.iter_mut().zip(&self.microphones) {
             *enabled = microphone.enable.value();
         }

@@ -1,5 +1,7 @@
 //! The parameters that slots A and B each have.
 
+use std::sync::Arc;
+
 use nice_plug::prelude::*;
 
 use super::choices::{ChoiceParam, choice};
@@ -43,6 +45,15 @@ pub(crate) struct SlotParams {
     pub selected: IntParam,
     #[id = "switched_output"]
     pub switched_output: BoolParam,
+    /// Listed by the plugin's own parameters, after the others.
+    pub later: Arc<LaterSlotParams>,
+}
+
+/// Some hosts address parameters by their place in the list, so newer ones go to its end.
+#[derive(Params)]
+pub(crate) struct LaterSlotParams {
+    #[id = "refine"]
+    pub refine: BoolParam,
 }
 
 #[derive(Params)]
@@ -95,14 +106,20 @@ impl SlotParams {
             ),
             selected: microphone_or("Automatic", name("selected mic"), microphones),
             switched_output: BoolParam::new(name("switched output"), papers.switched_output),
+            later: Arc::new(LaterSlotParams {
+                refine: BoolParam::new(name("refine"), default.refine),
+            }),
         }
     }
 
+    /// With no noise reduction, which the slots share.
     pub fn settings(&self) -> CancellerSettings {
         CancellerSettings {
             algorithm: self.algorithm.value().0,
             tail_ms: self.tail_ms.value(),
             suppression: self.suppression.value().0,
+            noise_reduction_db: 0.0,
+            refine: self.later.refine.value(),
             plain: self.plain.value(),
             prefilter: self.prefilter.value(),
             papers: PaperSettings {

@@ -54,7 +54,7 @@ impl Capture {
             Step::Idle if due && engine.is_settled() => {
                 (self.unsaved, self.spoilt) = (0, false);
                 self.step = Step::AwaitingBuffer;
-                Some(Request::Buffer)
+                Some(Request::Buffer(engine.response_taps()))
             }
             Step::Copying(buffer) if self.spoilt => Some(Request::Discard(buffer)),
             Step::Copying(mut buffer) => {
@@ -72,7 +72,8 @@ impl Capture {
     }
 
     /// Off the audio thread, with no buffer on its way: a whole copy, if anything is unsaved.
-    pub fn finish(&mut self, engine: &mut Engine, mut buffer: Box<Responses>) -> Option<Request> {
+    pub fn finish(&mut self, engine: &mut Engine) -> Option<Request> {
+        let mut buffer = Box::new(Responses::new(engine.format(), engine.response_taps()));
         let Self {
             step,
             unsaved,

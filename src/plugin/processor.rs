@@ -10,7 +10,7 @@ use super::controls::Controls;
 use super::late_reference;
 use super::room;
 use super::state::Project;
-use super::worker::{Queues, Reply, Request, Worker, capture_buffer};
+use super::worker::{Queues, Reply, Request, Worker};
 use crate::engine::{Engine, Format};
 
 pub(super) struct Processor {
@@ -72,8 +72,7 @@ impl Processor {
         core.wait_for(worker, |core| core.engine.is_settled());
         // Ends any fade, so that the filters that are copied are the newest.
         core.engine.clear_history();
-        let buffer = capture_buffer(core.engine.format(), &self.controls.engine);
-        if let Some(request) = core.capture.finish(&mut core.engine, buffer) {
+        if let Some(request) = core.capture.finish(&mut core.engine) {
             core.send(request);
             core.wait_for(worker, |_| true);
         }
@@ -149,7 +148,7 @@ impl Processor {
             core.room.set(&self.controls.room);
             core.wait_for(worker, |core| {
                 core.room.after(&mut core.engine);
-                core.engine.is_settled() && core.room.is_settled()
+                core.engine.is_settled() && !core.engine.is_refining() && core.room.is_settled()
             });
         }
     }
@@ -159,9 +158,16 @@ impl Core {
     /// Takes what the worker has built, and gives it what is to be built or freed.
     fn exchange(&mut self) {
         self.hand_over_retired();
-        while let Ok(reply) = self.queues.replies.pop() {
+        while !self.queues.requests.is_full()
+            && let Ok(reply) = self.queues.replies.pop()
+        {
             match reply {
                 Reply::Part(part) => self.engine.install(part),
+                Reply::Refined(refinement) => {
+                    if let Some(refused) = self.engine.return_refinement(refinement) {
+                        self.send(Request::DiscardRefinement(refused));
+                    }
+                }
                 Reply::Buffer(buffer) => self.capture.receive(buffer),
                 Reply::Reload { responses } => {
                     self.engine.reload(responses);
@@ -177,6 +183,11 @@ impl Core {
             && let Some(order) = self.engine.order()
         {
             self.send(Request::Build(order));
+        }
+        if !self.queues.requests.is_full()
+            && let Some(refinement) = self.engine.refinement()
+        {
+            self.send(Request::Refine(refinement));
         }
     }
 

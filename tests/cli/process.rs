@@ -60,7 +60,7 @@ fn flags_give_what_the_library_gives() {
             &Prior::default(),
         );
         let mut padded = [[microphone, &vec![0.0; engine.latency()]].concat()];
-        engine.process(&mut padded, &[reference]);
+        engine.process_and_refine(&mut padded, &[reference]);
         folder.run(&format!("{PROCESS} {flags}"));
         assert!(
             folder.read("out.wav")[0] == padded[0][engine.latency()..],

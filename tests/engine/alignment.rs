@@ -8,10 +8,6 @@ use crate::support::*;
 /// The direct sound's flight from position 0.
 const FLIGHT_MS: f32 = 3.8;
 
-fn delayed(signal: &[f32], ms: f32) -> Vec<f32> {
-    scenes::delay(signal, (ms * RATE as f32 / 1000.0) as isize)
-}
-
 fn delay_ms(take: &Take) -> f32 {
     take.snapshot.a.delay_ms.expect("a delay was found")
 }

@@ -17,14 +17,9 @@ fn converges_under_a_talker_from_the_first_sample() {
 
 #[test]
 fn keeps_a_sung_note_over_music_in_its_key() {
-    let [left, right] = scenes::music(1, RATE, 14.0);
-    let mut scene = Scene::new(
-        &left,
-        scenes::mix(&[&echo_of(&left, 0), &echo_of(&right, 1)]),
-    );
-    scene.references.push(right);
-    let scene = scene.with_talker(&scenes::sung_note(1, RATE, 14.0, 220.0), 7.0..12.0);
-    for (settings, least) in [(linear(), 12.0), (Settings::default(), 8.0)] {
+    let scene =
+        Scene::music(1, 14.0).with_talker(&scenes::sung_note(1, RATE, 14.0, 220.0), 7.0..12.0);
+    for (settings, least) in [(linear(), 12.0), (Settings::default(), 10.0)] {
         let take = scene.play(&settings);
         assert_at_least("voice", take.voice_db(7.0..12.0), least);
         assert_at_least("afterwards", take.erle_db(12.2..14.0), 17.0);

@@ -1,6 +1,7 @@
 //! The engine, through its public interface, on generated speech and rooms.
 
 mod alignment;
+mod arrivals;
 mod bad_input;
 mod controls;
 mod double_talk;
@@ -8,5 +9,7 @@ mod invariance;
 mod matrix;
 mod meters;
 mod path_changes;
+mod refine;
 mod support;
 mod suppression;
+mod warnings;

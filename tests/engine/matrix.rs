@@ -81,7 +81,7 @@ fn only_delays_when_the_reference_is_silent() {
             assert!(if live {
                 engine.latency() == 0
             } else {
-                rate != 48_000 || engine.latency() == 512
+                rate < 44_100 || engine.latency() <= scenes::samples(rate, 0.014)
             });
         }
     }

@@ -176,9 +176,9 @@ fn does_not_overshoot_on_a_held_chord() {
 }
 
 #[test]
-fn cancels_a_reference_that_is_the_microphone() {
+fn cancels_a_digital_copy_of_the_reference() {
     let far = far_speech(5.0);
-    let mut scene = Scene::new(&far, far.clone());
+    let mut scene = Scene::new(&far, scenes::delay(&far, 16));
     scene.near.fill(0.0);
     assert_at_least("ERLE", scene.play(&linear()).erle_db(3.0..5.0), 30.0);
 }

@@ -60,6 +60,42 @@ pub fn splice(first: &[f32], seconds: f32, second: &[f32]) -> Vec<f32> {
     [&first[..at(seconds)], &second[at(seconds)..]].concat()
 }
 
+pub fn delayed(signal: &[f32], ms: f32) -> Vec<f32> {
+    scenes::delay(signal, (ms * RATE as f32 / 1000.0) as isize)
+}
+
+/// `signal` where `sounds` says so of the time, with short fades.
+pub fn gated(signal: &[f32], sounds: impl Fn(f32) -> bool) -> Vec<f32> {
+    let mut gain = 0.0_f32;
+    let samples = signal.iter().enumerate().map(|(n, sample)| {
+        let step = if sounds(n as f32 / RATE as f32) {
+            0.005
+        } else {
+            -0.005
+        };
+        gain = (gain + step).clamp(0.0, 1.0);
+        gain * sample
+    });
+    samples.collect()
+}
+
+/// A tune of held notes in the key of the generated music.
+pub fn song(seconds: f32) -> Vec<f32> {
+    let pitches = [220.0, 329.6, 261.6, 392.0, 293.7].into_iter().cycle();
+    let notes = (0..)
+        .zip(pitches)
+        .flat_map(|(seed, hz)| scenes::sung_note(seed, RATE, 1.0, hz));
+    notes.take(at(seconds)).collect()
+}
+
+/// Does the worker's part.
+pub fn serve_refine(engine: &mut Engine) {
+    while let Some(mut refinement) = engine.refinement() {
+        refinement.run();
+        assert!(engine.return_refinement(refinement).is_none());
+    }
+}
+
 /// One microphone that hears `echo` and `near`.
 #[derive(Clone)]
 pub struct Scene {
@@ -94,6 +130,17 @@ impl Scene {
         Self::new(&far, echo_of(&far, 0))
     }
 
+    /// Stereo music from two loudspeakers.
+    pub fn music(seed: u64, seconds: f32) -> Self {
+        let [left, right] = scenes::music(seed, RATE, seconds);
+        let mut scene = Self::new(
+            &left,
+            scenes::mix(&[&echo_of(&left, 0), &echo_of(&right, 1)]),
+        );
+        scene.references.push(right);
+        scene
+    }
+
     pub fn with_talker(mut self, voice: &[f32], seconds: Range<f32>) -> Self {
         let span = at(seconds.start)..at(seconds.end);
         for (near, voice) in self.near[span.clone()].iter_mut().zip(&voice[span]) {
@@ -113,6 +160,13 @@ impl Scene {
 
     pub fn play(&self, settings: &Settings) -> Take {
         self.play_with(&mut self.engine(settings), 160, |_, _| {})
+    }
+
+    /// As a program that serves Refine.
+    pub fn play_refined(&self, settings: &Settings) -> Take {
+        self.play_with(&mut self.engine(settings), 160, |engine, _| {
+            serve_refine(engine)
+        })
     }
 
     /// Calls `before` with the position of each piece. The last `latency` samples are left silent,

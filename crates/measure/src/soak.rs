@@ -42,8 +42,8 @@ pub fn run(args: &Args) -> Result<()> {
         "Soak",
         &format!(
             "Two microphones at 48 kHz, {DRIFT_PPM} ppm of drift, and host blocks of 1 to \
-             {MOST_BLOCK} samples. Calm minutes have the same speech, room and settings, with no \
-             suppression, and come in pairs; the second of each pair is shown. In all the others \
+             {MOST_BLOCK} samples. Calm minutes have the same speech, room and settings, with Refine \
+             and no suppression, and come in pairs; the second of each pair is shown. In all the others \
              the loudspeaker has moved, its volume has changed, someone talks, and the settings \
              change every {CHANGE_SECONDS} s."
         ),
@@ -160,10 +160,11 @@ struct Rig {
 impl Rig {
     fn new() -> Result<Self> {
         let before = heap::held();
-        // Slot B is built now, so that its first use is not taken for growth.
-        let mut both = calm_settings();
-        both.compare = true;
-        let engine = Engine::new(Format::new(RATE, MICROPHONES, 1)?, &both, &Prior::default());
+        let engine = Engine::new(
+            Format::new(RATE, MICROPHONES, 1)?,
+            &calm_settings(),
+            &Prior::default(),
+        );
         Ok(Self {
             engine,
             bytes: heap::held() - before,
@@ -211,8 +212,15 @@ impl Rig {
         self.engine.set(settings);
         self.engine.process(microphones, &[reference]);
         let (retired, order) = (self.engine.retired(), self.engine.order());
+        let refinement = self.engine.refinement();
         self.audio_allocations += heap::calls() - calls;
 
+        if let Some(mut refinement) = refinement {
+            refinement.run();
+            let calls = heap::calls();
+            let refused = self.engine.return_refinement(refinement);
+            self.audio_allocations += heap::calls() - calls + usize::from(refused.is_some());
+        }
         drop(retired);
         if let Some(part) = order.map(|order| order.build(&Prior::default())) {
             let calls = heap::calls();
@@ -225,6 +233,8 @@ impl Rig {
 fn calm_settings() -> Settings {
     let mut settings = Settings::default();
     settings.a.suppression = Suppression::Off;
+    // Slot B runs too, so that what it holds is the same in every calm minute.
+    settings.compare = true;
     settings
 }
 
@@ -235,7 +245,7 @@ fn change(settings: &mut Settings, random: &mut Random) {
     let papers = [Nlms, ExponentialStep, TimeWeighted, PartialAdaptive];
     // Short tails keep the papers' algorithms, and so the whole run, quick.
     let short_tail_ms = random.between(10.0, 80.0);
-    match random.below(12) {
+    match random.below(14) {
         0 | 1 => {
             (settings.a.algorithm, settings.a.tail_ms) =
                 (Algorithm::Auto, random.between(50.0, 1000.0))
@@ -249,6 +259,11 @@ fn change(settings: &mut Settings, random: &mut Random) {
         8 => settings.output_gain_db = random.between(-12.0, 6.0),
         9 => settings.enabled[random.below(MICROPHONES)] ^= true,
         10 => settings.monitor = [Monitor::Output, Monitor::Removed][random.below(2)],
-        _ => (settings.compare, settings.heard) = (true, [Slot::A, Slot::B][random.below(2)]),
+        11 => settings.a.refine ^= true,
+        12 => settings.a.noise_reduction_db = random.between(0.0, 30.0),
+        _ => {
+            (settings.compare, settings.heard) =
+                (random.below(2) == 0, [Slot::A, Slot::B][random.below(2)])
+        }
     }
 }

@@ -234,9 +234,9 @@ impl Accumulate<'_> {
         let weights = &self.weights[start..self.weights.len().min(start + STRIP)];
         let (last, frames) = (self.columns.len() - 1, weights.len());
         let mut strips: [[&[Cell]; N]; 2] = [[&[]; N]; 2];
-        for side in 0..2 {
-            for i in 0..N {
-                strips[side][i] = &self.columns[(first[side] + i).min(last)][start..][..frames];
+        for (strips, first) in strips.iter_mut().zip(first) {
+            for (i, strip) in strips.iter_mut().enumerate() {
+                *strip = &self.columns[(first + i).min(last)][start..][..frames];
             }
         }
         let zero = simd.splat_f32s(0.0);

@@ -68,7 +68,12 @@ fn slot_card(ui: &mut Ui, model: &Model, slot: Slot) {
             );
         }
     });
-    canceller::show(ui, model.host, model.params.slot(slot));
+    canceller::show(
+        ui,
+        model.host,
+        model.params.slot(slot),
+        model.meters.snapshot.slot(slot),
+    );
     readouts(ui, model, slot);
 }
 

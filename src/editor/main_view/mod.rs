@@ -79,7 +79,7 @@ fn canceller_card(ui: &mut Ui, model: &Model) {
         let tip = "Keeps cancelling with what was learnt, but learns nothing new.";
         latch(ui, host, &params.freeze, ("Freeze", theme::BLUE), 62.0, tip);
     });
-    canceller::show(ui, host, params.slot(model.settings.heard));
+    canceller::show(ui, host, params.slot(model.settings.heard), model.heard());
 }
 
 fn timing_card(ui: &mut Ui, model: &Model) {
@@ -89,6 +89,9 @@ fn timing_card(ui: &mut Ui, model: &Model) {
     ui.horizontal(|ui| {
         let tip = "Gain after the canceller. Bypass leaves it out.";
         knob(ui, host, &params.output_gain_db, "Output", tip);
+        let tip = "Turns the room's noise down by up to this much. It needs no reference. At 0 the \
+                   noise stays as it is.";
+        knob(ui, host, &params.noise_reduction_db, "Denoise", tip);
         let tip = "Delays the microphones, for a reference that arrives after its echo. It adds \
                    to the latency.";
         knob(ui, host, &params.lookahead_ms, "Look-ahead", tip);

@@ -128,6 +128,10 @@ pub const TROUBLES: &[(Change, &str)] = &[
         "140 ms late: that is beyond Look-ahead",
     ),
     (
+        |meters| meters.trouble.microphone_in_reference = true,
+        "The reference holds the microphone's own signal",
+    ),
+    (
         |meters| meters.levels = Default::default(),
         "No microphone signal",
     ),
@@ -178,6 +182,32 @@ fn a_load_beyond_real_time_is_flagged() {
     rig.load = 1.5;
     rig.wait(2.0);
     rig.expect("Too heavy for real time");
+}
+
+#[test]
+fn refine_says_whether_it_is_in_use_and_what_it_gains() {
+    let mut rig = Rig::new(2);
+    rig.meters()
+        .a
+        .echo
+        .iter_mut()
+        .for_each(|echo| echo.refine_gain_db = None);
+    rig.expect("Not in use");
+    rig.meters().a.echo[1].refine_gain_db = Some(11.2);
+    rig.expect("In use: 11 dB less echo");
+    rig.click("Refine");
+    assert!(!rig.settings().a.refine);
+    rig.expect("Off: the adaptive filter works alone");
+}
+
+#[test]
+fn live_mode_asks_for_no_more_look_ahead_when_the_lateness_follows_it() {
+    let mut rig = Rig::new(1);
+    rig.automate("live", "On");
+    let latency_ms = rig.link.meters().latency_ms;
+    rig.meters().trouble.reference_late_ms = Some(3.5);
+    rig.meters().a.delay_ms = Some(0.5 - latency_ms);
+    rig.expect("Look-ahead cannot help");
 }
 
 #[test]

@@ -297,7 +297,7 @@ fn converged(microphones: usize) -> Snapshot {
             erle_db: 31.0 + index as f32,
             total_db: 51.0 + index as f32,
             state: State::Converged,
-            misalignment: None,
+            ..EchoMeters::default()
         };
     }
     snapshot.b = snapshot.a;

@@ -35,6 +35,8 @@ pub(super) struct Correlation {
     pub sizes: Floats,
     pub hops: Box<[Hop]>,
     next_hop: usize,
+    /// The frames of active reference that the evidence rests on.
+    pub frames_heard: f32,
 }
 
 impl Correlation {
@@ -51,6 +53,7 @@ impl Correlation {
             sizes: zeros(hops * LAGS_PER_HOP),
             hops: vec![Hop::default(); hops].into(),
             next_hop: 0,
+            frames_heard: 0.0,
         }
     }
 
@@ -63,6 +66,7 @@ impl Correlation {
     /// Takes in the newest frames. The past fades by the reference's `activity`.
     pub fn update(&mut self, references: &[Frames], activity: f32) {
         let keep = 1.0 - self.format.smoothing(MEMORY_SECONDS / HOP_BLOCKS as f32) * activity;
+        self.frames_heard = keep * self.frames_heard + activity;
         let signal = &self.frames.white;
         for (cross, reference) in self.cross.chunks_mut(self.hops.len()).zip(references) {
             if reference.is_silent() {
@@ -124,6 +128,6 @@ impl Correlation {
     pub fn restart(&mut self) {
         self.cross.iter_mut().for_each(Spectrum::clear);
         self.hops.fill(Hop::default());
-        self.next_hop = 0;
+        (self.next_hop, self.frames_heard) = (0, 0.0);
     }
 }

@@ -1,5 +1,7 @@
 //! Decides, from what the search and the Kalman filter see, where the filters should start.
 
+use std::ops::RangeInclusive;
+
 use super::observation::Observation;
 use super::peak::Arrival;
 use super::search::Effort;
@@ -7,8 +9,10 @@ use super::tracker::DelayTracker;
 use crate::engine::alignment::{MARGINS_ALLOWED, latest_onset, margin};
 use crate::engine::reports::{DelayChanged, EchoReport, FilterReport};
 
-/// Drift can be followed downwards only with some delay in hand.
+/// Drift can be followed downwards only with some delay in hand. The filters are moved to gain it
+/// once the microphone's clock is this much the slower.
 const SPARE_DELAY_MS: f32 = 1.0;
+const SLOW_PPM: f32 = 1.0;
 /// The echo must start this long after the filters do, or its ringing is cut off.
 const LEAST_MARGIN_MS: f32 = 1.0;
 /// A filter that usually leaves less than this of the echo is in the right place.
@@ -23,6 +27,8 @@ const CUT_OFF_SHARE: f32 = 0.01;
 /// smear the peak.
 const STEADY_PPM: f32 = 20.0;
 const SETTLED_SECONDS: f32 = 2.0;
+/// Until then, the filters are moved unless the echo starts this many margins into them.
+const FIRST_MARGINS: RangeInclusive<f32> = 0.45..=2.5;
 
 /// What the search of the microphones has just found.
 #[derive(Clone, Copy, PartialEq)]
@@ -63,7 +69,11 @@ impl DelayTracker {
             .map(|(ring, merged)| (!merged).then_some(ring));
         let mut found = (self.search).update(rings, block.lookahead, references, effort)?;
 
-        if found.is_reversed && found.peak < block.lookahead as f32 {
+        let is_known_leak = self
+            .known
+            .after_leak
+            .is_some_and(|least| found.peak < least);
+        if is_known_leak || (found.is_reversed && found.peak < block.lookahead as f32) {
             return self.follow_cross_talk(found);
         }
         if (self.known.after_leak).is_some_and(|least| found.onset < least) {
@@ -121,7 +131,7 @@ impl DelayTracker {
 
     /// The filters must start after the talker's own leak, or they would learn to cancel the talker.
     fn follow_cross_talk(&mut self, found: Arrival) -> Option<Finding> {
-        if !found.certain {
+        if !found.certain || !found.is_reversed {
             return None;
         }
         let least = found.peak + self.format.samples(LEAST_MARGIN_MS) as f32;
@@ -181,19 +191,18 @@ impl DelayTracker {
         (self.known.peak, self.known.arrival) = (Some(found.peak), Some(arrival));
         let least = self.least_delay(found.onset);
         let wanted = (found.onset - margin).max(least);
-        // A move costs Refine what it has heard, so a settled filter puts up with less margin.
+        // A move costs Refine what it has heard, so a settled filter puts up with more.
         let is_settled = block.filters[block.lead].age > SETTLED_SECONDS;
-        let margins = onset / margin
-            * if is_settled && onset < margin {
-                2.0
-            } else {
-                1.0
-            };
-        let misplaced =
-            !MARGINS_ALLOWED.contains(&margins) && (wanted - delay).abs() > margin / 8.0;
-        let needs_spare = delay < least / 4.0 && least > margin / 8.0;
+        let (allowed, least_move) = if is_settled {
+            (MARGINS_ALLOWED, margin / 2.0)
+        } else {
+            (FIRST_MARGINS, margin / 8.0)
+        };
+        let misplaced = !allowed.contains(&(onset / margin)) && (wanted - delay).abs() > least_move;
+        let needs_spare =
+            delay < least / 4.0 && least > margin / 8.0 && self.known.drift.ppm < -SLOW_PPM;
         if self.known.manual.is_none() && (misplaced || needs_spare) {
-            self.plan(wanted, DelayChanged::Shift);
+            self.plan(if misplaced { wanted } else { least }, DelayChanged::Shift);
         }
     }
 }

@@ -14,6 +14,8 @@ const LEAST_AGE_SECONDS: f32 = 0.7;
 const TURN_SECONDS: f32 = 2.0;
 /// Within this share of the tail, a working filter finds an arrival by itself.
 const LEARNT_SHARE: f32 = 0.6;
+/// A peak this soon after a working filter's start is a reflection, however short the tail.
+const REFLECTIONS_MS: f32 = 80.0;
 
 impl DelayTracker {
     /// The microphone whose error [`search_error`](Self::search_error) wants, if any.
@@ -56,7 +58,8 @@ impl DelayTracker {
             return false;
         };
         let echo = &block.echoes[microphone];
-        let learnt = 0.0..LEARNT_SHARE * block.taps as f32;
+        let learnt =
+            0.0..(LEARNT_SHARE * block.taps as f32).max(self.format.samples(REFLECTIONS_MS) as f32);
         if !found.certain
             || found.onset < 0.0
             || (found.is_reversed && found.peak < block.lookahead as f32)
@@ -83,7 +86,7 @@ impl DelayTracker {
             },
         });
         self.known.examined_seconds = TURN_SECONDS;
-        true
+        echo.proven
     }
 
     /// The arrival that was last found, counted from where the filters start now.

@@ -14,6 +14,8 @@ const DIFFUSE_PROMINENCE: f32 = 4.0;
 const DIFFUSE_LEAD: f32 = 2.0;
 /// The lead of a peak that proves an echo.
 const CERTAIN_LEAD: f32 = 2.6;
+/// And the frames that it must rest on: one click can match a singer's onset by chance.
+const CERTAIN_FRAMES: f32 = 4.0;
 /// An earlier peak of this relative height is the direct sound, and the highest one a reflection.
 const ONSET_HEIGHT: f32 = 0.45;
 /// It must stand this far above the RMS of all lags; that of its own hop is raised by the room.
@@ -74,7 +76,8 @@ pub(super) fn strongest(
     Some(Arrival {
         peak: correlation.samples(peak),
         onset: correlation.samples(onset),
-        certain: stands(DIFFUSE_PROMINENCE, CERTAIN_LEAD),
+        certain: stands(DIFFUSE_PROMINENCE, CERTAIN_LEAD)
+            && correlation.frames_heard > CERTAIN_FRAMES,
         is_reversed: before
             .zip(after)
             .is_some_and(|(before, after)| before > REVERSED * after),

@@ -1,11 +1,13 @@
 //! The one place that decides, for each microphone: is there an echo, has its path changed, and is
 //! someone talking?
 
+mod balance;
 mod cross_talk;
 mod path_change;
 mod presence;
 mod talk;
 
+use self::balance::BalanceDetector;
 use self::cross_talk::CrossTalkDetector;
 use self::path_change::PathChangeDetector;
 use self::presence::EchoDetector;
@@ -21,6 +23,7 @@ const ECHO_POWER_SECONDS: f32 = 0.7;
 struct Detectors {
     presence: EchoDetector,
     path: PathChangeDetector,
+    balance: BalanceDetector,
     talk: TalkDetector,
     cross_talk: CrossTalkDetector,
     echo_power: f32,
@@ -128,6 +131,7 @@ impl Detectors {
         self.talk.observe_powers(filter, format);
         if filter.has_new_path {
             self.talk.forget_levels();
+            self.balance = BalanceDetector::default();
         }
         let (mut change, cross_talk) = (None, self.cross_talk.update(filter, format));
         if let Some(fit) = &filter.fit {
@@ -138,13 +142,15 @@ impl Detectors {
             if !frozen && !cross_talk {
                 self.presence.update(fit, filter.activity, format);
                 change = self.path.detect(fit, self.presence.quality(), format);
+                if format.references() > 1 && self.presence.proven {
+                    change = change.or(self.balance.detect(filter, &self.talk.report(), format));
+                }
             }
         } else if plain && filter.active {
             // The papers' filters measure no fit, and when plain they are trusted.
             self.talk.observe_levels(filter, format);
             self.presence.proven |= filter.powers.estimate > 0.0;
         }
-        self.presence.proven |= filter.refine_proves_echo && filter.is_refined;
         if let Some(change) = &change {
             self.presence.follow_change(change);
             if change.is_real() && !plain {

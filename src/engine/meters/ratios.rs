@@ -14,7 +14,7 @@ const CONVERGED: f32 = 0.02;
 /// a quarter of what the filter leaves. Under a voice that never pauses the second is unknown, and
 /// the next share is a trouble by itself.
 const LONG_ROOM: f32 = 0.003;
-const HALL: f32 = 0.02;
+const HALL: f32 = 0.012;
 
 /// What one block showed.
 pub(in crate::engine) struct Observation<'a> {
@@ -39,8 +39,7 @@ pub(super) struct Ratios {
     silent_error: f32,
     silent_reference: f32,
     share_beyond_tail: f32,
-    /// The errors without Refine and with it, each over the sum of both, which leaves a talker out.
-    refine_errors: [f32; 2],
+    refine_gain_db: f32,
     /// For how much longer Refine counts as in use.
     refined_seconds: f32,
     proven: bool,
@@ -59,9 +58,15 @@ impl Ratios {
         if !filter.active {
             return;
         }
-        (self.proven, self.double_talk) = (echo.proven, echo.talk.double_talk);
+        (self.proven, self.double_talk) = (
+            echo.proven || self.refined_seconds > 0.0,
+            echo.talk.double_talk,
+        );
         self.share_beyond_tail = filter.shape.share_beyond_tail;
-        self.observe_refine(block, format);
+        self.refined_seconds = (self.refined_seconds - format.block_seconds()).max(0.0);
+        if filter.is_refined {
+            (self.refined_seconds, self.refine_gain_db) = (RATIO_SECONDS, filter.refine_gain_db);
+        }
         if self.double_talk || filter.activity < 0.5 {
             return;
         }
@@ -74,22 +79,6 @@ impl Ratios {
         if echo.proven && echo.talk.silent {
             follow(&mut self.silent_error, powers.error, share);
             follow(&mut self.silent_reference, filter.reference_power, share);
-        }
-    }
-
-    fn observe_refine(&mut self, block: &Observation, format: Format) {
-        self.refined_seconds = (self.refined_seconds - format.block_seconds()).max(0.0);
-        if !block.filter.is_refined {
-            return;
-        }
-        self.refined_seconds = RATIO_SECONDS;
-        let errors = [block.filter.powers.error, block.powers.error];
-        let total = errors[0] + errors[1] + TINY;
-        // Only a block that is mostly echo shows what either leaves of it.
-        let echo_share = block.powers.estimate / (block.powers.estimate + total);
-        let share = format.smoothing(RATIO_SECONDS) * block.filter.activity * echo_share.powi(4);
-        for (average, error) in self.refine_errors.iter_mut().zip(errors) {
-            follow(average, error / total, share);
         }
     }
 
@@ -126,8 +115,7 @@ impl Ratios {
             } else {
                 State::Converging
             },
-            refine_gain_db: (self.refined_seconds > 0.0)
-                .then(|| over(self.refine_errors[0], self.refine_errors[1])),
+            refine_gain_db: (self.refined_seconds > 0.0).then_some(self.refine_gain_db),
             misalignment: (self.silent_reference > 0.0)
                 .then(|| self.silent_error / self.silent_reference),
         }

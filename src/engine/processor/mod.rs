@@ -4,6 +4,8 @@ mod parts;
 mod readout;
 mod refinement;
 mod slots;
+#[cfg(feature = "training")]
+mod training;
 
 use std::ops::Range;
 

@@ -12,7 +12,7 @@ use super::papers::{self, StepLimiter};
 use crate::dsp::convolver::Convolver;
 use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::simd::energy;
-use crate::engine::alignment::most_spread;
+use crate::engine::alignment::{most_spread, refined_length};
 use crate::engine::powers::Powers;
 use crate::engine::reports::{EchoReport, EchoShape, ErrorLevel, FilterReport};
 use crate::engine::{Algorithm, CancellerSettings, Format, MAX_REFERENCES};
@@ -59,15 +59,16 @@ impl Filters {
             settings.plain || prefilter.is_some() || settings.algorithm != Algorithm::Auto;
         let chosen = has_chosen.then(|| {
             papers::build(format, settings)
-                .unwrap_or_else(|| Box::new(Kalman::new(format, settings.tail_ms)))
+                .unwrap_or_else(|| Box::new(Kalman::new(format, settings.tail_ms, 0)))
         });
         let kalman_ms = settings
             .tail_ms
             .max(if has_chosen { LEAST_KALMAN_MS } else { 0.0 });
-        let kalman = (!settings.plain).then(|| Kalman::new(format, kalman_ms));
+        let kalman = (!settings.plain).then(|| Kalman::new(format, kalman_ms, most_spread(format)));
         let chosen_taps = chosen.as_ref().map_or(0, |chosen| chosen.taps());
         let taps = chosen_taps.max(kalman.as_ref().map_or(0, Kalman::taps));
-        let longest = taps + kalman.as_ref().map_or(0, |_| most_spread(format));
+        let longest =
+            (kalman.as_ref()).map_or(taps, |_| refined_length(taps) + most_spread(format));
         let history = |taps| History::new(format.references(), taps + 3 * format.block());
         let channels = || {
             (0..format.microphones())

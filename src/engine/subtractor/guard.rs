@@ -20,7 +20,7 @@ const GROSS_HARM: f32 = 4.0;
 /// The average remembers a loud word, which hides any harm in the quiet after it. So a block whose
 /// error is below this share of the microphone's recent power counts by itself, and for less harm:
 /// a mistake there costs little.
-const QUIET: f32 = 0.03;
+const QUIET: f32 = 0.1;
 const QUIET_HARM: f32 = 1.3;
 const LEVEL_SECONDS: f32 = 0.2;
 /// How long the estimate takes to fade back in. One that leaves less than the next share of a block

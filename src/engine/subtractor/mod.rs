@@ -26,7 +26,7 @@ use self::guard::Guard;
 use self::refine::Refine;
 pub(super) use self::refine::{DEADLINE_SECONDS, Job};
 use super::powers::Powers;
-use super::reports::{ArrivalFound, EchoReport, EchoSpectra, FilterReport};
+use super::reports::{ArrivalFound, EchoReport, EchoShape, EchoSpectra, FilterReport};
 use super::{CancellerSettings, Format, MAX_MICROPHONES};
 use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::ramp::Ramp;
@@ -203,11 +203,14 @@ impl Subtractor {
         }
         let (plain, block) = (self.filters.is_plain(), self.format.block());
         let microphones = self.microphones.iter_mut().zip(self.filters.channels());
-        for ((microphone, channel), echo) in microphones.zip(echoes) {
+        for ((microphone, channel), (echo, report)) in
+            microphones.zip(echoes.iter().zip(&self.reports))
+        {
             let guard = &mut microphone.guard;
             if span.start == 0 {
                 // Subtracting would only add a copy of the talker who leaks into the reference.
-                let wanted = microphone.wanted && !echo.talk.cross_talk && (echo.proven || plain);
+                let is_known = echo.proven || report.is_refined || plain;
+                let wanted = microphone.wanted && !echo.talk.cross_talk && is_known;
                 guard.begin_block(wanted, plain, self.format);
                 if microphone.is_given {
                     guard.open();
@@ -257,9 +260,7 @@ impl Subtractor {
                 ..
             } = &mut self.microphones[index];
             *powers = Powers::of(&channel.microphone, estimate);
-            // The misfit is the Kalman filter's own.
-            let misfit = echoes[index].misfit * f32::from(!self.reports[index].is_refined);
-            guard.observe(*powers, misfit, self.live, self.format);
+            guard.observe(*powers, echoes[index].misfit, self.live, self.format);
         }
     }
 
@@ -286,7 +287,11 @@ impl Subtractor {
             kalman.review_paths(index);
         }
         let settled = proven && report.age > SETTLED_SECONDS;
-        report.shape = (settled.then(|| self.filters.shape(index))).unwrap_or_default();
+        report.shape = if settled {
+            self.filters.shape(index)
+        } else {
+            EchoShape::default()
+        };
     }
 
     /// Between blocks: gives an arrival that the delay search has found a path.
@@ -315,6 +320,14 @@ impl Subtractor {
     /// The microphone less its echo, valid up to the end of the last span.
     pub fn output(&self, microphone: usize) -> &[f32] {
         &self.microphones[microphone].output
+    }
+
+    /// Whether a microphone's estimate is that of least squares, Refine's or a given one.
+    pub fn is_refined(&self, microphone: usize) -> bool {
+        let Microphone {
+            is_given, powers, ..
+        } = &self.microphones[microphone];
+        (*is_given && powers.estimate > 0.0) || self.reports[microphone].is_refined
     }
 
     /// Whether the estimate has lately made a microphone louder.

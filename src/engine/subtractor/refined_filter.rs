@@ -10,12 +10,15 @@ pub(crate) struct RefinedFilter {
     /// By source, then by vector of bins, then by partition.
     pub weights: Vec<Cell>,
     pub partitions: usize,
-    /// By bin, from 0 to 1: how far it has proven better than the Kalman filter.
+    /// By bin, from 0 to 1: how far it has proven better than the Kalman filter, and than no filter.
     pub shares: Floats,
+    pub shares_alone: Floats,
     /// Whether it has proven that there is an echo at all.
     pub proves_echo: bool,
-    /// The share of the echo's power that comes after its end.
+    /// The share of the echo's power that comes after the Kalman filter's end.
     pub share_beyond_tail: f32,
+    /// How much less it leaves than the Kalman filter, and than no filter.
+    pub gains_db: [f32; 2],
 }
 
 impl RefinedFilter {

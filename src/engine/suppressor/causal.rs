@@ -4,20 +4,22 @@ use std::ops::Range;
 
 use pulp::Simd;
 
+use super::bands::ByBand;
+use super::evidence::Evidence;
 use super::frames::Scratch;
+use super::gains::{self, Changes};
 use super::removal_limiter::RemovalLimiter;
-use super::talk::Talk;
 use crate::dsp::fir::add_convolution;
 use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::ramp::Ramp;
 use crate::dsp::ring::Ring;
-use crate::dsp::simd::vectorized;
+use crate::dsp::simd::{LANES, vectorized};
 use crate::dsp::vector::{Complex, Vector, Vectors};
 use crate::engine::Format;
 
 /// -50 dB. Deeper notches would need more taps than a block.
 const LEAST_GAIN: f32 = 0.003;
-/// At medium strength. Deep notches between a voice's harmonics would pull those down with them, and
+/// Deep notches between a voice's harmonics would pull those down with them, and
 /// turn their phase from block to block.
 const LEAST_GAIN_IN_TALK: f32 = 0.25;
 
@@ -85,26 +87,42 @@ impl CausalFilter {
         self.removal_limiter.add(self.change.lanes(), span, output);
     }
 
+    /// Sets how much power the next block may lose.
+    pub fn allow(
+        &mut self,
+        changes: &Changes,
+        signal: &ByBand,
+        evidence: &Evidence,
+        scratch: &Scratch,
+    ) {
+        let strength = gains::strength(evidence.suppression).max(1.0);
+        let removed = scratch.bands.total(|band| {
+            let [removed, signal] =
+                [&changes.removed, signal].map(|values| values[band / LANES].0[band % LANES]);
+            signal * removed * (2.0 - removed)
+        });
+        self.removal_limiter
+            .allow(strength * removed, changes.voice_share);
+    }
+
     /// Folds the cepstrum of the gains onto positive time, which gives the minimum phase.
-    pub fn design(&mut self, suppresses: bool, talk: Talk, strength: f32, scratch: &mut Scratch) {
+    pub fn design(&mut self, changes: &Changes, scratch: &mut Scratch) {
         std::mem::swap(&mut self.from, &mut self.to);
         self.to.count = 0;
-        if !suppresses {
+        if !changes.is_any {
             return;
         }
         let Scratch {
             transform,
             spectrum,
-            bins,
+            changes: bins,
             ..
         } = scratch;
-        self.removal_limiter.allow(bins, talk, strength);
-        let least_in_talk = LEAST_GAIN_IN_TALK / strength.sqrt();
-        let least = LEAST_GAIN * (least_in_talk / LEAST_GAIN).powf(talk.now);
+        let least = LEAST_GAIN * (LEAST_GAIN_IN_TALK / LEAST_GAIN).powf(changes.voice_share);
         let block = self.to.values.len();
         vectorized!(|simd| {
-            for (chunk, bins) in bins.iter().enumerate() {
-                let level = logarithm(simd, simd.load(least).plus(bins.gain, 1.0 - least));
+            for (chunk, &[removed, _]) in bins.iter().enumerate() {
+                let level = logarithm(simd, simd.load(1.0).minus(removed, 1.0 - least).max(least));
                 spectrum.set_chunk(chunk, Complex::new(simd, level, 0.0));
             }
         });

@@ -4,61 +4,24 @@
 //! from its end. Only the last two blocks are synthesised, so the delay is one block.
 
 use std::f32::consts::FRAC_PI_2;
-use std::ops::Range;
 
+use super::bands::{Bands, ByBand};
 use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::noise::Noise;
-use crate::dsp::ring::Ring;
 use crate::dsp::simd::{LANES, Lanes, energy, vectorized};
 use crate::dsp::transform::{Spectrum, Transform};
 use crate::dsp::vector::Vectors;
 use crate::engine::Format;
 
-/// How many of the suppressor's bins span one of the filter's.
-pub(super) const OVERSAMPLING: usize = 2;
-
 pub(super) fn size(format: Format) -> usize {
-    2 * OVERSAMPLING * format.block()
+    4 * format.block()
 }
 
-pub(super) fn chunks(format: Format) -> usize {
-    size(format) / 2 / LANES
-}
-
-/// The number of bins below a frequency.
-pub(super) fn bin_at(format: Format, hertz: f32) -> usize {
-    ((hertz * size(format) as f32 / format.sample_rate() as f32) as usize).min(size(format) / 2)
-}
-
-/// For each chunk up to the band's end, the weights of a mean over the band.
-pub(super) fn band_weights(format: Format, hertz: Range<f32>) -> Floats {
-    let band = bin_at(format, hertz.start)..bin_at(format, hertz.end);
-    (0..band.end)
-        .map(|bin| f32::from(band.contains(&bin)) / band.len() as f32)
-        .collect()
-}
-
-/// What the stages find out about a chunk of bins in the current frame: powers, but for the gain.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Bins {
-    /// What the filter leaves.
-    pub signal: Lanes,
-    /// The Kalman filter's estimate, and what of it was not subtracted.
-    pub echo: Lanes,
-    pub missed: Lanes,
-    /// The echo that its uncertainty leaves, and the loudest that the levels allow.
-    pub uncertain: Lanes,
-    pub unmodelled: Lanes,
-    /// The residual echo as predicted.
-    pub predicted: Lanes,
-    /// The most that it could be, whatever has been learnt.
-    pub loudest: Lanes,
-    /// The prediction, raised towards the loudest while no one is there who could be harmed.
-    pub feared: Lanes,
-    pub noise: Lanes,
-    /// The noise to put in the place of what is suppressed: the floor, unless the signal is lower.
-    pub fill: Lanes,
-    pub gain: Lanes,
+#[derive(Clone, Copy)]
+pub(super) enum Place {
+    Signal,
+    Echo,
+    Missed,
 }
 
 pub(super) struct Scratch {
@@ -66,11 +29,19 @@ pub(super) struct Scratch {
     /// Scaled so that white noise of unit power has unit power in each bin.
     analysis: Floats,
     synthesis: Floats,
-    signal: Spectrum,
+    /// What the filter leaves, its estimate, and what of that was not subtracted.
+    pub signal: Spectrum,
+    pub echo: Spectrum,
+    pub missed: Spectrum,
     pub spectrum: Spectrum,
     /// Gives noise of a bin's power the level that it has after analysis and synthesis.
     noise_scale: f32,
-    pub bins: Box<[Bins]>,
+    /// In these frames' bins, and in the filter's.
+    pub bands: Bands,
+    pub filter_bands: Bands,
+    /// By vector of bins: the share of the signal's amplitude that is removed, and the power of the
+    /// noise that takes its place.
+    pub changes: Box<[[Lanes; 2]]>,
     pub samples: Floats,
 }
 
@@ -96,50 +67,46 @@ impl Scratch {
             analysis,
             synthesis,
             signal: Spectrum::new(size),
+            echo: Spectrum::new(size),
+            missed: Spectrum::new(size),
             spectrum: Spectrum::new(size),
-            bins: vec![Bins::default(); chunks(format)].into(),
+            bands: Bands::new(format.sample_rate(), size / 2),
+            filter_bands: Bands::new(format.sample_rate(), block),
+            changes: vec![Default::default(); size / 2 / LANES].into(),
             samples: zeros(size),
         }
     }
 
-    /// Returns false, and does nothing, for digital silence.
-    pub fn analyse_signal(&mut self, signal: &Ring) -> bool {
-        let frame = signal.latest(self.analysis.len());
-        if frame.iter().all(|&sample| sample == 0.0) {
-            return false;
-        }
+    /// Analyses a frame into the spectrum of a `place`.
+    pub fn analyse(&mut self, frame: &[f32], place: Place) {
+        let spectrum = match place {
+            Place::Signal => &mut self.signal,
+            Place::Echo => &mut self.echo,
+            Place::Missed => &mut self.missed,
+        };
         self.transform
-            .forward_windowed(frame, &self.analysis, &mut self.signal);
-        write_power(&self.signal, &mut self.bins, |bins| &mut bins.signal);
-        true
+            .forward_windowed(frame, &self.analysis, spectrum);
     }
 
-    /// `missed` is `None` if it is silent.
-    pub fn analyse_echo(&mut self, echo: &Ring, missed: Option<&Ring>) {
-        self.analyse(echo, |bins| &mut bins.echo);
-        match missed {
-            Some(missed) => self.analyse(missed, |bins| &mut bins.missed),
-            None => (self.bins.iter_mut()).for_each(|bins| bins.missed = Lanes::default()),
-        }
+    pub fn signal_power(&self) -> ByBand {
+        let [power] = vectorized!(|simd| self.bands.means(
+            simd,
+            #[inline(always)]
+            |chunk| [self.signal.chunk(simd, chunk).power()]
+        ));
+        power
     }
 
-    fn analyse(&mut self, ring: &Ring, place: impl Fn(&mut Bins) -> &mut Lanes) {
-        let frame = ring.latest(self.analysis.len());
-        (self.transform).forward_windowed(frame, &self.analysis, &mut self.spectrum);
-        write_power(&self.spectrum, &mut self.bins, place);
-    }
-
-    /// Adds to two blocks of `correction` the noise that keeps the floor steady under the gains,
-    /// and with `subtract` minus what the gains take from the signal.
+    /// Adds to two blocks of `correction` the noise of the `changes`, and with `subtract` minus what
+    /// they remove from the signal.
     pub fn add_correction(&mut self, subtract: bool, noise: &mut Noise, correction: &mut [f32]) {
         let spectrum = &mut self.spectrum;
         vectorized!(|simd| {
             noise.fill_pair(&mut spectrum.re, &mut spectrum.im);
-            for (chunk, bins) in self.bins.iter().enumerate() {
-                let gap = simd.load(1.0).minus(bins.gain, bins.gain).max(0.0);
-                let fill = (gap * bins.fill).sqrt() * self.noise_scale;
+            for (chunk, &[removed, fill]) in self.changes.iter().enumerate() {
+                let fill = simd.load(fill).sqrt() * self.noise_scale;
                 let comfort = spectrum.chunk(simd, chunk).scaled(fill);
-                let change = (simd.load(bins.gain) - 1.0) * f32::from(subtract);
+                let change = simd.load(removed) * -f32::from(subtract);
                 spectrum.set_chunk(
                     chunk,
                     comfort.plus_scaled(self.signal.chunk(simd, chunk), change),
@@ -154,12 +121,4 @@ impl Scratch {
             }
         });
     }
-}
-
-fn write_power(spectrum: &Spectrum, bins: &mut [Bins], place: impl Fn(&mut Bins) -> &mut Lanes) {
-    vectorized!(|simd| {
-        for (chunk, bins) in bins.iter_mut().enumerate() {
-            *place(bins) = spectrum.chunk(simd, chunk).power().lanes;
-        }
-    });
 }

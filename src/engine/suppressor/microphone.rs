@@ -2,55 +2,69 @@
 
 use std::ops::Range;
 
+use super::bands::ByBand;
 use super::causal::CausalFilter;
 use super::evidence::Evidence;
-use super::frames::{self, Scratch};
-use super::gain::Gains;
-use super::noise_floor::NoiseFloor;
-use super::residual::Residual;
-use super::talk::TalkDetector;
+use super::features::{FeatureExtractor, Features};
+use super::frames::{self, Place, Scratch};
+use super::gains::{Changes, Gains};
+use super::limit::EchoLimit;
+use super::network::{Network, Proposal};
+use super::powers::BandPowers;
 use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::noise::Noise;
 use crate::dsp::ring::Ring;
-use crate::dsp::simd::{Lanes, vectorized};
+use crate::dsp::simd::vectorized;
 use crate::engine::Format;
+
+/// The network runs once in this many blocks.
+pub(super) const STEP_BLOCKS: usize = 2;
 
 pub(super) struct MicrophoneSuppressor {
     format: Format,
+    index: usize,
     linear: Ring,
     echo: Ring,
-    /// The Kalman filter's estimate less what was subtracted.
+    /// The estimate less what was subtracted.
     missed: Ring,
     /// For how many more blocks a frame of `missed` holds any sound.
     missed_blocks: usize,
-    floor: NoiseFloor,
-    residual: Residual,
-    talk: TalkDetector,
+    /// Counts from the microphone's index, so that the microphones take turns at the network.
+    blocks: usize,
+    extractor: FeatureExtractor,
+    network: Network,
+    proposal: Proposal,
+    limit: EchoLimit,
     gains: Gains,
     noise: Noise,
-    seed: u32,
     /// The correction for the block that is output next, and the part known of the one after.
     correction: Floats,
     causal: CausalFilter,
+    #[cfg(feature = "training")]
+    pub log: super::training::Log,
 }
 
 impl MicrophoneSuppressor {
-    pub fn new(format: Format, seed: u32) -> Self {
+    pub fn new(format: Format, index: usize) -> Self {
         let ring = || Ring::new(frames::size(format));
         Self {
             format,
+            index,
             linear: ring(),
             echo: ring(),
             missed: ring(),
             missed_blocks: 0,
-            floor: NoiseFloor::new(format),
-            residual: Residual::new(format),
-            talk: TalkDetector::new(format),
-            gains: Gains::new(format),
-            noise: Noise::new(seed),
-            seed,
+            blocks: index,
+            extractor: FeatureExtractor::default(),
+            network: Network::default(),
+            proposal: Proposal::OPEN,
+            limit: EchoLimit::default(),
+            gains: Gains::default(),
+            noise: Noise::new(index as u32),
             correction: zeros(2 * format.block()),
             causal: CausalFilter::new(format),
+            #[cfg(feature = "training")]
+            log: Default::default(),
         }
     }
 
@@ -62,8 +76,8 @@ impl MicrophoneSuppressor {
         output: &mut [f32],
         scratch: &mut Scratch,
     ) {
-        let suppresses = self.analyse(linear, evidence, scratch);
-        self.synthesize(suppresses, true, scratch);
+        let changes = self.analyse(linear, evidence, false, scratch);
+        self.synthesize(&changes, true, scratch);
         let delayed = self.linear.delayed(linear.len(), linear.len());
         vectorized!({
             for ((output, sample), correction) in
@@ -95,51 +109,81 @@ impl MicrophoneSuppressor {
         evidence: Option<Evidence>,
         scratch: &mut Scratch,
     ) {
-        let suppresses = self.analyse(linear, evidence, scratch);
-        self.synthesize(suppresses, false, scratch);
-        let strength = evidence.map_or(1.0, |evidence| evidence.strength());
-        self.causal
-            .design(suppresses, self.talk.latest(), strength, scratch);
+        let changes = self.analyse(linear, evidence, true, scratch);
+        self.synthesize(&changes, false, scratch);
+        self.causal.design(&changes, scratch);
     }
 
-    /// Updates the gains, and returns whether any is below 1.
     fn analyse(
         &mut self,
         linear: &[f32],
         evidence: Option<Evidence>,
+        live: bool,
         scratch: &mut Scratch,
-    ) -> bool {
+    ) -> Changes {
         self.linear.push(linear);
         let Some(evidence) = evidence else {
-            return false;
+            return Changes::default();
         };
         self.push_missed(linear, &evidence, &mut scratch.samples[..linear.len()]);
         self.echo.push(evidence.estimate);
-        if !scratch.analyse_signal(&self.linear) {
-            self.floor.hear_silence();
-            return false;
+        scratch.analyse(self.linear.latest(self.linear.capacity()), Place::Signal);
+        let signal = scratch.signal_power();
+        #[cfg(feature = "training")]
+        self.log
+            .linear
+            .extend(linear.iter().filter(|_| self.log.is_kept));
+        if self.blocks.is_multiple_of(STEP_BLOCKS) {
+            let features = self.observe(signal, &evidence, scratch);
+            #[cfg(feature = "training")]
+            if self.log.is_kept {
+                self.log.features.push(features);
+                self.blocks += 1;
+                return Changes::default();
+            }
+            self.proposal = self.network.step(&features);
+            self.gains
+                .follow_floor(&signal, &self.proposal, self.step_seconds());
         }
-        if !(evidence.echo.has_echo && evidence.wanted) {
-            self.residual.silence();
-            (scratch.bins.iter_mut()).for_each(|bins| bins.predicted = Lanes::default());
-            (self.floor).update(&mut scratch.bins, 0.0, &mut scratch.samples);
-            return false;
-        }
-        scratch.analyse_echo(&self.echo, (self.missed_blocks > 0).then_some(&self.missed));
-        let bins = &mut scratch.bins;
-        self.talk.discount(
-            self.residual.envelope_correlation.value(),
-            evidence.filter.lag,
+        self.blocks = self.blocks.wrapping_add(1);
+        let echo = if live {
+            &self.proposal.echo_ahead
+        } else {
+            &self.proposal.echo
+        };
+        let changes = (self.gains).apply(
+            [echo, &self.proposal.noise],
+            &signal,
+            &self.limit.most,
+            &evidence,
         );
-        let before = self.talk.latest();
-        self.residual.predict(bins, &evidence, before);
-        self.floor.update(bins, before.now, &mut scratch.samples);
-        let strength = evidence.strength();
-        let reluctance = strength.sqrt() * self.residual.reluctance;
-        let talk = self.talk.update(bins, reluctance);
-        let suppresses = self.gains.update(bins, talk, strength);
-        self.residual.learn(bins, talk);
-        suppresses
+        if live {
+            self.causal.allow(&changes, &signal, &evidence, scratch);
+        }
+        changes
+    }
+
+    fn step_seconds(&self) -> f32 {
+        STEP_BLOCKS as f32 * self.format.block_seconds()
+    }
+
+    fn observe(&mut self, signal: ByBand, evidence: &Evidence, scratch: &mut Scratch) -> Features {
+        let (size, has_missed, seconds) = (
+            self.echo.capacity(),
+            self.missed_blocks > 0,
+            self.step_seconds(),
+        );
+        scratch.analyse(self.echo.latest(size), Place::Echo);
+        if has_missed {
+            scratch.analyse(self.missed.latest(size), Place::Missed);
+        }
+        let powers = BandPowers::of(signal, has_missed, evidence, scratch);
+        let features = self
+            .extractor
+            .update(&powers, evidence, &scratch.bands.present, seconds);
+        self.limit
+            .update(&powers, &self.extractor.least_residual, evidence, seconds);
+        features
     }
 
     fn push_missed(&mut self, linear: &[f32], evidence: &Evidence, missed: &mut [f32]) {
@@ -167,12 +211,13 @@ impl MicrophoneSuppressor {
     }
 
     /// Moves the correction on by a block, and adds the comfort noise and, if `subtract`, minus
-    /// the part of the signal that the gains remove.
-    fn synthesize(&mut self, suppresses: bool, subtract: bool, scratch: &mut Scratch) {
+    /// the part of the signal that is removed.
+    fn synthesize(&mut self, changes: &Changes, subtract: bool, scratch: &mut Scratch) {
         let block = self.format.block();
         self.correction.copy_within(block.., 0);
         self.correction[block..].fill(0.0);
-        if suppresses {
+        if changes.is_any {
+            (scratch.bands).spread([&changes.removed, &changes.fill], &mut scratch.changes);
             scratch.add_correction(subtract, &mut self.noise, &mut self.correction);
         }
     }
@@ -181,17 +226,14 @@ impl MicrophoneSuppressor {
         [&mut self.linear, &mut self.echo, &mut self.missed]
             .into_iter()
             .for_each(Ring::clear);
-        self.missed_blocks = 0;
-        self.residual.silence();
-        self.talk.reset();
-        self.gains.reset();
-        self.noise = Noise::new(self.seed);
+        (self.missed_blocks, self.blocks) = (0, self.index);
+        (self.network, self.limit) = Default::default();
+        (self.proposal, self.noise) = (Proposal::OPEN, Noise::new(self.index as u32));
         self.correction.fill(0.0);
         self.causal.clear();
     }
 
     pub fn forget(&mut self) {
-        self.floor.reset();
-        self.residual.reset();
+        (self.extractor, self.network, self.gains) = Default::default();
     }
 }

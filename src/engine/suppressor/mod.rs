@@ -1,19 +1,22 @@
 //! Turns down the echo that the filter leaves, band by band, and fills the gaps with the room's
-//! own noise.
+//! own noise. A small network proposes the gains, and a physical limit bounds them.
 //!
 //! The output is the input plus a correction, so with nothing to suppress it is the input to the
 //! bit.
 
+mod bands;
 mod causal;
-mod envelope_correlation;
 mod evidence;
+mod features;
 mod frames;
-mod gain;
+mod gains;
+mod limit;
 mod microphone;
-mod noise_floor;
+mod network;
+mod powers;
 mod removal_limiter;
-mod residual;
-mod talk;
+#[cfg(feature = "training")]
+pub(super) mod training;
 
 use std::ops::Range;
 
@@ -29,7 +32,7 @@ pub(super) struct Suppressor {
 
 impl Suppressor {
     pub fn new(format: Format) -> Self {
-        let microphone = |index| MicrophoneSuppressor::new(format, index as u32);
+        let microphone = |index| MicrophoneSuppressor::new(format, index);
         Self {
             microphones: (0..format.microphones()).map(microphone).collect(),
             scratch: Scratch::new(format),
@@ -57,6 +60,11 @@ impl Suppressor {
         if span.end == linear.len() {
             microphone.design_causal_filter(linear, evidence, scratch);
         }
+    }
+
+    #[cfg(feature = "training")]
+    pub fn log(&mut self) -> &mut training::Log {
+        &mut self.microphones[0].log
     }
 
     pub fn clear_history(&mut self) {

@@ -6,19 +6,15 @@
 
 use std::ops::Range;
 
-use super::frames::Bins;
-use super::talk::Talk;
 use crate::dsp::level::{TINY, follow};
 use crate::dsp::ramp::Ramp;
 use crate::dsp::simd::{LANES, Lanes, vectorized};
 use crate::dsp::vector::Vectors;
 use crate::engine::Format;
 
-/// How many times the feared echo may be removed at medium strength, with and without talk.
-const MARGIN_IN_TALK: f32 = 1.0;
-const MARGIN_ALONE: f32 = 20.0;
-/// The noise may go too, since comfort noise takes its place.
-const NOISE_MARGIN: f32 = 4.0;
+/// How many times the last frame's echo may be removed, with and without talk.
+const MARGIN_IN_TALK: f32 = 2.0;
+const MARGIN_ALONE: f32 = 100.0;
 const POWER_SECONDS: f32 = 0.002;
 const RETURN_SECONDS: f32 = 0.02;
 
@@ -41,19 +37,9 @@ impl RemovalLimiter {
         }
     }
 
-    /// Sets the limit from a frame, with the echo counted `strength` times.
-    pub fn allow(&mut self, bins: &[Bins], talk: Talk, strength: f32) {
-        let margin = strength * MARGIN_ALONE * (MARGIN_IN_TALK / MARGIN_ALONE).powf(talk.now);
-        let total = vectorized!(|simd| {
-            let mut total = simd.zero();
-            for bins in bins {
-                total = total
-                    .plus(bins.feared, margin)
-                    .plus(bins.noise, NOISE_MARGIN);
-            }
-            total.sum()
-        });
-        self.allowed = total / (bins.len() * LANES) as f32;
+    /// Sets the limit from the power that a frame's gains remove, and from its share of voice.
+    pub fn allow(&mut self, removed: f32, voice_share: f32) {
+        self.allowed = removed * MARGIN_ALONE * (MARGIN_IN_TALK / MARGIN_ALONE).powf(voice_share);
     }
 
     /// Adds `span` of a block's `change` to `output`, as far as it is allowed.

@@ -9,5 +9,5 @@ mod tests;
 mod thread;
 mod view;
 
-pub(super) use queues::{Queues, Reply, Request, capture_buffer};
+pub(super) use queues::{Queues, Reply, Request};
 pub(super) use thread::Worker;

@@ -2,7 +2,7 @@
 
 use rtrb::{Consumer, Producer, RingBuffer};
 
-use crate::engine::{Format, Order, Part, Responses, Settings};
+use crate::engine::{Order, Part, Refinement, Responses};
 use crate::plugin::controls::Action;
 
 /// Only a few messages are ever under way. The rest is for a user who clicks while the worker is
@@ -15,8 +15,11 @@ pub(in crate::plugin) enum Request {
     Build(Order),
     /// To be freed.
     Retire(Part),
-    /// Asks for room to copy the filters into.
-    Buffer,
+    Refine(Refinement),
+    /// To be freed.
+    DiscardRefinement(Refinement),
+    /// Asks for room to copy the filters into, with this many taps.
+    Buffer(usize),
     Learnt(Box<Responses>),
     /// To be freed.
     Discard(Box<Responses>),
@@ -30,6 +33,7 @@ pub(in crate::plugin) enum Request {
 )]
 pub(in crate::plugin) enum Reply {
     Part(Part),
+    Refined(Refinement),
     Buffer(Box<Responses>),
     /// The prior has changed. With `responses`, the filters are to restart from it.
     Reload {
@@ -83,13 +87,4 @@ impl Queues {
     pub fn all_served(&self) -> bool {
         self.requests.slots() == CAPACITY
     }
-}
-
-/// Room for all that the heard slot's filters hold.
-pub(in crate::plugin) fn capture_buffer(format: Format, settings: &Settings) -> Box<Responses> {
-    let taps = format.samples(settings.slot(settings.heard).tail_ms);
-    Box::new(Responses::new(
-        format,
-        taps.next_multiple_of(format.block()),
-    ))
 }

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::queues::{Queues, Reply, Request, WorkerQueues, capture_buffer};
-use crate::engine::{Format, Prior};
+use super::queues::{Queues, Reply, Request, WorkerQueues};
+use crate::engine::{Format, Prior, Responses};
 use crate::plugin::controls::Action;
 use crate::plugin::room;
 use crate::plugin::state::{Knowledge, Project};
@@ -49,9 +49,13 @@ impl Session {
         {
             match request {
                 Request::Build(order) => self.reply(Reply::Part(order.build(&self.prior))),
-                Request::Buffer => {
-                    let buffer = capture_buffer(self.format, &project.params.settings());
-                    self.reply(Reply::Buffer(buffer));
+                Request::Refine(mut refinement) => {
+                    refinement.run();
+                    self.reply(Reply::Refined(refinement));
+                }
+                Request::DiscardRefinement(refinement) => drop(refinement),
+                Request::Buffer(taps) => {
+                    self.reply(Reply::Buffer(Box::new(Responses::new(self.format, taps))));
                 }
                 Request::Learnt(learnt) if stamp.restarts == self.queues.restarts => {
                     project.learn(*learnt, self.known.origin, stamp.resets);

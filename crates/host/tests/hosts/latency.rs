@@ -28,7 +28,7 @@ fn an_impulse_comes_out_after_the_reported_latency() {
     for (name, width) in PLUGINS {
         let mut plugin = start(name, &[LINEAR]);
         let reported = plugin.latency().unwrap();
-        assert!(reported <= 512, "{name} is later than 10.7 ms");
+        assert!(reported <= 672, "{name} is later than 14 ms");
         assert_eq!(
             measured_latency(&mut plugin, width),
             vec![reported as isize; width]

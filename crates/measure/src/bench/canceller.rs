@@ -20,3 +20,17 @@ impl Canceller for Engine {
         Engine::latency(self)
     }
 }
+
+/// An engine that does Refine's work on the calling thread.
+pub struct Refining(pub Engine);
+
+impl Canceller for Refining {
+    fn process(&mut self, microphones: &mut [&mut [f32]], reference: &[&[f32]]) -> Result<()> {
+        self.0.process_and_refine(microphones, reference);
+        Ok(())
+    }
+
+    fn latency(&self) -> usize {
+        self.0.latency()
+    }
+}

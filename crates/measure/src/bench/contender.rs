@@ -3,7 +3,7 @@
 use anecho::engine::{Algorithm, Engine, Format, Prior, Settings, Suppression};
 use anyhow::Result;
 
-use super::canceller::Canceller;
+use super::canceller::{Canceller, Refining};
 use super::{aec3, speex};
 use crate::heap;
 
@@ -21,12 +21,19 @@ pub struct Setup {
     pub tail_ms: f32,
     /// The host's block size, in samples.
     pub block: usize,
+    /// Whether Refine runs, on the thread that is timed.
+    pub refine: bool,
 }
 
 impl Setup {
     pub const USUAL: Self = Self {
         tail_ms: 300.0,
         block: 256,
+        refine: false,
+    };
+    pub const REFINED: Self = Self {
+        refine: true,
+        ..Self::USUAL
     };
 }
 
@@ -97,7 +104,11 @@ impl Contender {
                     Mode::Default => {}
                     Mode::Live => settings.live = true,
                 }
-                Box::new(Engine::new(format, &settings, &Prior::default()))
+                let engine = Engine::new(format, &settings, &Prior::default());
+                match setup.refine {
+                    true => Box::new(Refining(engine)),
+                    false => Box::new(engine),
+                }
             }
             Self::Speex(library) => Box::new(library.canceller(format, block, setup.tail_ms)?),
             Self::Aec3 => Box::new(aec3::Aec3::new(format, block)),

@@ -46,6 +46,8 @@ enum Part {
     Algorithms,
     /// By microphones, references, tail and rate
     Sizes,
+    /// What Refine's solver costs
+    Refine,
     /// By the host's block size
     Blocks,
     /// The limits on load, memory, activation and growth; fails if one is passed
@@ -79,6 +81,9 @@ pub fn run(args: &Args) -> Result<()> {
         if chosen && wanted(Part::Blocks) {
             speed::blocks(name, algorithm, seconds)?;
         }
+    }
+    if wanted(Part::Refine) {
+        speed::refine(seconds)?;
     }
     if wanted(Part::Limits) {
         speed::limits(seconds)?;

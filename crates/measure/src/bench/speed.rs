@@ -104,6 +104,37 @@ pub fn blocks(name: &str, algorithm: Algorithm, seconds: f32) -> Result<()> {
     Ok(())
 }
 
+pub fn refine(seconds: f32) -> Result<()> {
+    table::start(
+        "Refine",
+        "Loads are in percent of one core. The solver's first seconds are its heaviest.",
+        &[
+            "Size",
+            "Load without",
+            "Load with, all threads",
+            "Memory without, MB",
+            "Memory with, MB",
+        ],
+    );
+    let auto = Contender::Anecho(Algorithm::Auto, Mode::Default);
+    for (label, microphones, references, tail_ms) in [
+        ("The usual", 1, 1, 300.0),
+        ("2 references", 1, 2, 300.0),
+        ("2 references, 1000 ms tail", 1, 2, 1000.0),
+        ("2 references, 8 microphones", 8, 2, 300.0),
+    ] {
+        let scene = scene(microphones, references, seconds)?;
+        let setups =
+            [Setup::USUAL, Setup::REFINED].map(|setup| (&scene, Setup { tail_ms, ..setup }));
+        let costs = timing::costs(&auto, setups)?;
+        let mut row = vec![label.to_owned()];
+        row.extend(costs.iter().map(|cost| figure(100.0 / cost.speed())));
+        row.extend(costs.iter().map(|cost| figure(cost.megabytes)));
+        table::row(&row);
+    }
+    Ok(())
+}
+
 pub fn limits(seconds: f32) -> Result<()> {
     let auto = Contender::Anecho(Algorithm::Auto, Mode::Default);
     let eight = scene(8, 2, seconds)?;

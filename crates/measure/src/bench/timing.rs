@@ -18,7 +18,7 @@ Both count the thread's processor time. Each scene is played three times and eac
 shortest time, which leaves out interrupts. Memory is the heap. \"Linear\" has no suppression, like \
 SpeexDSP here. AEC3 is the `sonora` port, with suppression and its fixed 52 ms filter. Both peers \
 work in blocks of 10 ms. Unless a table says otherwise: one microphone, one reference, a 300 ms \
-tail, 48 kHz and blocks of 256 samples.";
+tail, 48 kHz and blocks of 256 samples. Refine runs in the tables of quality and in its own.";
 
 const RUNS: usize = 3;
 /// A slow canceller is timed on what it has played by then, but on two seconds at least.

@@ -12,6 +12,8 @@ use crate::engine::subtractor::profile;
 
 /// A path with less than this share of the echo does not count as its start.
 const AUDIBLE: f32 = 0.02;
+/// The room is taken to ring at least this much longer as it does in the last partitions.
+const RINGING_SECONDS: f32 = 0.05;
 
 impl Microphone {
     /// Writes what each partition of a path returns of the reference's usual spectrum, and returns
@@ -78,7 +80,12 @@ impl Kalman {
         for path in microphone.paths.iter() {
             let energy = microphone.measure_profile(path, layout, energies);
             let covered = taps.div_ceil(layout.block).min(layout.partitions);
-            beyond += energies[covered..].iter().sum::<f32>() + profile::energy_beyond(energies);
+            // A tail that is far too short shows no decay, only the room's reflections.
+            let last = &energies[layout.partitions - (layout.partitions / 8).max(1)..];
+            let ringing = last.iter().sum::<f32>() / last.len() as f32
+                * layout.format.blocks(RINGING_SECONDS) as f32;
+            beyond += energies[covered..].iter().sum::<f32>()
+                + profile::energy_beyond(energies).max(ringing);
             if energy > AUDIBLE * total {
                 let partition = profile::onset(energies);
                 let taps = path.taps(partition, &mut self.scratch.transforms);

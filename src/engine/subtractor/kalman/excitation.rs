@@ -7,6 +7,7 @@ use crate::dsp::floats::{Floats, zeros};
 use crate::dsp::level::{TINY, follow};
 use crate::dsp::simd::vectorized;
 use crate::dsp::vector::Vectors;
+use crate::engine::MAX_REFERENCES;
 use crate::engine::subtractor::source::Source;
 
 /// How long the reference's usual level is remembered.
@@ -22,6 +23,8 @@ pub(super) struct Excitation {
     pub envelope: Floats,
     /// The sum of its judged bins.
     pub power: f32,
+    /// The newest frame's, by reference channel.
+    pub channel_powers: [f32; MAX_REFERENCES],
     /// From 0 in pauses to 1 at the usual level. Memories fade by this clock, so that a pause
     /// does not empty them.
     pub activity: f32,
@@ -37,6 +40,7 @@ impl Excitation {
             sources,
             envelope: zeros(layout.block),
             power: 0.0,
+            channel_powers: [0.0; MAX_REFERENCES],
             activity: 0.0,
             frame_correlation: vec![FrameCorrelation::default(); layout.chunks()].into(),
             usual_power: 0.0,
@@ -58,6 +62,16 @@ impl Excitation {
                 }
                 *envelope = power.lanes;
                 frame_correlation.update(simd, &self.sources, channels, chunk, layout);
+            }
+            self.channel_powers.fill(0.0);
+            for source in &self.sources {
+                let mut power = simd.zero();
+                for chunk in 0..layout.judged_chunks() {
+                    if let Some(frames) = source.frames(channels, chunk) {
+                        power += frames[0].power;
+                    }
+                }
+                self.channel_powers[source.reference] += power.sum();
             }
         });
         let power = layout.total(&self.envelope);

@@ -8,7 +8,7 @@ use crate::dsp::floats::Floats;
 use crate::dsp::simd::{LANES, vectorized};
 use crate::dsp::vector::Vectors;
 use crate::engine::Format;
-use crate::engine::alignment::{SPARE_PATHS, most_spread};
+use crate::engine::alignment::{SPARE_PATHS, refined_length};
 
 /// The reverberation time assumed before anything is known: an ordinary room's.
 const ROOM_SECONDS: f32 = 0.5;
@@ -27,6 +27,8 @@ pub(super) struct Layout {
     pub partitions: usize,
     /// The partitions that are updated in every block: a batch, and what fills no tile.
     pub early: usize,
+    /// The length of Refine's filter, which is no less.
+    pub refined_partitions: usize,
     /// The largest delay of a path, in blocks.
     pub most_spread: usize,
     /// For each chunk of bins, the block in a batch that serves its late partitions. Neighbours
@@ -50,7 +52,7 @@ pub(super) struct Layout {
 }
 
 impl Layout {
-    pub fn new(format: Format, tail_ms: f32) -> Self {
+    pub fn new(format: Format, tail_ms: f32, most_spread: usize) -> Self {
         let block = format.block();
         let partitions = format.samples(tail_ms).div_ceil(block).max(2);
         let room_seconds = ROOM_SECONDS.max(ROOM_OVER_TAIL * tail_ms / 1000.0);
@@ -69,7 +71,12 @@ impl Layout {
             block,
             partitions,
             early,
-            most_spread: most_spread(format) / block,
+            refined_partitions: if most_spread > 0 {
+                refined_length(partitions)
+            } else {
+                partitions
+            },
+            most_spread: most_spread / block,
             turns: (0..block)
                 .step_by(LANES)
                 .map(|bin| bin * BATCH / block)
@@ -101,7 +108,7 @@ impl Layout {
 
     /// The reference's frames that a pass reaches back.
     pub fn frames(&self) -> usize {
-        self.partitions + BATCH - 1
+        self.refined_partitions + BATCH - 1
     }
 
     /// The sum of the judged bins.

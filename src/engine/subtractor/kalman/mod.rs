@@ -61,8 +61,9 @@ pub(crate) struct Kalman {
 }
 
 impl Kalman {
-    pub fn new(format: Format, tail_ms: f32) -> Self {
-        let layout = Layout::new(format, tail_ms);
+    /// An arrival may start `most_spread` samples after the first. The history must reach so far.
+    pub fn new(format: Format, tail_ms: f32, most_spread: usize) -> Self {
+        let layout = Layout::new(format, tail_ms, most_spread);
         let microphones = || 0..format.microphones();
         Self {
             reference: Reference::new(&layout),
@@ -115,7 +116,9 @@ impl Kalman {
                     transforms,
                 );
             }
-            microphone.refined.begin_block(self.refines, &self.layout);
+            microphone
+                .refined
+                .begin_block(self.refines, microphone.step.proven, &self.layout);
             if self.live && channel.active {
                 microphone.read_heads(transforms);
                 microphone.synthesize(transforms);
@@ -233,7 +236,7 @@ impl Kalman {
 
     /// The samples from the filters' common start to the end of the last path.
     pub fn response_taps(&self) -> usize {
-        self.taps() + self.spread() * self.layout.block
+        (self.layout.refined_partitions + self.spread()) * self.layout.block
     }
 
     /// Whether the paths have moved so that the reference's history must be given anew before
@@ -293,12 +296,13 @@ impl AdaptiveFilter for Kalman {
     }
 
     fn describe(&self, microphone: usize, report: &mut FilterReport) {
-        let activity = self.reference.view(microphone).excitation.activity;
+        let excitation = self.reference.view(microphone).excitation;
         let is_trying_path = self.is_trying_path(microphone);
         let (microphone, saved) = (&self.microphones[microphone], &self.saved[microphone]);
         let refined = &microphone.refined;
         *report = FilterReport {
-            activity,
+            activity: excitation.activity,
+            channel_powers: excitation.channel_powers,
             has_new_path: microphone.has_new_path,
             is_trying_path,
             fit: microphone.fit,
@@ -310,7 +314,7 @@ impl AdaptiveFilter for Kalman {
             lateness: microphone.lateness,
             slip: microphone.trend.slip * f32::from(!refined.is_heard()),
             is_refined: refined.is_heard(),
-            refine_proves_echo: self.refines && refined.current().is_some_and(|f| f.proves_echo),
+            refine_gain_db: refined.gain_db(),
             has_saved_path: saved.exists(),
             has_just_saved: saved.is_new,
             ..*report
@@ -333,7 +337,7 @@ impl AdaptiveFilter for Kalman {
                     saved.keep(&microphone.paths);
                 }
                 if change.is_real() {
-                    microphone.refined.suspect_change(layout);
+                    microphone.refined.suspect_change(change, layout);
                 }
                 microphone.follow_change(change);
             }

@@ -109,6 +109,10 @@ impl Path {
         }
     }
 
+    pub fn partitions(&self) -> usize {
+        self.shape.partitions()
+    }
+
     /// Empties the path, and gives it a source.
     pub fn restart(&mut self, source: Source) {
         (self.source, self.opening, self.age) = (source, 1.0, 0.0);

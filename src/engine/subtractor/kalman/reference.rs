@@ -118,7 +118,7 @@ impl Reference {
         transforms: &mut Scratch,
     ) {
         self.spread = spread;
-        let length = (layout.partitions + spread + 1) * layout.block + 1;
+        let length = (layout.refined_partitions + spread + 1) * layout.block + 1;
         for (index, channel) in self.channels.iter_mut().enumerate() {
             channel.spectra.set_length(layout.frames() + spread);
             channel.silent = history.is_silent(index, length);

@@ -18,6 +18,7 @@ use crate::dsp::ramp::Ramp;
 use crate::dsp::simd::{LANES, Lanes, vectorized};
 use crate::dsp::transform::Spectrum;
 use crate::dsp::vector::{Complex, Vectors};
+use crate::engine::reports::PathChanged;
 use crate::engine::subtractor::refined_filter::RefinedFilter;
 use crate::engine::subtractor::source::Source;
 
@@ -28,13 +29,18 @@ const WITHDRAW_SECONDS: f32 = 0.01;
 const JUDGED_SECONDS: f32 = 0.04;
 /// The mean benefit of a bin, from -1 to 1, below which the correction is withdrawn, and above
 /// which it returns. The Kalman filter gains a little by eating a sung note, so the first is not 0.
-const WITHDRAWN_BENEFIT: f32 = -0.1;
+const WITHDRAWN_BENEFIT: f32 = -0.2;
 const RETURN_BENEFIT: f32 = -0.01;
 /// It is withdrawn too if it leaves this many times the Kalman filter's power.
-const WITHDRAWN_POWER: f32 = 2.0;
+const WITHDRAWN_POWER: f32 = 3.0;
 const RETURN_POWER: f32 = 1.3;
 /// A change of path is believed if the correction is still withdrawn this long after it.
 const CHANGE_SECONDS: f32 = 0.3;
+/// So is one that makes the echo this many times larger.
+const LOUDER: f32 = 1.6;
+/// A bin counts fully in the judgement if the refined estimate has this share of it. A smaller
+/// estimate cannot be the cause of a large error.
+const ECHO_SHARE: f32 = 0.3;
 
 pub(super) struct Refined {
     pub filter: Option<Box<RefinedFilter>>,
@@ -44,6 +50,9 @@ pub(super) struct Refined {
     filter_epoch: Option<u32>,
     shares: Floats,
     gate: Ramp,
+    /// The share of the Kalman filter's estimate that is corrected. One that has proven no echo is
+    /// only noise, and is left out.
+    base: Ramp,
     is_withdrawn: bool,
     /// Of the bins' benefit, and of the error's power without the correction and with it.
     averages: [f32; 3],
@@ -65,6 +74,7 @@ impl Refined {
             filter_epoch: None,
             shares: zeros(layout.block),
             gate: Ramp::default(),
+            base: Ramp::steady(1.0),
             is_withdrawn: false,
             averages: [0.0; 3],
             suspicion: 0,
@@ -89,7 +99,7 @@ impl Refined {
     pub fn invalidate(&mut self) {
         self.epoch = self.epoch.wrapping_add(1);
         (self.gate, self.is_withdrawn, self.averages) = Default::default();
-        (self.suspicion, self.last_sample) = (0, 0.0);
+        (self.suspicion, self.last_sample, self.base) = (0, 0.0, Ramp::steady(1.0));
         self.shares.fill(0.0);
     }
 
@@ -107,12 +117,24 @@ impl Refined {
         self.gate.to > 0.5
     }
 
-    pub fn suspect_change(&mut self, layout: &Layout) {
-        self.suspicion = layout.format.blocks(CHANGE_SECONDS);
+    /// How much less it leaves than what it replaces.
+    pub fn gain_db(&self) -> f32 {
+        (self.current()).map_or(0.0, |filter| {
+            filter.gains_db[usize::from(self.base.to == 0.0)]
+        })
     }
 
-    /// Starts a block. Unless `wanted`, the correction fades out.
-    pub fn begin_block(&mut self, wanted: bool, layout: &Layout) {
+    pub fn suspect_change(&mut self, change: &PathChanged, layout: &Layout) {
+        self.suspicion = layout.format.blocks(CHANGE_SECONDS);
+        // A far louder echo would pass for a talker in `judge`.
+        if change.gain > LOUDER {
+            self.invalidate();
+        }
+    }
+
+    /// Starts a block. Unless `wanted`, the correction fades out. `proven` is whether the Kalman
+    /// filter has found the echo.
+    pub fn begin_block(&mut self, wanted: bool, proven: bool, layout: &Layout) {
         if self.suspicion == 1 && !self.is_heard() {
             self.invalidate();
         }
@@ -127,9 +149,20 @@ impl Refined {
             seconds / SHARE_SECONDS,
             f32::from(wanted && filter.proves_echo),
         );
-        for (share, target) in self.shares.iter_mut().zip(&filter.shares) {
+        let targets = if proven {
+            &filter.shares
+        } else {
+            &filter.shares_alone
+        };
+        for (share, target) in self.shares.iter_mut().zip(targets) {
             *share += (scale * target - *share).clamp(-step, step);
         }
+        let is_left_out = !proven && self.runs();
+        self.base.advance(if is_left_out {
+            0.0
+        } else {
+            (self.base.to + step).min(1.0)
+        });
         self.gate.advance(match self.is_withdrawn || !self.runs() {
             true => (self.gate.to - seconds / WITHDRAW_SECONDS).max(0.0),
             false => (self.gate.to + seconds / RETURN_SECONDS).min(1.0),
@@ -155,7 +188,7 @@ impl Refined {
                 }
                 // Two sums, so that an addition seldom waits for the one before.
                 let mut sums = [
-                    Complex::load(simd, band.sums.echo).scaled(-1.0),
+                    Complex::load(simd, band.sums.echo).scaled(-self.base.to),
                     Complex::zero(simd),
                 ];
                 for (source, weights) in filter.paths(chunk) {
@@ -203,9 +236,11 @@ impl Refined {
                         .paths(chunk)
                         .find(|(source, _)| *source == path.source);
                     if let Some((_, weights)) = own {
-                        let kalman = Complex::load(simd, *path.get(chunk, partition).0);
-                        let change =
-                            Complex::load(simd, weights[partition]).plus_scaled(kalman, -1.0);
+                        let mut change = Complex::load(simd, weights[partition]);
+                        if partition < path.partitions() {
+                            let kalman = Complex::load(simd, *path.get(chunk, partition).0);
+                            change = change.plus_scaled(kalman, -self.base.to);
+                        }
                         (transforms.spectrum)
                             .set_chunk(chunk, change.scaled(self.shares.lanes()[chunk]));
                     }
@@ -224,12 +259,14 @@ impl Refined {
             span.clone(),
             &mut self.correction,
         );
-        (self.gate).add(
-            &self.correction[span.clone()],
-            span,
-            layout.block,
-            &mut echo[span.clone()],
-        );
+        let (correction, echo) = (&self.correction[span.clone()], &mut echo[span.clone()]);
+        self.base.scale(echo, span, layout.block);
+        self.gate.add(correction, span, layout.block, echo);
+    }
+
+    /// The share of the Kalman filter's response that is heard.
+    pub fn base(&self) -> f32 {
+        self.base.to
     }
 
     /// Weighs a whole block against the Kalman filter's `error`. Returns how late the echo was on
@@ -247,19 +284,23 @@ impl Refined {
             let [mut benefit, mut before, mut after, mut late, mut weight] = [simd.zero(); 5];
             let mut used = simd.load(TINY);
             for chunk in 0..layout.judged_chunks() {
-                let (old, change) = (error.chunk(simd, chunk), correction.chunk(simd, chunk));
+                let (kalman, change) = (estimate.chunk(simd, chunk), correction.chunk(simd, chunk));
+                let old = error
+                    .chunk(simd, chunk)
+                    .plus_scaled(kalman, 1.0 - self.base.to);
                 let (new, echo) = (
                     old.plus_scaled(change, -1.0),
-                    estimate.chunk(simd, chunk).plus_scaled(change, 1.0),
+                    change.plus_scaled(kalman, self.base.to),
                 );
                 let (old_power, new_power) = (old.power(), new.power());
-                let (both, plain) = (
-                    old_power + new_power + TINY,
-                    simd.of(&layout.to_plain_power, chunk),
-                );
-                benefit += (old_power - new_power) / both;
+                let both = old_power + new_power + TINY;
+                let counts =
+                    (echo.power() / ((echo.power() + new_power + TINY) * ECHO_SHARE)).min(1.0);
+                benefit = benefit.plus((old_power - new_power) / both, counts);
                 used += simd.of(&self.shares, chunk);
-                (before, after) = (before.plus(old_power, plain), after.plus(new_power, plain));
+                let plain = simd.of(&layout.to_plain_power, chunk);
+                before = before.plus(old_power, plain);
+                after = after.plus(old_power.plus(new_power - old_power, counts), plain);
                 let omega = simd.of(&layout.radians, chunk);
                 let trust = omega / both.plus(echo.power(), 1e-3);
                 late = late.plus(trust, new.cross(echo));

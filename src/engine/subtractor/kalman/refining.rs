@@ -7,8 +7,8 @@ use crate::engine::subtractor::refined_filter::RefinedFilter;
 use crate::engine::subtractor::source::Source;
 
 impl Kalman {
-    pub fn partitions(&self) -> usize {
-        self.layout.partitions
+    pub fn refined_partitions(&self) -> usize {
+        self.layout.refined_partitions
     }
 
     pub fn sources(&self, microphone: usize) -> impl Iterator<Item = Source> {
@@ -32,7 +32,7 @@ impl Kalman {
     ) {
         let microphone = &mut self.microphones[microphone];
         let fits = |filter: &RefinedFilter| {
-            filter.partitions == self.layout.partitions
+            filter.partitions == self.layout.refined_partitions
                 && (filter.sources.iter()).all(|&source| microphone.paths.find(source).is_some())
         };
         if filter.as_deref().is_some_and(fits) {
@@ -51,9 +51,15 @@ impl Kalman {
     /// Adds that correction to a path's impulse response, while it is heard.
     pub fn add_refinement(&mut self, microphone: usize, reference: usize, response: &mut [f32]) {
         let (microphone, layout) = (&self.microphones[microphone], &self.layout);
-        for path in (microphone.paths.of(reference)).filter(|_| microphone.refined.is_heard()) {
+        if !microphone.refined.is_heard() {
+            return;
+        }
+        response
+            .iter_mut()
+            .for_each(|tap| *tap *= microphone.refined.base());
+        for path in microphone.paths.of(reference) {
             let pieces = response.chunks_mut(layout.block).skip(path.source.delay);
-            for (partition, sums) in pieces.take(layout.partitions).enumerate() {
+            for (partition, sums) in pieces.take(layout.refined_partitions).enumerate() {
                 let taps = (microphone.refined).correction_taps(
                     path,
                     partition,

@@ -1,6 +1,6 @@
 //! The worker's copy of the last seconds of audio.
 
-use super::recording::Recording;
+use super::recording::{BlockFlags, Recording};
 use crate::engine::Format;
 
 /// Unbroken audio. Positions count samples from the start of the first recording.
@@ -17,8 +17,7 @@ pub(super) struct Audio {
 pub(super) struct MicrophoneAudio {
     pub samples: Vec<f32>,
     pub errors: Vec<f32>,
-    /// By block.
-    usable: Vec<bool>,
+    flags: Vec<BlockFlags>,
 }
 
 impl Audio {
@@ -49,6 +48,8 @@ impl Audio {
         let slide = |held: &mut Vec<f32>, new: &[f32]| {
             held.drain(..dropped);
             held.extend_from_slice(&new[..length]);
+            // A young solver wants many seconds, and an old one few.
+            held.shrink_to(2 * held.len());
         };
         for (held, new) in self.references.iter_mut().zip(&recording.references) {
             slide(held, new);
@@ -56,9 +57,8 @@ impl Audio {
         for (held, new) in self.microphones.iter_mut().zip(&recording.microphones) {
             slide(&mut held.samples, &new.samples);
             slide(&mut held.errors, &new.errors);
-            held.usable.drain(..dropped / self.block);
-            held.usable
-                .extend_from_slice(&new.usable[..recording.blocks]);
+            held.flags.drain(..dropped / self.block);
+            held.flags.extend_from_slice(&new.flags[..recording.blocks]);
         }
         position
     }
@@ -69,11 +69,14 @@ impl Audio {
         self.references[channel].get(first..first + count)
     }
 
-    pub fn is_usable(&self, microphone: usize, position: usize, count: usize) -> bool {
+    /// A stretch is usable if all of it is, and plays if any of it does.
+    pub fn flags(&self, microphone: usize, position: usize, count: usize) -> BlockFlags {
         let first = position - self.start;
         let blocks = first / self.block..(first + count).div_ceil(self.block);
-        self.microphones[microphone].usable[blocks]
-            .iter()
-            .all(|&usable| usable)
+        let flags = &self.microphones[microphone].flags[blocks];
+        BlockFlags {
+            is_usable: flags.iter().all(|flags| flags.is_usable),
+            is_playing: flags.iter().any(|flags| flags.is_playing),
+        }
     }
 }

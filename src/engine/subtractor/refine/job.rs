@@ -1,8 +1,9 @@
 //! What travels between the audio thread and the worker, and all that the worker remembers.
 
 use super::audio::Audio;
-use super::microphone::{MicrophoneSolver, Scratch};
+use super::microphone::MicrophoneSolver;
 use super::recording::Recording;
+use super::scratch::Scratch;
 use crate::engine::Format;
 use crate::engine::subtractor::refined_filter::RefinedFilter;
 

@@ -5,11 +5,14 @@
 //! a render that waits for each job repeats exactly, and a late job only comes into force late.
 
 mod audio;
+mod frames;
 mod job;
 mod microphone;
 mod prior;
+mod problem;
 mod recording;
 mod response;
+mod scratch;
 mod shares;
 
 pub(in crate::engine) use self::job::Job;
@@ -80,7 +83,7 @@ impl Refine {
             (Stage::Idle(mut job), Some(kalman)) if learning && after(PERIOD_SECONDS) => {
                 job.plan = Some(Plan {
                     format: self.format,
-                    partitions: kalman.partitions(),
+                    partitions: kalman.refined_partitions(),
                     generation: self.generation,
                 });
                 if let Some(recording) = &mut self.recording {

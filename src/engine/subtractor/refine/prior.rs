@@ -8,17 +8,19 @@ use crate::dsp::level::TINY;
 use crate::dsp::simd::sum;
 
 /// The reverberation time that is assumed, over the tail.
-const ROOM_OVER_TAIL: f32 = 2.5;
+const ROOM_OVER_TAIL: f32 = 1.15;
 /// Each of the reference's next frames holds this share of the one after it.
 const FUTURE_SHARE: f32 = 0.2;
-/// Overlapping frames repeat each other, so their evidence is worth less than their weights say.
-const EVIDENCE_WORTH: f32 = 0.3;
+/// A room that rings longer gets this many times the share that a column has shown, since the prior
+/// has held that share down.
+const OVER_SHOWN: f32 = 2.0;
 /// No band is taken to couple this many times more strongly than the signal as a whole.
 const STRONGEST_BAND: f32 = 20.0;
 
-/// For each of one source's `count` columns, from the last of the next frames on: its variance
-/// over the path's energy.
-pub(super) fn shares(count: usize) -> Vec<f32> {
+/// For each of one source's columns, from the last of the next frames on: its variance over the
+/// path's energy. `profile` is the share that each has shown so far.
+pub(super) fn shares(profile: &[f32]) -> Vec<f32> {
+    let count = profile.len();
     let past = count - FUTURE_FRAMES;
     let decay = 1e-6_f32.powf(1.0 / (ROOM_OVER_TAIL * past as f32));
     let share = |column: usize| match column.checked_sub(FUTURE_FRAMES) {
@@ -26,7 +28,7 @@ pub(super) fn shares(count: usize) -> Vec<f32> {
         None => FUTURE_SHARE.powi((FUTURE_FRAMES - column) as i32),
     };
     (0..count)
-        .map(|column| EVIDENCE_WORTH * (1.0 - decay) * share(column))
+        .map(|column| ((1.0 - decay) * share(column)).max(OVER_SHOWN * profile[column]))
         .collect()
 }
 

@@ -23,12 +23,19 @@ pub(super) struct Recording {
     pub microphones: Box<[RecordedMicrophone]>,
 }
 
+#[derive(Clone, Copy, Default)]
+pub(super) struct BlockFlags {
+    /// Whether the block may be learnt from.
+    pub is_usable: bool,
+    /// Whether the reference plays. A pause must not make the solver forget.
+    pub is_playing: bool,
+}
+
 pub(super) struct RecordedMicrophone {
     pub samples: Floats,
     /// What the Kalman filter left.
     pub errors: Floats,
-    /// By block: whether it may be learnt from.
-    pub usable: Box<[bool]>,
+    pub flags: Box<[BlockFlags]>,
     /// The last block's epoch, and the block in which that began if it did here.
     pub epoch: u32,
     pub epoch_start: usize,
@@ -41,7 +48,7 @@ impl Recording {
         let microphone = |_| RecordedMicrophone {
             samples: zeros(blocks * block),
             errors: zeros(blocks * block),
-            usable: vec![false; blocks].into(),
+            flags: vec![BlockFlags::default(); blocks].into(),
             epoch: 0,
             epoch_start: 0,
             sources: Vec::with_capacity(format.references() + SPARE_PATHS),
@@ -81,10 +88,10 @@ impl Recording {
             }
             let is_clipped = (channel.rail)
                 .is_some_and(|rail| channel.microphone.iter().any(|x| x.abs() >= rail));
-            // A pause teaches nothing, and must not make the solver forget.
-            let is_playing = reports[index].activity > PLAYING;
-            recorded.usable[self.blocks] =
-                channel.active && is_playing && !is_clipped && !echoes[index].talk.cross_talk;
+            recorded.flags[self.blocks] = BlockFlags {
+                is_usable: channel.active && !is_clipped && !echoes[index].talk.cross_talk,
+                is_playing: reports[index].activity > PLAYING,
+            };
             if self.blocks == 0 || epoch != recorded.epoch {
                 (recorded.epoch, recorded.epoch_start) = (epoch, self.blocks);
             }

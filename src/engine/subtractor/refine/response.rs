@@ -47,23 +47,31 @@ pub(super) fn write_weights(
     }
 }
 
-/// The share of the echo after the filter's end. `evidence` is each bin's weighted reference power.
-pub(super) fn share_beyond_tail(
-    solutions: &[Vec<Cell>],
-    evidence: &[Lanes],
-    columns: usize,
-) -> f32 {
-    let mut energies = vec![0.0; columns];
+/// Writes each column's share of the echo. `played` is the reference's power in each bin.
+pub(super) fn measure_profile(solutions: &[Vec<Cell>], played: &[Lanes], profile: &mut [f32]) {
+    profile.fill(0.0);
     vectorized!(|simd| {
-        for (solution, &evidence) in solutions.iter().zip(evidence) {
+        for (solution, &played) in solutions.iter().zip(played) {
             for (index, &unknown) in solution.iter().enumerate() {
-                energies[index % columns] +=
-                    (Complex::load(simd, unknown).power() * evidence).sum();
+                profile[index % profile.len()] +=
+                    (Complex::load(simd, unknown).power() * played).sum();
             }
         }
     });
-    // The last columns take up some of what lies beyond them.
-    let (within, last) = energies.split_at(columns - FUTURE_FRAMES);
-    let beyond = profile::energy_beyond(within);
-    beyond / (within.iter().chain(last).sum::<f32>() + TINY)
+    let total = profile.iter().sum::<f32>() + TINY;
+    profile.iter_mut().for_each(|share| {
+        *share = if total.is_finite() {
+            *share / total
+        } else {
+            0.0
+        }
+    });
+}
+
+/// The share of the echo after the user's tail, which is three quarters of the filter.
+pub(super) fn share_beyond_tail(profile: &[f32]) -> f32 {
+    let past = &profile[FUTURE_FRAMES..];
+    let beyond = &past[(3 * past.len()).div_ceil(4)..];
+    // The last column takes up some of what lies beyond it.
+    beyond.iter().sum::<f32>() + profile::energy_beyond(&past[..past.len() - 1])
 }
