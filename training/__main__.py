@@ -1,4 +1,4 @@
-"""Makes the suppressor's weights from the sources. Run it again to resume. See docs/suppressor.md."""
+"""Makes the suppressor's weights from the sources, and resumes if run again."""
 
 import argparse
 import subprocess
@@ -27,7 +27,7 @@ def main() -> None:
     parser.add_argument("sources", type=Path, help="the folder that holds the sources")
     parser.add_argument("work", type=Path, help="a folder for about 1 GB for each 1000 scenes")
     parser.add_argument("--scenes", type=int, default=8000)
-    parser.add_argument("--epochs", type=int, default=14)
+    parser.add_argument("--epochs", type=int, default=10)
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--program", type=Path, help="anecho-example, if it is built already")
     parser.add_argument("--out", type=Path, default=ROOT / "src/engine/suppressor")

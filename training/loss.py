@@ -16,7 +16,7 @@ FLOOR = 3e-8
 LOST_WEIGHT = 2.5
 # The weights of the error that takes phase into account, and of the whole second's error in dB.
 COHERENT_WEIGHT = 0.6
-RATIO_WEIGHT = 0.004
+RATIO_WEIGHT = 0.01
 # The weight of a step whose voice comes out over 6 dB too quiet as a whole.
 LOST_STEP_WEIGHT = 0.05
 # The comfort noise's share of the floor, as in the engine.

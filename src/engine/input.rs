@@ -105,11 +105,8 @@ impl Input {
         }
         for ((blocks, level), ring) in self.clipping.iter_mut().zip(&self.microphones) {
             *blocks = blocks.saturating_sub(1);
-            if is_clipped(ring.latest(block)) {
-                (*blocks, *level) = (
-                    self.format.blocks(CLIPPING_SECONDS),
-                    peak(ring.latest(block)),
-                );
+            if let Some(rail) = clipping_level(ring.latest(block)) {
+                (*blocks, *level) = (self.format.blocks(CLIPPING_SECONDS), rail);
             }
         }
         self.silent_reference_blocks = if self.reference_power() > SILENT_REFERENCE_POWER {
@@ -160,14 +157,16 @@ fn sanitize<'a>(samples: &[f32], safe: &'a mut [f32]) -> &'a [f32] {
 }
 
 /// A converter's clipping leaves samples at full scale; clipping before a gain stage leaves runs
-/// of one loud value. Floats beyond full scale are neither.
-fn is_clipped(block: &[f32]) -> bool {
-    vectorized!({
-        let mut count = 0_u32;
+/// of one loud value. Floats that pass through full scale on their way beyond it are neither.
+fn clipping_level(block: &[f32]) -> Option<f32> {
+    let [at_full_scale, repeated] = vectorized!({
+        let mut counts = [0_u32; 2];
         for (now, before) in block[1..].iter().zip(block) {
-            let at_full_scale = (0.998..=1.0).contains(&now.abs());
-            count += u32::from(at_full_scale | ((now == before) & (now.abs() > 0.25)));
+            counts[0] += u32::from((0.998..=1.0).contains(&now.abs()));
+            counts[1] += u32::from((now == before) & (now.abs() > 0.25));
         }
-        count >= 3
-    })
+        counts
+    });
+    let level = (at_full_scale.max(repeated) >= 3).then(|| peak(block))?;
+    (repeated >= 3 || RAIL * level <= 1.0).then_some(level)
 }

@@ -4,7 +4,8 @@
 //! A gate or a mute switch silences a microphone within a millisecond, while the estimate of the
 //! echo goes on. Subtracting it then plays the echo inverted, until the guard has gathered enough
 //! evidence to close. In normal mode the output is a block late anyway, so this check sees the fall
-//! coming.
+//! coming. When the microphone opens again, the suppressor's frames spread a little of the onset
+//! into the quiet before it, and the check looks back for that.
 
 use super::Format;
 use crate::dsp::level::TINY;
@@ -14,7 +15,8 @@ use crate::dsp::simd::energy;
 
 /// Each block is checked in this many segments, of about 1.3 ms.
 const SEGMENTS: usize = 4;
-/// A segment of output is held against this many of the microphone, starting with its own.
+/// A segment of output is held against this many of the microphone: those that start with its own,
+/// and those that end with it.
 const WINDOW: usize = SEGMENTS + 1;
 /// The segment may have this many times the energy of that whole window. The microphone itself
 /// never has more than 1, and a talker who cancels the echo by chance seldom gives much more.
@@ -27,8 +29,9 @@ pub(super) struct LevelCheck {
     block: usize,
     /// The share of the output that is the cleaned signal, and not the microphone.
     kept: f32,
-    /// The energies of the microphone's segments: those of the output's block, then the next one's.
-    heard: [f32; 2 * SEGMENTS],
+    /// The energies of the microphone's segments: those of the output's block, and of the blocks on
+    /// each side of it.
+    heard: [f32; 3 * SEGMENTS],
 }
 
 impl LevelCheck {
@@ -37,7 +40,7 @@ impl LevelCheck {
             block: format.block(),
             kept: 1.0,
             // Unknown, so nothing is too loud beside them.
-            heard: [f32::INFINITY; 2 * SEGMENTS],
+            heard: [f32::INFINITY; 3 * SEGMENTS],
         }
     }
 
@@ -45,25 +48,29 @@ impl LevelCheck {
     /// of its ring, and one block after the output. If the guard finds `harm` by then, the output
     /// may be no louder than the microphone at all.
     pub fn apply(&mut self, ring: &Ring, lookahead: usize, harm: bool, output: &mut [f32]) {
-        let microphone = ring.delayed(lookahead, 2 * self.block);
+        let microphone = ring.delayed(lookahead, 3 * self.block);
         let length = self.block / SEGMENTS;
-        let mut was_silent = self.heard[SEGMENTS - 1] == 0.0;
         self.heard.copy_within(SEGMENTS.., 0);
-        let latest = microphone[self.block..].chunks(length);
-        for (heard, segment) in self.heard[SEGMENTS..].iter_mut().zip(latest) {
+        let latest = microphone[2 * self.block..].chunks(length);
+        for (heard, segment) in self.heard[2 * SEGMENTS..].iter_mut().zip(latest) {
             *heard = energy(segment);
         }
         let total = energy(output);
-        for (index, segment) in output.chunks_mut(length).enumerate() {
-            let window = &microphone[index * length..][..WINDOW * length];
-            let heard: f32 = self.heard[index..][..WINDOW].iter().sum();
+        for (index, segment) in (SEGMENTS..).zip(output.chunks_mut(length)) {
+            let window_from = |first: usize| &microphone[first * length..][..WINDOW * length];
+            let share_beside = |first: usize| {
+                let heard: f32 = self.heard[first..][..WINDOW].iter().sum();
+                match total > MOST_EXCESS * heard {
+                    true => allowed_share(segment, window_from(first), heard),
+                    false => 1.0,
+                }
+            };
             let kept = if harm && energy(segment) > self.heard[index] {
                 0.0
-            } else if total > MOST_EXCESS * heard {
-                allowed_share(segment, window, heard)
             } else {
-                1.0
+                share_beside(index).min(share_beside(index + 1 - WINDOW))
             };
+            let window = window_from(index);
             // The microphone takes over at once, and gives way over a segment.
             let from = std::mem::replace(&mut self.kept, kept).min(kept);
             if from < 1.0 {
@@ -76,16 +83,14 @@ impl LevelCheck {
                 rest.add(&window[..length], &span, length, segment);
             }
 
-            let is_silent = self.heard[index] == 0.0;
             let is_zero = |sample: &&f32| **sample == 0.0;
-            if is_silent || was_silent {
+            if self.heard[index - 1..=index].contains(&0.0) {
                 segment[..window[..length].iter().take_while(is_zero).count()].fill(0.0);
             }
             if self.heard[index + 1] == 0.0 {
                 let zeros = window[..length].iter().rev().take_while(is_zero).count();
                 segment[length - zeros..].fill(0.0);
             }
-            was_silent = is_silent;
         }
     }
 }
@@ -122,7 +127,7 @@ mod tests {
 
     fn check(microphone: &[f32], output: &[f32], harm: bool) -> Vec<f32> {
         let mut check = LevelCheck::new(Format::new(48_000, 1, 1).unwrap());
-        let (mut ring, mut output) = (Ring::new(2 * BLOCK), output.to_vec());
+        let (mut ring, mut output) = (Ring::new(3 * BLOCK), output.to_vec());
         ring.push(&microphone[..BLOCK]);
         for (next, block) in microphone[BLOCK..]
             .chunks(BLOCK)
@@ -150,6 +155,15 @@ mod tests {
                 microphone[BLOCK..9 * BLOCK]
             );
         }
+    }
+
+    #[test]
+    fn keeps_an_onset_out_of_the_quiet_before_it() {
+        let (mut microphone, mut output) = (noise(1, 0.001), noise(1, 0.001));
+        microphone[5 * BLOCK..].copy_from_slice(&noise(2, 1.0)[5 * BLOCK..]);
+        output[9 * BLOCK / 2..].copy_from_slice(&noise(3, 0.1)[9 * BLOCK / 2..]);
+        let before = &check(&microphone, &output, false)[3 * BLOCK..4 * BLOCK];
+        assert!(energy(before) < 2.0 * energy(&microphone[4 * BLOCK..5 * BLOCK]));
     }
 
     #[test]

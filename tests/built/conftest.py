@@ -10,7 +10,7 @@ import pytest
 @pytest.fixture(scope="session")
 def program() -> Path:
     """The command line, freshly built."""
-    build = ["cargo", "build", "--no-default-features", "--features=cli", "--bin=anecho"]
+    build = ["cargo", "build", "--no-default-features", "--features=cli,training", "--bin=anecho"]
     messages = subprocess.check_output(
         [*build, "--message-format=json-render-diagnostics"], cwd=Path(__file__).parent
     )

@@ -8,6 +8,7 @@ mod double_talk;
 mod invariance;
 mod matrix;
 mod meters;
+mod noise_reduction;
 mod path_changes;
 mod refine;
 mod support;

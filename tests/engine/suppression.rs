@@ -123,3 +123,61 @@ fn leaves_the_talker_untouched_once_the_echo_has_died_away() {
         );
     }
 }
+
+/// The share of the talker's 50 ms windows that come out over 10 dB too quiet.
+fn lost_share(take: &Take) -> f32 {
+    let (spoken, window) = (&take.scene.near, at(0.05));
+    let least = 0.1 * scenes::power(spoken);
+    let windows = spoken
+        .chunks_exact(window)
+        .zip(take.output.chunks_exact(window));
+    let powers = windows.map(|(spoken, kept)| [spoken, kept].map(scenes::power));
+    let lost: Vec<bool> = powers
+        .filter(|[spoken, _]| *spoken > least)
+        .map(|[spoken, kept]| kept < 0.1 * spoken)
+        .collect();
+    lost.iter().filter(|&&lost| lost).count() as f32 / lost.len() as f32
+}
+
+#[test]
+fn keeps_the_words_over_a_loudspeaker_that_compresses() {
+    let far = far_speech(12.0);
+    let (threshold, mut envelope) = (0.5 * scenes::power(&far).sqrt() as f32, 0.0_f32);
+    let compress = |sample: &f32| {
+        envelope = sample.abs().max(envelope * (1.0 - 10.0 / RATE as f32));
+        sample * (envelope / threshold).max(1.0).powf(-0.7)
+    };
+    let played: Vec<f32> = far.iter().map(compress).collect();
+    let echo = scenes::at_level(&echo_of(&played, 0), scenes::level_db(&echo_of(&far, 0)));
+    let scene = Scene::new(&far, echo).with_talker(&near_speech(12.0), 8.0..11.8);
+    let [subtracted, take] = [linear(), Settings::default()].map(|s| scene.play_refined(&s));
+    assert_at_least(
+        "echo",
+        take.erle_db(4.0..8.0),
+        subtracted.erle_db(4.0..8.0) + 12.0,
+    );
+    assert_near("lost", lost_share(&take), 0.0, 0.04);
+}
+
+#[test]
+fn is_no_worse_than_the_bare_microphone_with_a_faint_echo() {
+    let [feed, _] = scenes::music(2, RATE, 12.0);
+    for voice in [near_speech(12.0), song(12.0)] {
+        let bleed = scenes::at_level(&echo_of(&feed, 0), scenes::level_db(&voice) - 30.0);
+        let scene = Scene::new(&feed, bleed).with_talker(&voice, 0.0..12.0);
+        let take = scene.play_refined(&Settings::default());
+        assert_at_least("voice", take.voice_db(0.0..11.8), 29.5);
+        assert_eq!(lost_share(&take), 0.0);
+    }
+}
+
+#[test]
+fn does_not_spoil_what_refine_has_won() {
+    let scene = Scene::music(1, 14.0).with_talker(&song(14.0), 0.0..14.0);
+    let [subtracted, take] = [linear(), Settings::default()].map(|s| scene.play_refined(&s));
+    assert_at_least(
+        "voice",
+        take.voice_db(8.0..13.8),
+        subtracted.voice_db(8.0..13.8) - 3.0,
+    );
+}

@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 import pytest
-import soundfile
 from scipy import signal
+from sounds import syllables, write
 
 from training.scenes import Material, draw, dsp, prepare
 from training.scenes.context import Context
@@ -13,44 +13,6 @@ from training.scenes.microphone_faults import degrade
 from training.scenes.scene import CLIPPING, LOUDSPEAKER_FAULTS, MICROPHONE_FAULTS
 
 PARTS = ("reference", "echo", "voice", "noise")
-
-
-def write(path, samples, rate):
-    path.parent.mkdir(parents=True, exist_ok=True)
-    soundfile.write(path, 0.5 * samples / np.abs(samples).max(), rate)
-
-
-def syllables(pitch, rate):
-    time = np.arange(2 * rate) / rate
-    return signal.sawtooth(2 * np.pi * pitch * time) * np.sin(3 * np.pi * time) ** 4
-
-
-@pytest.fixture(scope="module")
-def sources(tmp_path_factory):
-    root = tmp_path_factory.mktemp("sources")
-    rng = np.random.default_rng(0)
-    for n in range(3):
-        speech = syllables(110 + 40 * n, 16000)
-        response = rng.standard_normal(4800) * np.exp(-np.arange(4800) / 700)
-        write(root / f"Resemblyzer/audio_data/librispeech_a/{n}-1-0.flac", speech, 16000)
-        write(root / f"free-music/ogg/track {n}.wav", rng.standard_normal((44100, 2)), 44100)
-        write(root / f"IR-Library/Rooms/house {n}/room {n}.wav", response, 48000)
-        write(root / f"IR-Library/Speakers/make {n}/model {n}.wav", response[::10], 48000)
-    write(root / "dataset-voice-kerstin/verified/a.flac", syllables(210, 48000), 48000)
-    sustain = root / "legato_vocal_tutorial/Samples/vowel_sustain/a/vowel_a_a3.wav"
-    write(sustain, syllables(220, 44100), 44100)
-    for name in ("rain", "wind", "pink-noise"):
-        write(root / f"blanket/data/resources/sounds/{name}.ogg", rng.normal(size=32000), 16000)
-    write(root / "Resemblyzer/audio_data/other/unlisted.flac", syllables(100, 16000), 16000)
-    (root / "free-music/ogg/pointer.ogg").write_text("not audio")
-    return root
-
-
-@pytest.fixture(scope="module")
-def cache(sources, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("cache")
-    prepare(sources, folder)
-    return folder
 
 
 @pytest.fixture(scope="module")

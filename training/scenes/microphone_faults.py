@@ -51,7 +51,7 @@ def _clipped(context: Context, parts: Signal, hard: bool) -> Signal:
     """The loss of level applies to every part, and the distortion joins the echo."""
     block = context.rate // 250
     microphone = parts.sum(0)
-    ceiling = max(float(np.abs(microphone).max()), 1e-9) * context.rng.uniform(0.2, 0.8)
+    ceiling = max(float(np.abs(microphone).max()), 1e-9) * dsp.log_uniform(context.rng, 0.06, 0.8)
     clipped = (
         microphone.clip(-ceiling, ceiling) if hard else np.tanh(microphone / ceiling) * ceiling
     )

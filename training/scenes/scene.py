@@ -1,11 +1,12 @@
 """Draws a whole scene: the set-up, its faults and the levels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from . import dsp
 from .context import Context
+from .device_canceller import patches
 from .dsp import Signal
 from .echo import acoustic_path, latency, leak
 from .loudspeaker_faults import distort, wandering
@@ -79,9 +80,14 @@ def draw(seed: int, material: Material) -> Scene:
         echo = latency(context, acoustic_path(context, sound, path == "headphones", clean), clean)
     if "wandering" in faults:
         echo = wandering(context, echo)
+    # It draws from a stream of its own, so that it leaves the rest of a scene as it is.
+    aside = replace(context, rng=np.random.default_rng([seed, 3, material.split == "validation"]))
+    noise_db = 0.0
+    if path == "room" and device == "faulty" and aside.chance(0.2, "fault:device_canceller"):
+        echo, noise_db = patches(aside, echo), -aside.rng.uniform(0, 40)
 
     ratio = _echo_ratio(context, path)
-    noise = background(context) * dsp.amplitude(-rng.uniform(35 if clean else 12, 55))
+    noise = background(context) * dsp.amplitude(noise_db - rng.uniform(35 if clean else 12, 55))
     parts = np.stack([dsp.at_level(echo, rate, ratio), voice, noise])
     # The level is that of the louder of the talker and the echo, even if the talker is absent.
     parts *= dsp.amplitude(rng.uniform(-45, -12) - max(ratio, 0))

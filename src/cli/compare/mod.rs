@@ -112,6 +112,7 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
     let cleaner = Cleaner::prepare(arguments.inputs.open()?, None, folder)?;
     let mut settings = Settings::default();
     settings.a.suppression = arguments.engine.suppression.unwrap_or_default();
+    settings.a.noise_reduction_db = contenders[0].1.a.noise_reduction_db;
     let report = cleaner.render(&settings, |output| take.add(output))?;
     takes.push((take, report.summary));
 

@@ -21,6 +21,8 @@ pub(crate) struct Channel {
     pub active: bool,
     /// The level at which the microphone clips, while it does.
     pub rail: Option<f32>,
+    /// Whether the estimate has reached that level since the clipping began.
+    pub echo_clips: bool,
 }
 
 impl Channel {
@@ -31,6 +33,7 @@ impl Channel {
             step_scale: 0.0,
             active: false,
             rail: None,
+            echo_clips: false,
         }
     }
 
@@ -50,12 +53,14 @@ impl Channel {
 
     /// Clips the estimate as the microphone was clipped.
     pub fn clip_echo(&mut self, span: Range<usize>) {
+        self.echo_clips &= self.rail.is_some();
         let Some(rail) = self.rail else { return };
         for (echo, heard) in self.echo[span.clone()]
             .iter_mut()
             .zip(&self.microphone[span])
         {
             let limit = rail.max(heard.abs());
+            self.echo_clips |= echo.abs() > limit;
             *echo = echo.max(-limit).min(limit);
         }
     }

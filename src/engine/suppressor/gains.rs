@@ -12,6 +12,10 @@ use crate::engine::Suppression;
 const LOW: f32 = 0.6;
 const MEDIUM: f32 = 1.2;
 const HIGH: f32 = 2.5;
+/// A proposal of this much counts as 1, so that the network's doubts do not nibble at a clear voice.
+/// Behind least squares there is less echo to find, and more to spoil.
+const FULL: f32 = 1.0;
+const FULL_REFINED: f32 = 1.0;
 /// A gain this close to 1 is not worth touching the signal for.
 const NEGLIGIBLE: f32 = 1e-4;
 /// The memory of the noise floor, in seconds of frames that hold nothing else.
@@ -82,13 +86,21 @@ impl Gains {
             strength(evidence.suppression),
             db_to_gain(-evidence.noise_reduction_db),
         );
+        let full = if evidence.is_refined {
+            FULL_REFINED
+        } else {
+            FULL
+        };
         let mut changes = Changes::default();
         vectorized!(|simd| {
             let [mut removed_in_all, mut kept, mut above_floor] = [simd.zero(); 3];
             for i in 0..VECTORS {
                 let (signal, one) = (simd.load(signal[i]), simd.load(1.0));
-                let wanted =
-                    ((simd.load(proposed[0][i]) + TINY).rough_log2() * strength).rough_exp2();
+                let wanted = ((simd.load(proposed[0][i]) / full + TINY)
+                    .min(1.0)
+                    .rough_log2()
+                    * strength)
+                    .rough_exp2();
                 let least = (one - simd.load(most_echo[i]) / (signal + TINY))
                     .max(0.0)
                     .sqrt();

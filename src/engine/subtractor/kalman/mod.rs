@@ -116,9 +116,9 @@ impl Kalman {
                     transforms,
                 );
             }
-            microphone
-                .refined
-                .begin_block(self.refines, microphone.step.proven, &self.layout);
+            // The correction is linear, and does not fit an estimate that is clipped.
+            let refines = self.refines && !channel.echo_clips;
+            (microphone.refined).begin_block(refines, microphone.step.proven, &self.layout);
             if self.live && channel.active {
                 microphone.read_heads(transforms);
                 microphone.synthesize(transforms);
