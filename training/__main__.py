@@ -26,7 +26,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
     parser.add_argument("sources", type=Path, help="the folder that holds the sources")
     parser.add_argument("work", type=Path, help="a folder for about 1 GB for each 1000 scenes")
-    parser.add_argument("--scenes", type=int, default=8000)
+    parser.add_argument("--scenes", type=int, default=6000)
     parser.add_argument("--epochs", type=int, default=10)
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--program", type=Path, help="anecho-example, if it is built already")

@@ -20,6 +20,8 @@ LEARNING_RATE = 3e-3
 WEIGHT_DECAY = 0.03
 WARM_UP = 0.02
 LARGEST_GRADIENT = 0.05
+# 16-bit products are quicker where the processor has them, and far slower where it has not.
+HAS_BFLOAT16 = torch.ops.mkldnn._is_mkldnn_bf16_supported()
 
 
 def _pieces(examples: Examples, scenes: list[int]) -> Iterator[tuple[Tensor, Tensor]]:
@@ -79,7 +81,7 @@ def _train_epoch(
             group["lr"] = _learning_rate((epoch + index / len(starts)) / epochs)
         state: State | None = None
         for features, targets in _pieces(examples, order[start : start + SCENES_PER_BATCH]):
-            with torch.autocast("cpu", torch.bfloat16):
+            with torch.autocast("cpu", torch.bfloat16, enabled=HAS_BFLOAT16):
                 gains, (outputs, cells) = network(features, state)
             state = outputs.detach(), cells.detach()
             optimizer.zero_grad()

@@ -8,7 +8,7 @@ use crate::dsp::level::TINY;
 use crate::dsp::simd::sum;
 
 /// The reverberation time that is assumed, over the tail.
-const ROOM_OVER_TAIL: f32 = 1.15;
+const ROOM_OVER_TAIL: f32 = 1.1;
 /// Each of the reference's next frames holds this share of the one after it.
 const FUTURE_SHARE: f32 = 0.2;
 /// A room that rings longer gets this many times the share that a column has shown, since the prior
