@@ -9,6 +9,7 @@ use anyhow::{Context, Result, ensure};
 use super::inputs::InputFlags;
 use super::parsers::{one_of, within};
 use super::progress::{Interrupted, Progress, catch_interrupts};
+use super::{pipes, profile};
 use crate::engine::TAIL_MS;
 use crate::files::{self, Audio, responses};
 use crate::room::{
@@ -32,7 +33,7 @@ const METHODS: &[(&str, Option<CalibrationMethod>)] = &[
 pub(super) struct Arguments {
     #[command(flatten)]
     inputs: InputFlags,
-    /// The room profile to write
+    /// The room profile to write. One that is there keeps its microphones' positions
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
     /// How to estimate the responses. `auto` picks the method that does best on the recording
@@ -71,6 +72,7 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
             None => arguments.mic_positions.clone(),
         },
     };
+    let known_geometry = profile::to_update(&arguments.out)?.and_then(|old| old.geometry);
     let (microphones, references) = arguments.inputs.read_whole(LONGEST_SECONDS)?;
     let calibration = measure(&microphones, &references, &settings)?;
 
@@ -78,12 +80,13 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
     let audio = responses::to_audio(&calibration.responses);
     let late = calibration.responses.delay() < 0;
     let profile = Profile {
-        geometry: settings.geometry,
+        geometry: (settings.geometry)
+            .or(known_geometry.filter(|old| old.positions().len() == microphones.channels.len())),
         ..calibration.into_profile(Poles::DEFAULT_ORDER, None)
     };
     let json = profile.to_json()?;
     if let Some(path) = &arguments.export_rirs {
-        files::write(path, &audio)?;
+        pipes::write_audio(path, &audio)?;
         if late {
             eprintln!(
                 "warning: {}: what comes before the reference is cut off",
@@ -91,8 +94,12 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
             );
         }
     }
-    files::write_bytes(&arguments.out, json.as_bytes())?;
-    Ok(super::report::print(&report)?)
+    pipes::write_bytes(&arguments.out, json.as_bytes())?;
+    let exported = arguments.export_rirs.filter(|path| pipes::is_pipe(path));
+    Ok(super::report::print_beside(
+        &exported.unwrap_or(arguments.out),
+        &report,
+    )?)
 }
 
 fn read_positions(path: &Path) -> Result<Geometry> {

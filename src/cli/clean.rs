@@ -4,17 +4,17 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::cleaner::Cleaner;
+use super::batch::BatchFlags;
+use super::cleaner::{Cleaner, Report};
 use super::flags::SUPPRESSIONS;
 use super::inputs::InputFlags;
-use super::output::OutputFlags;
+use super::output::{Outcome, OutputFlags};
 use super::parsers::{one_of, within};
+use super::pipes;
 use super::progress::catch_interrupts;
+use super::summary::Summary;
 use crate::engine::{NOISE_REDUCTION_DB, Settings, Suppression};
-use crate::files::{self, Writer};
-
-/// A day, which is as far as time stamps reach.
-const MOST_OFFSET_MS: f64 = 86_400_000.0;
+use crate::files;
 
 /// Remove the loudspeakers' sound from a finished take
 ///
@@ -25,10 +25,8 @@ pub(super) struct Arguments {
     inputs: InputFlags,
     #[command(flatten)]
     output: OutputFlags,
-    /// How long after the microphone the reference starts; negative if before [default: found]
-    #[arg(long, value_name = "MS", value_parser = within(-MOST_OFFSET_MS..=MOST_OFFSET_MS),
-          allow_negative_numbers = true)]
-    offset_ms: Option<f64>,
+    #[command(flatten)]
+    batch: BatchFlags,
     /// How hard to turn down the echo that subtraction leaves
     #[arg(long, value_name = "LEVEL", value_parser = one_of(SUPPRESSIONS), default_value = "medium")]
     suppression: Suppression,
@@ -38,22 +36,33 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: Arguments) -> Result<()> {
-    let (inputs, out) = (arguments.inputs.open()?, &arguments.output.out);
-    files::refuse_overwrite(out, &arguments.inputs.paths())?;
+    let (inputs, output) = (&arguments.inputs, &arguments.output);
+    (arguments.batch).run(inputs, output, |flags, out| clean(&arguments, flags, out))
+}
+
+fn clean(arguments: &Arguments, flags: &InputFlags, out: &Path) -> Result<Report> {
+    let inputs = flags.open_unaligned()?;
+    files::refuse_overwrite(out, &flags.paths())?;
     let mut settings = arguments.output.applied_to(Settings::default());
     settings.a.suppression = arguments.suppression;
     settings.a.noise_reduction_db = arguments.noise_reduction_db;
 
     catch_interrupts();
-    let mut writer = Writer::create(out, inputs.output_description())?;
+    let mut writer = pipes::create(out, inputs.output_description())?;
     // The system's own temporary folder is often held in memory.
     let folder = out.parent().filter(|folder| *folder != "");
-    let cleaner = Cleaner::prepare(
-        inputs,
-        arguments.offset_ms,
-        folder.unwrap_or(Path::new(".")),
-    )?;
+    let cleaner = Cleaner::prepare(inputs, flags.offset_ms, folder.unwrap_or(Path::new(".")))?;
     let mut report = cleaner.render(&settings, |output| Ok(writer.write(output)?))?;
     OutputFlags::finish(writer, &mut report.summary)?;
-    (arguments.output).report(&report, &report.to_string(), &report.summary)
+    Ok(report)
+}
+
+impl Outcome for Report {
+    fn summary(&self) -> &Summary {
+        &self.summary
+    }
+
+    fn text(&self) -> String {
+        self.to_string()
+    }
 }

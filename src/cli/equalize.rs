@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Error, Result, ensure};
 
 use super::parsers::within;
+use super::pipes;
 use crate::engine::{MAX_MICROPHONES, MAX_REFERENCES, Responses};
 use crate::files::{self, Audio, responses};
 use crate::room::{EqualizerSettings, design_equalizers, misalignments_at};
@@ -62,14 +63,17 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
         sample_rate: responses.format().sample_rate(),
         channels: design_equalizers(&responses, &misalignments, &settings),
     };
-    files::write(&arguments.out, &audio)?;
+    pipes::write_audio(&arguments.out, &audio)?;
     let (taps, delay) = settings.taps_and_delay(responses.format());
-    Ok(super::report::print(&format!(
-        "Wrote {}: {taps} taps at {} Hz, which delay the programme by {:.2} ms.",
-        arguments.out.display(),
-        audio.sample_rate,
-        1e3 * delay as f32 / audio.sample_rate as f32
-    ))?)
+    Ok(super::report::print_beside(
+        &arguments.out,
+        &format!(
+            "Wrote {}: {taps} taps at {} Hz, which delay the programme by {:.2} ms.",
+            arguments.out.display(),
+            audio.sample_rate,
+            1e3 * delay as f32 / audio.sample_rate as f32
+        ),
+    )?)
 }
 
 impl Arguments {
@@ -78,7 +82,7 @@ impl Arguments {
         let path = path.context("give --rirs or --profile")?;
         files::refuse_overwrite(&self.out, &[path])?;
         let responses = if self.rirs.is_some() {
-            let audio = files::read(path, responses::LONGEST_SECONDS)?;
+            let audio = pipes::read_audio(path, responses::LONGEST_SECONDS)?;
             responses::from_audio(&audio, self.loudspeakers).map_err(Error::msg)
         } else {
             super::profile::read(path)?

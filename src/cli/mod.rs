@@ -1,5 +1,6 @@
 //! The command line: one file for each subcommand, and the parts that they share.
 
+mod batch;
 mod calibrate;
 mod clean;
 mod cleaner;
@@ -7,9 +8,11 @@ mod compare;
 mod equalize;
 mod flags;
 mod inputs;
+mod manuals;
 mod output;
 mod paper_flags;
 mod parsers;
+mod pipes;
 mod poles;
 mod process;
 mod profile;
@@ -19,11 +22,10 @@ mod report;
 mod signal;
 mod source;
 mod summary;
-mod track;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 /// Removes loudspeaker sound from microphone recordings, given what the loudspeakers played.
 #[derive(Parser)]
@@ -42,6 +44,8 @@ enum Command {
     Signal(signal::Arguments),
     Calibrate(calibrate::Arguments),
     Equalize(equalize::Arguments),
+    Completions(manuals::Completions),
+    Man(manuals::Man),
 }
 
 /// Runs the subcommand that the program's arguments name.
@@ -54,16 +58,19 @@ pub fn main() -> ExitCode {
         Command::Signal(arguments) => signal::run(arguments),
         Command::Calibrate(arguments) => calibrate::run(arguments),
         Command::Equalize(arguments) => equalize::run(arguments),
+        Command::Completions(arguments) => manuals::completions(arguments, Arguments::command()),
+        Command::Man(arguments) => manuals::man(arguments, Arguments::command()),
     };
     match result {
         Ok(()) => ExitCode::SUCCESS,
+        // Ctrl-C also ends an FFmpeg that is being read, which then looks like damage.
+        Err(_) if progress::is_interrupted() => {
+            eprintln!("error: {}", progress::Interrupted);
+            ExitCode::from(progress::INTERRUPTED_STATUS)
+        }
         Err(error) => {
             eprintln!("error: {error:#}");
-            if error.is::<progress::Interrupted>() {
-                ExitCode::from(progress::INTERRUPTED_STATUS)
-            } else {
-                ExitCode::FAILURE
-            }
+            ExitCode::FAILURE
         }
     }
 }

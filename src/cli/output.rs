@@ -6,16 +6,26 @@ use anyhow::Result;
 use serde::Serialize;
 
 use super::parsers::{one_of, within};
-use super::report::print;
+use super::pipes::is_pipe;
+use super::report::print_beside;
 use super::summary::{Summary, Trouble};
 use crate::engine::{Monitor, OUTPUT_GAIN_DB, Settings};
 use crate::files::Writer;
 
 const MONITORS: &[(&str, Monitor)] = &[("output", Monitor::Output), ("removed", Monitor::Removed)];
 
+/// What came of one take. It is serialised for `--json`.
+pub(super) trait Outcome: Serialize + Send + Sync {
+    fn summary(&self) -> &Summary;
+
+    /// The same for people.
+    fn text(&self) -> String;
+}
+
 #[derive(clap::Args)]
 pub(super) struct OutputFlags {
-    /// The WAV file to write, in the microphone's rate, length and sample format
+    /// The WAV or FLAC file to write, in the microphone's rate, length and sample format, or - for
+    /// WAV on standard output
     #[arg(long, value_name = "FILE")]
     pub(super) out: PathBuf,
     /// Write the cleaned microphones, or what was taken out of them
@@ -27,7 +37,7 @@ pub(super) struct OutputFlags {
     output_gain_db: f32,
     /// Print the summary as JSON
     #[arg(long)]
-    json: bool,
+    pub(super) json: bool,
 }
 
 impl OutputFlags {
@@ -39,7 +49,7 @@ impl OutputFlags {
         }
     }
 
-    /// Completes the file, and notes in the summary whether it clipped.
+    /// Completes the file, and notes in the summary what is wrong with it.
     pub(super) fn finish(writer: Writer, summary: &mut Summary) -> Result<()> {
         if let clipped @ 1.. = writer.clipped() {
             summary.troubles.push(Trouble {
@@ -47,21 +57,27 @@ impl OutputFlags {
                 message: format!("{clipped} output samples were clipped: lower --output-gain-db"),
             });
         }
+        summary
+            .troubles
+            .extend(writer.warning().map(|message| Trouble {
+                cause: "file",
+                message,
+            }));
         Ok(writer.finish()?)
     }
 
-    /// Prints `fields` or `text`, and then the summary's troubles as warnings.
-    pub(super) fn report(
-        &self,
-        fields: &impl Serialize,
-        text: &str,
-        summary: &Summary,
-    ) -> Result<()> {
-        match self.json {
-            true => print(&serde_json::to_string_pretty(fields)?)?,
-            false => print(text)?,
+    /// Prints the outcome, and then its troubles as warnings.
+    pub(super) fn report(&self, outcome: &impl Outcome) -> Result<()> {
+        let report = match self.json {
+            true => serde_json::to_string_pretty(outcome)?,
+            false => outcome.text(),
+        };
+        print_beside(&self.out, &report)?;
+        // Standard error then holds the JSON alone, which has the troubles in it.
+        if self.json && is_pipe(&self.out) {
+            return Ok(());
         }
-        for trouble in &summary.troubles {
+        for trouble in &outcome.summary().troubles {
             eprintln!("warning: {}", trouble.message);
         }
         Ok(())

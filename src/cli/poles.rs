@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use anyhow::{Context, Error, Result};
 
 use super::parsers::within;
+use super::{pipes, profile};
 use crate::files::{self, responses};
-use crate::room::{Poles, Profile};
+use crate::room::Poles;
 
 /// Only the poles are kept, so a file may be longer than a profile's responses.
 const LONGEST_SECONDS: f32 = 20.0;
@@ -30,23 +31,25 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "LAMBDA", value_parser = within(Poles::WARP),
           allow_negative_numbers = true)]
     warp: Option<f32>,
-    /// The room profile to write
+    /// The room profile to write. Without --profile, one that is there keeps all but its poles
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
 }
 
 pub(super) fn run(arguments: Arguments) -> Result<()> {
     let inputs: Vec<_> = arguments.rirs.iter().chain(&arguments.profile).collect();
-    files::refuse_overwrite(&arguments.out, &inputs)?;
+    files::refuse_overwrite(&arguments.out, arguments.rirs.as_slice())?;
     let mut profile = match &arguments.profile {
-        Some(path) => super::profile::read(path)?,
-        None => Profile::default(),
+        Some(path) => profile::read(path)?,
+        None => profile::to_update(&arguments.out)?.unwrap_or_default(),
     };
     let responses = match &arguments.rirs {
         Some(path) => {
-            responses::from_audio(&files::read(path, LONGEST_SECONDS)?, 1).map_err(Error::msg)
+            responses::from_audio(&pipes::read_audio(path, LONGEST_SECONDS)?, 1).map_err(Error::msg)
         }
-        None => (profile.responses.clone()).context("the profile has no responses"),
+        None => (profile.responses.clone()).context(
+            "the profile has no responses: give --rirs, or make some with `anecho calibrate`",
+        ),
     };
     let poles = responses
         .and_then(|responses| Ok(Poles::fit(&responses, arguments.order, arguments.warp)?))
@@ -59,6 +62,6 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
         poles.sample_rate()
     );
     profile.poles = Some(poles);
-    files::write_bytes(&arguments.out, profile.to_json()?.as_bytes())?;
-    Ok(super::report::print(&report)?)
+    profile::write(&arguments.out, &profile)?;
+    Ok(super::report::print_beside(&arguments.out, &report)?)
 }

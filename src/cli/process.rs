@@ -1,15 +1,20 @@
 //! `anecho process`.
 
+use std::path::Path;
+
 use anyhow::Result;
 
+use super::batch::BatchFlags;
 use super::flags::{ALGORITHMS, EngineFlags};
 use super::inputs::InputFlags;
-use super::output::OutputFlags;
+use super::output::{Outcome, OutputFlags};
 use super::parsers::one_of;
 use super::progress::catch_interrupts;
 use super::render::Renderer;
+use super::summary::Summary;
+use super::{pipes, profile};
 use crate::engine::Algorithm;
-use crate::files::{self, Writer};
+use crate::files;
 
 /// Run a recording through the plugin's canceller
 #[derive(clap::Args)]
@@ -18,6 +23,8 @@ pub(super) struct Arguments {
     inputs: InputFlags,
     #[command(flatten)]
     output: OutputFlags,
+    #[command(flatten)]
+    batch: BatchFlags,
     /// Learn the room and the delay first, so that the take is clean from its first sample
     #[arg(long)]
     two_pass: bool,
@@ -29,28 +36,46 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: Arguments) -> Result<()> {
-    let inputs = arguments.inputs.open()?;
-    files::refuse_overwrite(&arguments.output.out, &arguments.inputs.paths())?;
-    files::refuse_overwrite(&arguments.output.out, arguments.engine.profile.as_slice())?;
-    let prior = arguments.engine.prior(inputs.format)?;
-    let settings = arguments
-        .engine
-        .settings(arguments.algorithm, inputs.format)?;
+    let (inputs, output) = (&arguments.inputs, &arguments.output);
+    (arguments.batch).run(inputs, output, |flags, out| process(&arguments, flags, out))
+}
+
+fn process(arguments: &Arguments, flags: &InputFlags, out: &Path) -> Result<Summary> {
+    if arguments.two_pass {
+        pipes::refuse_input(&flags.paths(), "--two-pass")?;
+    }
+    let (inputs, profile) = (flags.open()?, arguments.engine.profile.as_deref());
+    let format = inputs.format;
+    files::refuse_overwrite(out, &flags.paths())?;
+    files::refuse_overwrite(out, profile.as_slice())?;
+    let prior = arguments.engine.prior(format)?;
+    let settings = arguments.engine.settings(arguments.algorithm, format)?;
     let settings = arguments.output.applied_to(settings);
 
     catch_interrupts();
-    let mut writer = Writer::create(&arguments.output.out, inputs.output_description())?;
-    let mut renderer = Renderer::new(inputs.format, &settings, &prior);
+    let mut writer = pipes::create(out, inputs.output_description())?;
+    let mut renderer = Renderer::new(format, &settings, &prior);
     if arguments.two_pass {
-        renderer.learn(Some("Learning"), arguments.inputs.open()?)?;
+        renderer.learn(Some("Learning"), flags.open()?)?;
     }
     let mut summary = renderer.run(Some("Cleaning"), inputs, |output, _| {
         Ok(writer.write(output)?)
     })?;
+    (summary.troubles).extend(profile::mismatch(profile, &prior, format));
     OutputFlags::finish(writer, &mut summary)?;
-    let mut text = summary.to_string();
-    if !summary.found_echo() && summary.troubles.iter().all(|t| t.cause == "file") {
-        text += "\nNo echo was found. If the files do not start together, use `anecho clean`.";
+    Ok(summary)
+}
+
+impl Outcome for Summary {
+    fn summary(&self) -> &Summary {
+        self
     }
-    arguments.output.report(&summary, &text, &summary)
+
+    fn text(&self) -> String {
+        let mut text = self.to_string();
+        if !self.found_echo() && self.troubles.iter().all(|t| t.cause == "file") {
+            text += "\nNo echo was found. If the files do not start together, use `anecho clean`.";
+        }
+        text
+    }
 }

@@ -4,10 +4,57 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 
+use super::pipes;
+use super::summary::Trouble;
+use crate::engine::{Format, Prior};
 use crate::files;
-use crate::room::Profile;
+use crate::room::{Profile, ProfileError};
 
 pub(super) fn read(path: &Path) -> Result<Profile> {
     let bytes = files::read_bytes(path, Profile::MAX_BYTES)?;
     Profile::from_bytes(&bytes).with_context(|| path.display().to_string())
+}
+
+/// The profile that an output would replace, so that its other parts can be kept. One that cannot
+/// be read is an error, since those parts would be lost.
+pub(super) fn to_update(path: &Path) -> Result<Option<Profile>> {
+    if pipes::is_pipe(path) || !path.is_file() {
+        return Ok(None);
+    }
+    match Profile::from_bytes(&files::read_bytes(path, Profile::MAX_BYTES)?) {
+        Ok(profile) => Ok(Some(profile)),
+        Err(ProfileError::NotAProfile | ProfileError::Encoding) => Ok(None),
+        Err(error) => Err(error).with_context(|| {
+            let path = path.display();
+            format!("{path} cannot be updated, so remove it or choose another name")
+        }),
+    }
+}
+
+pub(super) fn write(path: &Path, profile: &Profile) -> Result<()> {
+    pipes::write_bytes(path, profile.to_json()?.as_bytes())
+}
+
+/// A warning if the responses of the profile at `path` were measured with other channels.
+pub(super) fn mismatch(path: Option<&Path>, prior: &Prior, format: Format) -> Option<Trouble> {
+    let count = |number: usize, noun: &str| match number {
+        1 => format!("1 {noun}"),
+        _ => format!("{number} {noun}s"),
+    };
+    let [measured, recorded] = [prior.responses.as_ref()?.format(), format].map(|format| {
+        let microphones = count(format.microphones(), "microphone");
+        format!(
+            "{microphones} and {}",
+            count(format.references(), "loudspeaker")
+        )
+    });
+    let message = format!(
+        "{}: the profile is for {measured}, but the recording has {recorded}, so they were paired \
+         in order: calibrate again with these channels",
+        path?.display()
+    );
+    (measured != recorded).then_some(Trouble {
+        cause: "profile_mismatch",
+        message,
+    })
 }

@@ -11,6 +11,7 @@ use signal_hook::flag;
 pub(super) const INTERRUPTED_STATUS: u8 = 130;
 
 static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+static BARS_ARE_HIDDEN: AtomicBool = AtomicBool::new(false);
 
 /// The job stops by this error, so that its unfinished files are removed on the way out.
 #[derive(Debug, thiserror::Error)]
@@ -24,11 +25,23 @@ pub(super) fn catch_interrupts() {
     }
 }
 
+pub(super) fn is_interrupted() -> bool {
+    INTERRUPTED.load(Ordering::Relaxed)
+}
+
+/// For jobs that run side by side, whose bars would overwrite each other.
+pub(super) fn hide_further_bars() {
+    BARS_ARE_HIDDEN.store(true, Ordering::Relaxed);
+}
+
 /// A bar on standard error, if that is a terminal.
 pub(super) struct Progress(ProgressBar);
 
 impl Progress {
     pub(super) fn new(label: &str, steps: Option<u64>) -> Self {
+        if BARS_ARE_HIDDEN.load(Ordering::Relaxed) {
+            return Self(ProgressBar::hidden());
+        }
         let (bar, template) = match steps {
             Some(steps) => (
                 ProgressBar::new(steps),
@@ -59,9 +72,14 @@ impl Progress {
         job(&|share| Ok(progress.advance((share * STEPS as f64) as usize)?))
     }
 
+    /// Takes the bar away while `print` runs, which one thread does at a time.
+    pub(super) fn suspend(&self, print: impl FnOnce()) {
+        self.0.suspend(print);
+    }
+
     pub(super) fn advance(&self, steps: usize) -> Result<(), Interrupted> {
         self.0.inc(steps as u64);
-        if INTERRUPTED.load(Ordering::Relaxed) {
+        if is_interrupted() {
             return Err(Interrupted);
         }
         Ok(())

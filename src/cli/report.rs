@@ -1,10 +1,25 @@
-//! Standard output.
+//! Reports for people, and for programs.
 
 use std::io::{self, Write};
+use std::path::Path;
+
+use super::pipes::is_pipe;
 
 /// Prints a report. Unlike `println!`, it does not panic when a reader such as `head` has left.
 pub(super) fn print(report: &str) -> io::Result<()> {
-    match writeln!(io::stdout(), "{}", report.trim_end()) {
+    print_to(io::stdout(), report)
+}
+
+/// Prints the report on what was written to `out`, to standard error if that is standard output.
+pub(super) fn print_beside(out: &Path, report: &str) -> io::Result<()> {
+    match is_pipe(out) {
+        true => print_to(io::stderr(), report),
+        false => print(report),
+    }
+}
+
+fn print_to(mut stream: impl Write, report: &str) -> io::Result<()> {
+    match writeln!(stream, "{}", report.trim_end()) {
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
         result => result,
     }

@@ -5,14 +5,15 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::parsers::within;
+use super::pipes;
 use crate::engine::{Format, MAX_REFERENCES, SAMPLE_RATES, TAIL_MS};
-use crate::files::{self, Audio};
+use crate::files::Audio;
 use crate::room::{CalibrationSettings, DEFAULT_TEST_LEVEL_DB, TEST_LEVEL_DB, TestSignal};
 
 /// Write the test signal for a calibration: silence, then noise from each loudspeaker in turn
 #[derive(clap::Args)]
 pub(super) struct Arguments {
-    /// The WAV file to write
+    /// The WAV or FLAC file to write
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
     /// The sample rate
@@ -38,11 +39,14 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
         sample_rate: arguments.rate,
         channels: signal.channels().to_vec(),
     };
-    files::write(&arguments.out, &audio)?;
+    pipes::write_audio(&arguments.out, &audio)?;
     let seconds = audio.channels[0].len() as f32 / arguments.rate as f32;
-    Ok(super::report::print(&format!(
-        "Wrote {}: {seconds:.1} s at {} dBFS. Keep the room quiet while it plays.",
-        arguments.out.display(),
-        arguments.level_db
-    ))?)
+    Ok(super::report::print_beside(
+        &arguments.out,
+        &format!(
+            "Wrote {}: {seconds:.1} s at {} dBFS. Keep the room quiet while it plays.",
+            arguments.out.display(),
+            arguments.level_db
+        ),
+    )?)
 }

@@ -7,7 +7,7 @@ use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 
 use super::error::Cause;
-use super::pcm::{Layout, cut_short, number};
+use super::pcm::{Layout, Word, cut_short, number};
 use super::{Description, Encoding};
 
 /// The `desc` chunk is always the first, and of one size.
@@ -18,7 +18,7 @@ const LITTLE_ENDIAN_FLAG: u64 = 2;
 /// A `data` chunk counts its edits before the samples start.
 const EDIT_COUNT_BYTES: u64 = 4;
 
-/// `None`, with the file rewound, if the audio is compressed.
+/// Leaves the file at its samples. `None`, with the file rewound, if the audio is compressed.
 pub(super) fn header(file: &mut File) -> Result<Option<(Description, Layout)>, Cause> {
     let desc: [u8; DESCRIPTION_BYTES] = bytes_at(file, DESCRIPTION_START)?;
     let [flags, frame_bytes, channels, bits] =
@@ -61,11 +61,12 @@ pub(super) fn header(file: &mut File) -> Result<Option<(Description, Layout)>, C
         size.saturating_sub(EDIT_COUNT_BYTES),
         length.saturating_sub(start),
     );
+    file.seek(SeekFrom::Start(start))?;
     let layout = Layout {
-        start,
-        bytes: stated.min(present),
+        bytes: Some(stated.min(present)),
         big_endian: flags & LITTLE_ENDIAN_FLAG == 0,
         signed_bytes: true,
+        word: Word::whole(encoding),
         // A size of -1 means that the audio runs to the end of the file.
         fault: (size != u64::MAX && present < stated).then(|| cut_short(present, stated)),
     };

@@ -4,13 +4,12 @@ use std::ops::RangeInclusive;
 
 use super::Encoding;
 use super::error::Cause;
+use super::metadata::Metadata;
 
 /// Wider than the engine's limits, which are checked with their own message. Past these a header
 /// is more likely damaged than true, and would ask for absurd buffers.
 const SAMPLE_RATES: RangeInclusive<u32> = 1_000..=768_000;
 const CHANNELS: RangeInclusive<usize> = 1..=1024;
-/// Where a `bext` chunk keeps its time stamp (EBU Tech 3285).
-const TIME_REFERENCE_OFFSET: usize = 338;
 
 /// All that is known of an audio file besides its samples.
 #[derive(Clone, Debug, PartialEq)]
@@ -19,12 +18,23 @@ pub(crate) struct Description {
     pub(crate) channels: usize,
     /// For a lossy format, 32-bit float.
     pub(crate) encoding: Encoding,
-    /// For showing progress: an MP3's is an estimate.
+    /// For showing progress: it may be an estimate.
     pub(crate) frames: Option<u64>,
     /// WAV's loudspeaker positions; 0 assigns none.
     pub(crate) channel_mask: u32,
-    /// The body of a Broadcast Wave `bext` chunk.
-    pub(crate) broadcast: Option<Vec<u8>>,
+    pub(crate) metadata: Metadata,
+    pub(crate) tracks: Tracks,
+}
+
+/// A file's audio tracks, and the place in time of the one that is read.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Tracks {
+    /// One for each track, and empty if it has no name. A format without tracks has none.
+    pub(crate) names: Vec<String>,
+    /// When this track's first sample plays, by the file's clock.
+    pub(crate) start_seconds: f64,
+    /// When the first of all tracks starts, pictures included.
+    pub(crate) earliest_seconds: f64,
 }
 
 impl Description {
@@ -35,14 +45,14 @@ impl Description {
             encoding,
             frames: None,
             channel_mask: 0,
-            broadcast: None,
+            metadata: Metadata::default(),
+            tracks: Tracks::default(),
         }
     }
 
     /// Where the first sample lies on the recorder's or the project's timeline, in seconds.
     pub(crate) fn time_stamp(&self) -> Option<f64> {
-        let field = self.broadcast.as_ref()?.get(TIME_REFERENCE_OFFSET..)?;
-        Some(u64::from_le_bytes(*field.first_chunk()?) as f64 / f64::from(self.sample_rate))
+        Some(self.metadata.time_reference()? as f64 / f64::from(self.sample_rate))
     }
 
     pub(super) fn check(&self) -> Result<(), Cause> {

@@ -111,7 +111,7 @@ impl Lane<'_> {
     }
 }
 
-fn quantise(x: f32, bits: u32) -> i32 {
+pub(super) fn quantise(x: f32, bits: u32) -> i32 {
     let full_scale = f64::from(1u32 << (bits - 1));
     let scaled = (f64::from(x) * full_scale).clamp(-full_scale, full_scale - 1.0);
     (scaled + 0.5f64.copysign(scaled)) as i32

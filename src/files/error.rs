@@ -1,42 +1,74 @@
 //! What can be wrong with a file.
 
+use std::fmt;
 use std::io;
 use std::path::{Path, PathBuf};
 
-/// A file that cannot be used. It displays as one line: the file's name, then the cause.
-#[derive(Debug, thiserror::Error)]
-#[error("{}: {cause}", path.display())]
+/// A file that cannot be used. It displays as one line: the file's name, the cause and the remedy.
+#[derive(Debug)]
 pub struct FileError {
     path: PathBuf,
     cause: Cause,
 }
 
+impl std::error::Error for FileError {}
+
+impl fmt::Display for FileError {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let path = self.path.display();
+        write!(f, "{path}: {}", self.cause)?;
+        if matches!(
+            self.cause,
+            Cause::Unsupported(_) | Cause::NotAudio | Cause::Unreadable
+        ) {
+            write!(f, " `ffmpeg -i \"{path}\" -c:a pcm_s24le converted.wav`")?;
+        }
+        Ok(())
+    }
+}
+
 #[derive(Debug, thiserror::Error)]
 pub(super) enum Cause {
-    #[error("{0}")]
+    #[error("{0}: check the drive, and try again")]
     Io(io::Error),
-    #[error("there is no such file")]
+    #[error("there is no such file: check its name and its folder")]
     Missing,
-    #[error("the folder to write it in does not exist")]
+    #[error("the folder to write it in does not exist: create the folder first")]
     MissingFolder,
-    #[error("this is a folder, a pipe or a device, not a file")]
+    #[error("permission is denied: change the permissions, or use another folder")]
+    Forbidden,
+    #[error("the disk is full: free some space, or write to another disk")]
+    DiskFull,
+    #[error("the program that was reading it has stopped: see that program's message")]
+    ReaderLeft,
+    #[error("this is a folder, a pipe or a device: name a file")]
     NotAFile,
-    #[error("the file holds no audio")]
+    #[error("the file holds no audio: check that it is the right one, and was saved completely")]
     Empty,
-    #[error("this is not a WAV, FLAC, AIFF, CAF, MP3, Ogg or M4A file")]
+    #[error(
+        "this is not a WAV file, nor other audio that Anecho knows: if it does play, convert it with"
+    )]
     NotAudio,
-    #[error("{0} is not supported: convert the file to PCM WAV or FLAC")]
+    #[error("{0} is not supported: convert the file with")]
     Unsupported(String),
-    #[error("the file is damaged: {0}")]
+    #[error("the file is damaged, or of a rare kind: if it does play, convert it with")]
+    Unreadable,
+    #[error("this is not a PCM or float WAV stream: send one, as `ffmpeg -i FILE -f wav -` does")]
+    NotAWavStream,
+    #[error("there is no audio track {wanted}: choose one from 1 to {count}")]
+    NoSuchTrack { wanted: usize, count: usize },
+    #[error("the file is damaged, as {0}: copy or export it again")]
     Damaged(String),
-    #[error("the file is longer than the limit of {0:.0} s")]
+    #[error("the file is longer than the limit of {0:.0} s: shorten it")]
     TooLong(f32),
-    #[error("the file is larger than the limit of {} MB", .0.div_ceil(1 << 20))]
+    #[error("the file is larger than the limit of {} MB: check that it is the right one", .0.div_ceil(1 << 20))]
     TooLarge(usize),
     #[error("this is an input, and inputs are never overwritten: choose another name")]
     IsAnInput,
-    #[error("audio is written as WAV: give the file a name that ends in .wav")]
-    NotNamedWav,
+    #[error("Anecho does not write this format: give the file a name that ends in {0}")]
+    NotWritten(&'static str),
+    #[error("FLAC cannot hold {0}: give the file a name that ends in .wav")]
+    BeyondFlac(String),
 }
 
 impl Cause {
@@ -46,12 +78,26 @@ impl Cause {
             cause: self,
         }
     }
+
+    /// Tracks are counted from 0 in the code, and from 1 for people.
+    pub(super) fn no_track(track: usize, count: usize) -> Self {
+        match count {
+            0 => Self::Empty,
+            _ => Self::NoSuchTrack {
+                wanted: track + 1,
+                count,
+            },
+        }
+    }
 }
 
 impl From<io::Error> for Cause {
     fn from(error: io::Error) -> Self {
         match error.kind() {
             io::ErrorKind::NotFound => Self::Missing,
+            io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem => Self::Forbidden,
+            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => Self::DiskFull,
+            io::ErrorKind::BrokenPipe => Self::ReaderLeft,
             io::ErrorKind::UnexpectedEof => Self::Damaged("it ends too soon".into()),
             _ => Self::Io(error),
         }

@@ -1,19 +1,45 @@
-//! Samples that lie one after another in a file, as in WAV and CAF.
+//! Samples that lie one after another, as in WAV and CAF, in a file or in a pipe.
 
-use std::fs::File;
-use std::io::{Read, Seek, SeekFrom};
+use std::io::Read;
 
 use super::error::Cause;
+use super::source::{Opened, Source};
 use super::{Description, Encoding};
 
-/// Where a header says the samples are, and how they differ from WAV's.
+/// How many samples there are, and how they differ from those of a plain WAV file.
 pub(super) struct Layout {
-    pub(super) start: u64,
-    pub(super) bytes: u64,
+    /// `None` if they run to the end of a stream.
+    pub(super) bytes: Option<u64>,
     pub(super) big_endian: bool,
     /// Whether 8-bit integers are signed.
     pub(super) signed_bytes: bool,
+    pub(super) word: Word,
     pub(super) fault: Option<String>,
+}
+
+/// The bytes that hold one sample.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Word {
+    pub(super) bytes: usize,
+    /// How many of them lie below the sample's least significant one.
+    pub(super) below: usize,
+    /// The value that stands for full scale, once decoded.
+    pub(super) full_scale: f32,
+}
+
+impl Word {
+    pub(super) fn whole(encoding: Encoding) -> Self {
+        Self::topped_by(encoding, encoding.bytes())
+    }
+
+    /// A word of `bytes` whose most significant ones are the sample.
+    pub(super) fn topped_by(encoding: Encoding, bytes: usize) -> Self {
+        Self {
+            bytes,
+            below: bytes - encoding.bytes(),
+            full_scale: 1.0,
+        }
+    }
 }
 
 /// The fault of a file that holds fewer bytes of audio than it states.
@@ -22,54 +48,79 @@ pub(super) fn cut_short(present: u64, stated: u64) -> String {
     format!("it is cut short, at {percent}% of its length")
 }
 
-pub(super) struct Samples {
-    file: File,
-    pub(super) layout: Layout,
+/// `input` stands at the first sample.
+pub(super) fn open(
+    input: impl Read + Send + 'static,
+    mut description: Description,
+    layout: Layout,
+) -> Result<Opened, Cause> {
+    let frame_bytes = (description.channels * layout.word.bytes) as u64;
+    description.frames = layout.bytes.map(|bytes| bytes / frame_bytes);
+    if description.frames == Some(0) {
+        return Err(Cause::Empty);
+    }
+    let samples = Samples {
+        input: Box::new(input),
+        layout,
+        encoding: description.encoding,
+        bytes_read: 0,
+        bytes: Vec::new(),
+    };
+    Ok(Opened::new(description, samples))
+}
+
+struct Samples {
+    input: Box<dyn Read + Send>,
+    layout: Layout,
     encoding: Encoding,
-    frames_left: u64,
+    bytes_read: u64,
     bytes: Vec<u8>,
 }
 
-impl Samples {
-    /// Also completes the description with the length.
-    pub(super) fn new(
-        mut file: File,
-        description: &mut Description,
-        layout: Layout,
-    ) -> Result<Self, Cause> {
-        let frames = layout.bytes / (description.channels * description.encoding.bytes()) as u64;
-        if frames == 0 {
+impl Source for Samples {
+    fn read(&mut self, frames: usize, channels: &mut [Vec<f32>]) -> Result<usize, Cause> {
+        let (word, width) = (self.layout.word, self.encoding.bytes());
+        let frame_bytes = channels.len() * word.bytes;
+        let left = self.layout.bytes.unwrap_or(u64::MAX) - self.bytes_read;
+        let wanted = left.min((frames * frame_bytes) as u64);
+        self.bytes.clear();
+        self.bytes.reserve(wanted as usize);
+        let count = (&mut self.input)
+            .take(wanted)
+            .read_to_end(&mut self.bytes)?;
+        self.bytes_read += count as u64;
+        if let Some(stated) = self.layout.bytes.filter(|_| (count as u64) < wanted) {
+            self.layout.fault = Some(cut_short(self.bytes_read, stated));
+        }
+        if self.bytes_read < frame_bytes as u64 && (count as u64) < wanted {
             return Err(Cause::Empty);
         }
-        description.frames = Some(frames);
-        file.seek(SeekFrom::Start(layout.start))?;
-        Ok(Self {
-            file,
-            layout,
-            encoding: description.encoding,
-            frames_left: frames,
-            bytes: Vec::new(),
-        })
-    }
 
-    pub(super) fn read(
-        &mut self,
-        frames: usize,
-        channels: &mut [Vec<f32>],
-    ) -> Result<usize, Cause> {
-        let frames = self.frames_left.min(frames as u64) as usize;
-        let width = self.encoding.bytes();
-        self.bytes.resize(frames * channels.len() * width, 0);
-        self.file.read_exact(&mut self.bytes)?;
+        let frames = count / frame_bytes;
         if self.layout.big_endian {
-            self.bytes.chunks_exact_mut(width).for_each(<[u8]>::reverse);
+            (self.bytes.chunks_exact_mut(word.bytes)).for_each(<[u8]>::reverse);
         }
+        if word.bytes > width {
+            for index in 0..frames * channels.len() {
+                let start = index * word.bytes + word.below;
+                self.bytes.copy_within(start..start + width, index * width);
+            }
+        }
+        self.bytes.truncate(frames * channels.len() * width);
         if self.layout.signed_bytes && self.encoding == Encoding::Unsigned8 {
             self.bytes.iter_mut().for_each(|byte| *byte ^= 0x80);
         }
         self.encoding.decode(&self.bytes, channels);
-        self.frames_left -= frames as u64;
+        if word.full_scale != 1.0 {
+            for channel in channels {
+                (channel.iter_mut().rev().take(frames)).for_each(|x| *x /= word.full_scale);
+            }
+        }
         Ok(frames)
+    }
+
+    fn fault(&self) -> Option<String> {
+        self.layout.fault.clone()
     }
 }
 

@@ -38,6 +38,10 @@ impl Pending {
             match File::create_new(&draft) {
                 Ok(file) => {
                     let draft = Draft(draft);
+                    if let Ok(old) = fs::metadata(&target) {
+                        // Some file systems have no permissions to keep.
+                        let _ = file.set_permissions(old.permissions());
+                    }
                     return Ok(Self {
                         file,
                         draft,

@@ -1,33 +1,44 @@
 //! One streaming reader for every audio format, chosen by what the file holds, not by its name.
 
 use std::fs::{self, File};
-use std::io::{Read, Seek};
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use super::decoded::Decoded;
 use super::error::{Cause, FileError};
-use super::pcm::Samples;
-use super::{Description, caf, mp4, wav};
+use super::signature::{self, Kind};
+use super::source::{Opened, SECOND_RECORDING};
+use super::{Description, caf, ffmpeg, matroska, mp4, packets, pcm, wav};
 
-enum Source {
-    Pcm(Samples),
-    Decoded(Box<Decoded>),
-}
-
-/// An audio file, read from its start to its end in constant memory.
+/// One track of an audio file, read from its start to its end in constant memory.
 pub(crate) struct Reader {
     path: PathBuf,
-    description: Description,
-    source: Source,
+    opened: Opened,
 }
 
 impl Reader {
+    /// The first audio track, with no other program's help, as a plugin must read it.
     pub(crate) fn open(path: &Path) -> Result<Self, FileError> {
-        let (description, source) = open_source(path).map_err(|cause| cause.at(path))?;
+        let opened = open_file(path).and_then(|file| open_by_own_means(file, 0));
+        Self::new(path, opened)
+    }
+
+    /// An audio track, counted from 0, through FFmpeg if need be.
+    pub(crate) fn open_track(path: &Path, track: usize) -> Result<Self, FileError> {
+        Self::new(path, open_by_any_means(path, track))
+    }
+
+    /// A WAV stream, which messages call `name`.
+    pub(crate) fn from_stream(
+        name: &Path,
+        stream: impl Read + Send + 'static,
+    ) -> Result<Self, FileError> {
+        Self::new(name, wav::open_stream(stream))
+    }
+
+    fn new(path: &Path, opened: Result<Opened, Cause>) -> Result<Self, FileError> {
         Ok(Self {
             path: path.to_owned(),
-            description,
-            source,
+            opened: opened.map_err(|cause| cause.at(path))?,
         })
     }
 
@@ -36,7 +47,7 @@ impl Reader {
     }
 
     pub(crate) fn description(&self) -> &Description {
-        &self.description
+        &self.opened.description
     }
 
     /// Appends `frames` samples to each of the file's channels, or fewer at the end of the file,
@@ -46,19 +57,18 @@ impl Reader {
         frames: usize,
         channels: &mut [Vec<f32>],
     ) -> Result<usize, FileError> {
-        match &mut self.source {
-            Source::Pcm(samples) => samples.read(frames, channels),
-            Source::Decoded(decoded) => decoded.read(frames, channels),
-        }
-        .map_err(|cause| cause.at(&self.path))
+        (self.opened.source.read(frames, channels)).map_err(|cause| cause.at(&self.path))
     }
 
     /// Why what was read, though right, may not be the whole recording. Ask at the end.
     pub(crate) fn fault(&self) -> Option<String> {
-        match &self.source {
-            Source::Pcm(samples) => samples.layout.fault.clone(),
-            Source::Decoded(decoded) => decoded.fault(),
-        }
+        let joined = || self.opened.is_joined.then(|| SECOND_RECORDING.into());
+        self.opened.source.fault().or_else(joined)
+    }
+
+    /// What may be misread, for want of FFmpeg.
+    pub(crate) fn doubt(&self) -> Option<String> {
+        (self.opened.doubt).map(|doubt| format!("{doubt}: install FFmpeg, and run this again"))
     }
 }
 
@@ -70,32 +80,53 @@ pub(super) fn open_file(path: &Path) -> Result<File, Cause> {
     Ok(File::open(path)?)
 }
 
-fn open_source(path: &Path) -> Result<(Description, Source), Cause> {
-    let mut file = open_file(path)?;
-    let mut start = Vec::new();
-    file.by_ref().take(12).read_to_end(&mut start)?;
-    file.rewind()?;
-    let unsupported = |name: &str| Err(Cause::Unsupported(name.into()));
-    let (mut uncompressed, mut edit) = (None, None);
-    // The decoder would search any file for something like an MP3 frame, and might find one.
-    match (start.get(..4), start.get(4..8), start.get(8..)) {
-        (None, ..) if start.is_empty() => return Err(Cause::Empty),
-        (Some(b"RIFF" | b"RIFX" | b"RF64" | b"BW64"), _, Some(b"WAVE")) => {
-            uncompressed = Some(wav::header(&mut file)?);
+/// FFmpeg gets what cannot be read well here. If it fails too, our own cause is the one to tell.
+fn open_by_any_means(path: &Path, track: usize) -> Result<Opened, Cause> {
+    let own = open_by_own_means(open_file(path)?, track);
+    let needs_help = match &own {
+        Ok(opened) => opened.doubt.is_some(),
+        Err(Cause::Unsupported(_) | Cause::Unreadable | Cause::NotAudio) => true,
+        Err(cause) => matches!(cause, Cause::Damaged(_) | Cause::Empty),
+    };
+    if needs_help {
+        return ffmpeg::open(path, track).unwrap_or(own);
+    }
+    own
+}
+
+fn open_by_own_means(mut file: File, track: usize) -> Result<Opened, Cause> {
+    let is_joined = signature::is_joined(&mut file)?;
+    let opened = open_by_kind(file, track)?;
+    Ok(Opened {
+        is_joined,
+        ..opened
+    })
+}
+
+fn open_by_kind(mut file: File, track: usize) -> Result<Opened, Cause> {
+    let only_track = match signature::kind(&mut file)? {
+        Kind::Empty => return Err(Cause::Empty),
+        Kind::Unknown => return Err(Cause::NotAudio),
+        Kind::Foreign(name) => return Err(Cause::Unsupported(name.into())),
+        Kind::Plain => return packets::open(file, None, track),
+        Kind::Mp4 => {
+            let index = mp4::index(&mut file)?;
+            return packets::open(file, Some(index), track);
         }
-        (Some(b"caff"), ..) => uncompressed = caf::header(&mut file)?,
-        (Some(b"riff"), ..) => return unsupported("Wave64"),
-        (Some(b"wvpk"), ..) => return unsupported("WavPack"),
-        (Some(b"\x1a\x45\xdf\xa3"), ..) => return unsupported("Matroska or WebM"),
-        (_, Some(b"ftyp"), _) => edit = mp4::edit(&mut file)?,
-        (Some(b"fLaC" | b"FORM" | b"OggS"), ..) => {}
-        (Some([b'I', b'D', b'3', _] | [0xff, 0xe0..=0xfd, ..]), ..) => {}
-        _ => return Err(Cause::NotAudio),
+        Kind::Matroska => {
+            let index = matroska::index(&mut file)?;
+            return packets::open(file, Some(index), track);
+        }
+        Kind::Wav => wav::open(file)?,
+        Kind::Wave64 => wav::open_wave64(file)?,
+        Kind::Mp3 => packets::open_mp3(file)?,
+        Kind::Caf => match caf::header(&mut file)? {
+            Some((description, layout)) => pcm::open(file, description, layout)?,
+            None => packets::open(file, None, 0)?,
+        },
+    };
+    match track {
+        0 => Ok(only_track),
+        _ => Err(Cause::no_track(track, 1)),
     }
-    if let Some((mut description, layout)) = uncompressed {
-        let samples = Samples::new(file, &mut description, layout)?;
-        return Ok((description, Source::Pcm(samples)));
-    }
-    let (description, decoded) = Decoded::open(file, edit)?;
-    Ok((description, Source::Decoded(Box::new(decoded))))
 }

@@ -20,7 +20,12 @@ pub struct Audio {
 
 /// Reads all of an audio file, which must be complete, finite and no longer than `max_seconds`.
 pub fn read(path: &Path, max_seconds: f32) -> Result<Audio, FileError> {
-    let mut reader = Reader::open(path)?;
+    read_all(Reader::open(path)?, max_seconds)
+}
+
+/// As [`read`].
+pub(crate) fn read_all(mut reader: Reader, max_seconds: f32) -> Result<Audio, FileError> {
+    let path = &reader.path().to_owned();
     let sample_rate = reader.description().sample_rate;
     let mut channels = vec![Vec::new(); reader.description().channels];
     let limit = whole_frames_limit(sample_rate, channels.len(), max_seconds);
@@ -67,7 +72,7 @@ pub(crate) fn whole_frames_limit(sample_rate: u32, channels: usize, max_seconds:
 /// Writes a 32-bit float WAV. Channels shorter than the longest end in silence.
 pub fn write(path: &Path, audio: &Audio) -> Result<(), FileError> {
     let description = Description::new(audio.sample_rate, audio.channels.len(), Encoding::Float32);
-    let mut writer = Writer::create(path, description)?;
+    let mut writer = Writer::create_wav(path, description)?;
     writer.write(&audio.channels)?;
     writer.finish()
 }

@@ -1,24 +1,31 @@
-"""The command line against libsndfile and FFmpeg, on files that they write.
-
-With a silent reference the output is the microphone as it was read, so each test checks the
-reader and the writer together.
-"""
+"""The command line against libsndfile and FFmpeg: sample formats, headers, chunks and damage."""
 
 import json
+import struct
 import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
-from numpy.typing import NDArray
+from audio_support import (
+    EXACT,
+    RATE,
+    chunk,
+    chunks,
+    decoded,
+    ffmpeg,
+    process,
+    read,
+    read_back,
+    sweeps,
+)
 
-RATE = 44_100
 PCM = ["PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ULAW", "ALAW"]
 LOSSLESS = [
     *[
         (form, subtype, "FILE")
-        for form in ("WAV", "WAVEX", "RF64", "AIFF", "CAF")
+        for form in ("WAV", "WAVEX", "RF64", "W64", "AIFF", "CAF")
         for subtype in PCM
     ],
     *[("WAV", subtype, "BIG") for subtype in ("PCM_16", "PCM_24", "FLOAT")],
@@ -30,36 +37,6 @@ LOSSLESS = [
 ]
 
 
-def sweeps(channels: int, seconds: float = 1.0) -> NDArray[np.float64]:
-    """A different sweep on each channel, so that a swap or a shift of one sample shows."""
-    time = np.arange(int(seconds * RATE) + 7)[:, None] / RATE
-    return 0.4 * np.sin(2 * np.pi * (500 * np.arange(1, channels + 1) + 900 * time) * time)
-
-
-def process(program: Path, microphone: Path, *flags: str) -> subprocess.CompletedProcess[str]:
-    soundfile.write(microphone.with_name("silence.wav"), np.zeros(10), RATE)
-    files = ["--mic", microphone.name, "--ref", "silence.wav", "--out", "out.wav"]
-    command = [str(program), "process", *files, "--json", *flags]
-    return subprocess.run(command, cwd=microphone.parent, capture_output=True, text=True)
-
-
-def read_back(program: Path, microphone: Path) -> NDArray[np.float64]:
-    run = process(program, microphone)
-    assert run.returncode == 0, run.stderr
-    assert microphone.name not in run.stderr
-    samples: NDArray[np.float64] = soundfile.read(microphone.with_name("out.wav"), always_2d=True)[
-        0
-    ]
-    return samples
-
-
-def ffmpeg(folder: Path, name: str, options: str, channels: int = 2) -> Path:
-    soundfile.write(folder / "source.wav", sweeps(channels), RATE, "PCM_16")
-    command = ["ffmpeg", "-v", "error", "-nostdin", "-i", "source.wav", *options.split(), name]
-    subprocess.run(command, cwd=folder, check=True)
-    return folder / name
-
-
 @pytest.mark.parametrize(("form", "subtype", "endian"), LOSSLESS)
 def test_lossless_files_keep_their_samples_and_format(
     program: Path, tmp_path: Path, form: str, subtype: str, endian: str
@@ -67,8 +44,7 @@ def test_lossless_files_keep_their_samples_and_format(
     path = tmp_path / "take"
     soundfile.write(path, sweeps(3, 0.2), RATE, subtype, endian, form)
     expected = soundfile.read(path, dtype="float32")[0]
-    # The engine takes anything under -200 dBFS for silence.
-    np.testing.assert_allclose(read_back(program, path), expected, rtol=0, atol=1e-10)
+    np.testing.assert_allclose(read_back(program, path), expected, rtol=0, atol=EXACT)
     written = soundfile.info(tmp_path / "out.wav")
     assert (written.samplerate, written.subtype) == (RATE, subtype.replace("S8", "U8"))
 
@@ -80,9 +56,11 @@ def test_lossless_files_keep_their_samples_and_format(
         ("take.ogg", "-c:a libvorbis -q:a 6", "FLOAT"),
         ("take.m4a", "-c:a aac -b:a 256k", "FLOAT"),
         ("take.m4a", "-c:a aac -b:a 256k -movflags faststart", "FLOAT"),
-        ("take.m4a", "-c:a alac", "PCM_16"),
-        ("take.caf", "-c:a alac", "PCM_16"),
-        ("take.oga", "-c:a flac", "PCM_16"),
+        ("take.m4a", "-c:a alac -sample_fmt s16p", "PCM_16"),
+        ("take.caf", "-c:a alac -sample_fmt s16p", "PCM_16"),
+        ("take.m4a", "-c:a alac", "PCM_24"),
+        ("take.mov", "-c:a pcm_s24be", "PCM_24"),
+        ("take.oga", "-c:a flac", "PCM_24"),
         ("take.wav", "-rf64 always", "PCM_16"),
     ],
 )
@@ -96,14 +74,14 @@ def test_encoded_files_stay_in_place(
     assert soundfile.info(tmp_path / "out.wav").subtype == subtype
 
 
-@pytest.mark.parametrize("form", ["wav", "flac"])
+@pytest.mark.parametrize("form", ["wav", "wav -rf64 always", "w64", "flac"])
 def test_a_file_written_to_a_pipe_is_read_to_its_end(
     program: Path, tmp_path: Path, form: str
 ) -> None:
     source = ffmpeg(tmp_path, "take.wav", "")
-    command = ["ffmpeg", "-v", "error", "-nostdin", "-i", str(source), "-f", form, "-"]
+    command = ["ffmpeg", "-v", "error", "-nostdin", "-i", str(source), "-f", *form.split(), "-"]
     (tmp_path / "piped").write_bytes(subprocess.check_output(command))
-    np.testing.assert_array_equal(read_back(program, tmp_path / "piped"), soundfile.read(source)[0])
+    np.testing.assert_array_equal(read_back(program, tmp_path / "piped"), read(source))
 
 
 def test_the_time_stamp_and_the_channel_layout_are_kept(program: Path, tmp_path: Path) -> None:
@@ -133,25 +111,99 @@ def test_a_hole_is_refused_and_never_closed_up(program: Path, tmp_path: Path, na
     assert sorted(file.name for file in tmp_path.iterdir()) == ["silence.wav", name]
 
 
-@pytest.mark.parametrize("name", ["take.flac", "take.aiff", "take.caf", "take.wav"])
-def test_a_file_cut_short_is_reported(program: Path, tmp_path: Path, name: str) -> None:
-    path = ffmpeg(tmp_path, name, "")
-    path.write_bytes(path.read_bytes()[: path.stat().st_size * 3 // 4])
-    assert f": {name}: " in process(program, path).stderr
+def test_a_hole_in_an_mp3_is_reported(program: Path, tmp_path: Path) -> None:
+    path = ffmpeg(tmp_path, "take.mp3", "-write_xing 0")
+    whole = path.read_bytes()
+    path.write_bytes(whole[:5000] + bytes(2000) + whole[7000:])
+    assert "damaged" in process(program, path).stderr
+
+
+def wav(path: Path, bits: int, word_bytes: int, data: bytes, extra: bytes = b"") -> Path:
+    """A stereo file with the plain PCM header."""
+    form = struct.pack("<HHIIHH", 1, 2, RATE, RATE * 2 * word_bytes, 2 * word_bytes, bits) + extra
+    path.write_bytes(chunk(b"RIFF", b"WAVE" + chunk(b"fmt ", form) + chunk(b"data", data)))
+    return path
+
+
+@pytest.mark.parametrize("layout", ["top", "bottom", "bottom with sign", "float"])
+def test_the_samples_reveal_where_24_bits_lie_in_4_bytes(
+    program: Path, tmp_path: Path, layout: str
+) -> None:
+    # Silence and a faint start fit more layouts than one.
+    take = np.concatenate([np.zeros((RATE, 2)), sweeps(2) / 1000, sweeps(2)])
+    values = np.round(take * 2**23).astype("<i4")
+    words = {
+        "top": values << 8,
+        "bottom": values & 0xFFFFFF,
+        "bottom with sign": values,
+        "float": values.astype("<f4"),
+    }[layout]
+    output = read_back(program, wav(tmp_path / "take.wav", 24, 4, words.tobytes()))
+    np.testing.assert_array_equal(output, values / 2**23)
+
+
+def test_padded_samples_that_reveal_nothing_are_warned_of(program: Path, tmp_path: Path) -> None:
+    words = np.round(sweeps(2) * 2**15).astype("<i4") << 8
+    run = process(program, wav(tmp_path / "take.wav", 24, 4, words.tobytes()))
+    assert "take.wav: its header does not say where" in run.stderr
+
+
+def test_floats_marked_as_integers_are_read_as_ffmpeg_reads_them(
+    program: Path, tmp_path: Path
+) -> None:
+    data = (sweeps(2) * 2**15).astype("<f4").tobytes()
+    path = wav(tmp_path / "take.wav", 32, 4, data, extra=b"\2\0\1\0")
+    np.testing.assert_allclose(read_back(program, path), decoded(path), rtol=0, atol=EXACT)
+
+
+@pytest.mark.parametrize(("bits", "word_bytes"), [(36, 5), (45, 6), (53, 7), (64, 8)])
+def test_integers_of_more_than_32_bits_are_read(
+    program: Path, tmp_path: Path, bits: int, word_bytes: int
+) -> None:
+    values = np.round(sweeps(2) * 2**23).astype("<i8")
+    data = (values << 40).view(np.uint8).reshape(-1, 8)[:, 8 - word_bytes :].tobytes()
+    output = read_back(program, wav(tmp_path / "take.wav", bits, word_bytes, data))
+    np.testing.assert_array_equal(output, values / 2**23)
+
+
+def test_chunks_are_carried_over_if_they_are_still_true(program: Path, tmp_path: Path) -> None:
+    true = [
+        (b"iXML", b"<BWFXML><SCENE>12A</SCENE><TAKE>3</TAKE></BWFXML>"),
+        (b"cue ", struct.pack("<III4sIII", 1, 1, 22_050, b"data", 0, 0, 22_050)),
+        (b"LIST", b"adtl" + chunk(b"labl", b"\1\0\0\0Chorus\0")),
+        (b"LIST", b"INFO" + chunk(b"INAM", b"Take 3\0")),
+        (b"note", b"odd"),
+    ]
+    stale = [(b"PEAK", bytes(24)), (b"levl", bytes(120)), (b"MD5 ", bytes(16))]
+    path = ffmpeg(tmp_path, "take.wav", "-bitexact")
+    added = b"".join(chunk(*each) for each in [*stale, *true])
+    path.write_bytes(chunk(b"RIFF", path.read_bytes()[8:] + added))
+    np.testing.assert_array_equal(read_back(program, path), read(path))
+    found = chunks(tmp_path / "out.wav")
+    own = (b"JUNK", b"fmt ", b"fact", b"data")
+    assert [(name, body) for name in found if name not in own for body in found[name]] == true
+    command = ["ffprobe", "-v", "error", "-of", "json", "-show_chapters", "out.wav"]
+    [marker] = json.loads(subprocess.check_output(command, cwd=tmp_path))["chapters"]
+    assert (marker["start"], marker["tags"]["title"]) == (22_050, "Chorus")
+    assert "not carried into FLAC" in process(program, path, out="out.flac").stderr
 
 
 @pytest.mark.parametrize(
-    ("name", "options", "cause"),
+    ("subtype", "channels", "frames", "written"),
     [
-        ("take.ogg", "-c:a libopus", "Opus"),
-        ("take.wav", "-c:a adpcm_ima_wav", "IMA ADPCM"),
-        ("take.w64", "", "Wave64"),
-        ("take.ogg", "-c:a libvorbis -ac 6", "Vorbis with more than two channels"),
+        ("PCM_U8", 1, 5000, "PCM_S8"),
+        ("PCM_16", 2, 40_000, "PCM_16"),
+        ("PCM_24", 8, 5000, "PCM_24"),
+        ("FLOAT", 1, 5000, "PCM_24"),
+        *[("PCM_16", 2, frames, "PCM_16") for frames in (1, 2, 15, 4096, 4097, 4099, 4104)],
     ],
 )
-def test_other_codecs_are_refused_by_name(
-    program: Path, tmp_path: Path, name: str, options: str, cause: str
+def test_flac_is_written_by_the_extension(
+    program: Path, tmp_path: Path, subtype: str, channels: int, frames: int, written: str
 ) -> None:
-    run = process(program, ffmpeg(tmp_path, name, options))
-    assert run.returncode == 1
-    assert f"{name}: {cause} is not supported" in run.stderr
+    path, out = tmp_path / "take.wav", tmp_path / "out.FLAC"
+    soundfile.write(path, np.round(sweeps(channels)[-frames:] * 2**23) / 2**23, RATE, subtype)
+    assert process(program, path, out=out.name).returncode == 0
+    assert (soundfile.info(out).format, soundfile.info(out).subtype) == ("FLAC", written)
+    np.testing.assert_array_equal(read(out), read(path))
+    np.testing.assert_array_equal(decoded(out), read(path))

@@ -1,6 +1,6 @@
 //! The ways in which microphones and reference can be spread over files.
 
-use anecho_scenes::{gain, resample, speech};
+use anecho_scenes::{delay, gain, resample, speech};
 
 use crate::support::{Folder, PROCESS, RATE, causes, echo, settled_db};
 
@@ -26,9 +26,54 @@ fn every_arrangement_of_the_channels_gives_the_same_output() {
         "--mic all.wav --ref ./all.wav --ref-channel 3 --ref-channel 1",
         "--mic mic.wav --ref all.wav --ref-channel 3,1",
         "--mic l mic.wav r --ref-channel 1,4",
+        "--mic all.wav --mic-channel 2,4 --ref ref.wav",
+        "--mic 2 all.wav --mic-channel 3,1 --ref-channel 4,2",
+        "--mic mic.wav --mic-track 1 --ref ref.wav --ref-track 1 --offset-ms 0",
     ] {
         folder.run(&format!("process {inputs} --out other.wav"));
         assert!(folder.read("other.wav") == expected, "{inputs}");
+    }
+}
+
+#[test]
+fn an_offset_moves_the_reference_either_way() {
+    let folder = Folder::new();
+    let half_second = RATE as usize / 2;
+    let reference = delay(&speech(2, RATE, 3.0), half_second as isize);
+    let microphone = echo(&reference, 0);
+    let early = [&vec![0.3; half_second], &reference[..]].concat();
+    folder.write("mic.wav", RATE, &[&microphone]);
+    folder.write("ref.wav", RATE, &[&reference]);
+    folder.write("early.wav", RATE, &[&early]);
+    folder.write("late.wav", RATE, &[&reference[half_second..]]);
+    folder.write("both.wav", RATE, &[&microphone, &reference[half_second..]]);
+    folder.run(PROCESS);
+    for inputs in [
+        "--mic mic.wav --ref early.wav --offset-ms -500",
+        "--mic mic.wav --ref late.wav --offset-ms 500",
+        "--mic both.wav --ref-channel 2 --offset-ms 500",
+    ] {
+        let summary = folder.json(&format!("process {inputs} --out other.wav"));
+        assert!(!causes(&summary).contains(&"file"), "{summary}");
+        assert!(
+            folder.read("other.wav") == folder.read("out.wav"),
+            "{inputs}"
+        );
+    }
+}
+
+#[test]
+fn a_name_that_does_not_say_wav_is_warned_of() {
+    let folder = Folder::new();
+    folder.write("mic.wav", RATE, &[&[0.25]]);
+    folder.write("ref.wav", RATE, &[&[0.25]]);
+    for (name, warned) in [("out.mov", true), ("out.WAV", false), ("out", false)] {
+        let summary = folder.json(&PROCESS.replace("out.wav", name));
+        assert_eq!(
+            summary.to_string().contains("written as WAV"),
+            warned,
+            "{name}"
+        );
     }
 }
 

@@ -2,11 +2,15 @@
 
 #![cfg(feature = "cli")]
 
+mod batch;
 mod clean;
 mod compare;
 mod inputs;
+mod manuals;
 mod papers;
+mod pipes;
 mod process;
+mod profiles;
 mod refusals;
 mod room;
 mod support;

@@ -52,6 +52,22 @@ fn limits_are_stated() {
             "--mic 9.wav --ref-channel 10",
             ["9.wav", "last channel is 9"],
         ),
+        (
+            "--mic 9.wav --mic-channel 10 --ref ref.wav",
+            ["9.wav", "--mic-channel is 10"],
+        ),
+        (
+            "--mic 9.wav --mic-channel 1,2 --ref-channel 2",
+            ["9.wav", "same channel"],
+        ),
+        (
+            "--mic mic.wav --ref-track 2",
+            ["mic.wav", "no audio track 2"],
+        ),
+        (
+            "--mic mic.wav --mic-track 1 --ref-track 1",
+            ["mic.wav", "cannot be both"],
+        ),
         ("--mic 9.wav --ref-channel 2,2", ["channel 2", "twice"]),
         ("--mic 9.wav --ref-channel 0", ["--ref-channel", "from 1"]),
         (
@@ -61,6 +77,8 @@ fn limits_are_stated() {
     ] {
         folder.assert_refused(&format!("process {inputs} --out out.wav"), &words);
     }
+    let flac = "process --mic 9.wav --ref ref.wav --out out.flac";
+    folder.assert_refused(flac, &["out.flac", "more than 8 channels", ".wav"]);
     for (flags, words) in [
         ("--tail-ms 2001", ["--tail-ms", "10 to 2000"]),
         ("--tail-ms NaN", ["--tail-ms", "10 to 2000"]),

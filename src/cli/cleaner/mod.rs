@@ -15,7 +15,8 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 
 use self::aligned::Aligned;
-use self::report::{Jump, Report};
+use self::report::Jump;
+pub(super) use self::report::Report;
 use super::inputs::Inputs;
 use super::progress::Progress;
 use super::render::{Renderer, parts};

@@ -18,6 +18,7 @@ use super::progress::{Progress, catch_interrupts};
 use super::render::{Renderer, parts};
 use super::source::Source;
 use super::summary::Summary;
+use super::{pipes, profile};
 use crate::engine::{Algorithm, MAX_MICROPHONES, Settings, State, Suppression};
 use crate::files;
 use figures::{Energies, Yardstick};
@@ -48,6 +49,11 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: Arguments) -> Result<()> {
+    pipes::refuse_input(&arguments.inputs.paths(), "compare")?;
+    ensure!(
+        !pipes::is_pipe(&arguments.out),
+        "compare writes several files, which standard output cannot take: give --out a folder"
+    );
     let format = arguments.inputs.open()?.format;
     let (listen, last) = (arguments.listen, format.microphones());
     ensure!(
@@ -109,7 +115,11 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
         takes.push((take, summary));
     }
     let mut take = new_take(CLEAN)?;
-    let cleaner = Cleaner::prepare(arguments.inputs.open()?, None, folder)?;
+    let cleaner = Cleaner::prepare(
+        arguments.inputs.open_unaligned()?,
+        arguments.inputs.offset_ms,
+        folder,
+    )?;
     let mut settings = Settings::default();
     settings.a.suppression = arguments.engine.suppression.unwrap_or_default();
     settings.a.noise_reduction_db = contenders[0].1.a.noise_reduction_db;
@@ -122,6 +132,7 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
     let measured = takes.iter().map(|(take, summary)| {
         Version::new(take, Some(yardstick.measure(&take.energies)), summary.speed)
     });
+    let mismatch = profile::mismatch(arguments.engine.profile.as_deref(), &prior, format);
     let page = Page {
         files: arguments.inputs.file_names(),
         sample_rate: format.sample_rate(),
@@ -130,7 +141,12 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
         microphone: listen,
         microphones: last,
         tail_ms: contenders[0].1.a.tail_ms,
-        warnings: first.troubles.iter().map(|t| t.message.clone()).collect(),
+        warnings: first
+            .troubles
+            .iter()
+            .chain(&mismatch)
+            .map(|t| t.message.clone())
+            .collect(),
         reference: reference_picture.picture(),
         versions: [Version::new(&untouched, None, None)]
             .into_iter()
@@ -165,7 +181,7 @@ fn contenders(arguments: &Arguments, common: Settings) -> Vec<(&'static str, Set
 /// Headers may only estimate the length, and the pictures need it before they start.
 fn count_frames(inputs: &InputFlags) -> Result<u64> {
     let mut inputs = inputs.open()?;
-    let progress = Progress::new("Reading", inputs.output_description().frames);
+    let progress = Progress::new("Reading", inputs.frames());
     let mut frames = 0;
     while let count @ 1.. = inputs.advance()? {
         frames += count as u64;

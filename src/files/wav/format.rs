@@ -1,62 +1,109 @@
 //! The `fmt ` chunk.
 
+use super::padding::Padded;
 use crate::files::error::Cause;
-use crate::files::pcm::number;
+use crate::files::packets::Adpcm;
+use crate::files::pcm::{Word, number};
 use crate::files::{Description, Encoding};
 
 const PCM: u16 = 1;
+const MICROSOFT_ADPCM: u16 = 2;
 const FLOAT: u16 = 3;
 const A_LAW: u16 = 6;
 const MU_LAW: u16 = 7;
+const IMA_ADPCM: u16 = 0x11;
 const EXTENSIBLE: u16 = 0xfffe;
 /// An extensible format's GUID is the plain format's tag, then this.
 const GUID_END: [u8; 12] = *b"\x00\x00\x10\x00\x80\x00\x00\xaa\x00\x38\x9b\x71";
+/// Cool Edit marks floats on the scale of 16-bit integers as 32-bit PCM with these extra bytes.
+const SCALED_FLOAT_MARK: &[u8] = b"\x02\0\x01\0";
 
-pub(super) fn parse(chunk: &[u8], big_endian: bool) -> Result<Description, Cause> {
+pub(super) struct Format {
+    pub(super) description: Description,
+    pub(super) storage: Storage,
+}
+
+pub(super) enum Storage {
+    Words(Word),
+    Padded(Padded),
+    /// With the bytes of a block.
+    Adpcm(Adpcm, usize),
+}
+
+pub(super) fn parse(chunk: &[u8], big_endian: bool) -> Result<Format, Cause> {
     let field = |offset: usize, width: usize| match chunk.get(offset..offset + width) {
         Some(bytes) => Ok(number(bytes, big_endian) as u32),
         None => Err(Cause::Damaged("its format chunk is too short".into())),
     };
-    let (mut tag, mut channel_mask) = (field(0, 2)? as u16, 0);
+    let (mut tag, bits, frame_bytes) = (field(0, 2)? as u16, field(14, 2)?, field(12, 2)? as usize);
+    let mut description = Description::new(field(4, 4)?, field(2, 2)? as usize, Encoding::Int16);
+    description.check()?;
+    let mut valid_bits = None;
     if tag == EXTENSIBLE {
-        channel_mask = field(20, 4)?;
+        valid_bits = Some(field(18, 2)?);
+        description.channel_mask = field(20, 4)?;
         // RIFX writers disagree on whether the GUID is swapped.
         let first = field(24, 4)?;
         tag = u16::try_from(first).unwrap_or(first.swap_bytes() as u16);
     }
-    let bits = field(14, 2)?;
-    let encoding = match (tag, bits) {
-        (PCM, _) => Encoding::integer(bits),
-        (FLOAT, 32) => Some(Encoding::Float32),
-        (FLOAT, 64) => Some(Encoding::Float64),
-        (A_LAW, 8) => Some(Encoding::ALaw),
-        (MU_LAW, 8) => Some(Encoding::MuLaw),
-        _ => None,
+    let word_bytes = Some(frame_bytes / description.channels)
+        .filter(|&bytes| bytes * description.channels == frame_bytes && bytes <= 8);
+    let whole = |encoding| (encoding, Storage::Words(Word::whole(encoding)));
+    let adpcm = |kind| (Encoding::Int16, Storage::Adpcm(kind, frame_bytes));
+    let (encoding, storage) = match (tag, bits) {
+        (PCM, 32) if chunk.get(16..) == Some(SCALED_FLOAT_MARK) => {
+            let mut word = Word::whole(Encoding::Float32);
+            word.full_scale = 32_768.0;
+            (Encoding::Float32, Storage::Words(word))
+        }
+        (PCM, 1..=64) => integers(bits, valid_bits, word_bytes.unwrap_or(0)),
+        (FLOAT, 32) => whole(Encoding::Float32),
+        (FLOAT, 64) => whole(Encoding::Float64),
+        (A_LAW, 8) => whole(Encoding::ALaw),
+        (MU_LAW, 8) => whole(Encoding::MuLaw),
+        (MICROSOFT_ADPCM, 4) => adpcm(Adpcm::Microsoft),
+        (IMA_ADPCM, 4) => adpcm(Adpcm::Ima),
+        _ => return Err(Cause::Unsupported(name(tag, bits))),
     };
-    let encoding = encoding.ok_or_else(|| Cause::Unsupported(name(tag, bits)))?;
-    let mut description = Description::new(field(4, 4)?, field(2, 2)? as usize, encoding);
-    description.channel_mask = channel_mask;
-    description.check()?;
-    let (frame_bytes, channels) = (field(12, 2)? as usize, description.channels);
-    // Fewer bytes than the samples need can only be a slip in the header. With more, nothing says
-    // which end of each word holds the sample, and writers differ.
-    if frame_bytes > channels * encoding.bytes() {
-        return Err(Cause::Unsupported(format!(
-            "padded audio ({channels} samples of {bits} bits in {frame_bytes} bytes)"
-        )));
+    description.encoding = encoding;
+    Ok(Format {
+        description,
+        storage,
+    })
+}
+
+/// A word too small for its sample can only be a slip in the header.
+fn integers(bits: u32, valid_bits: Option<u32>, word_bytes: usize) -> (Encoding, Storage) {
+    let padded = |sample, word_bytes, is_extensible| {
+        let padded = Padded {
+            sample,
+            word_bytes,
+            is_extensible,
+        };
+        (sample, Storage::Padded(padded))
+    };
+    match Encoding::integer(bits) {
+        Some(Encoding::Int32) if valid_bits == Some(24) => padded(Encoding::Int24, 4, true),
+        Some(sample) if word_bytes > sample.bytes() => padded(sample, word_bytes, false),
+        Some(sample) => (sample, Storage::Words(Word::whole(sample))),
+        // The engine's floats hold fewer bits than the top 32.
+        None => {
+            let bytes = word_bytes.max(bits.div_ceil(8) as usize);
+            let word = Word::topped_by(Encoding::Int32, bytes);
+            (Encoding::Int32, Storage::Words(word))
+        }
     }
-    Ok(description)
 }
 
 fn name(tag: u16, bits: u32) -> String {
     match tag {
         PCM => format!("{bits}-bit integer audio"),
         FLOAT => format!("{bits}-bit float audio"),
-        0x02 => "Microsoft ADPCM".into(),
-        0x11 => "IMA ADPCM".into(),
+        MICROSOFT_ADPCM | IMA_ADPCM => format!("{bits}-bit ADPCM"),
         0x31 => "GSM 6.10".into(),
         0x50 | 0x55 => "MPEG audio inside WAV".into(),
-        _ => format!("WAV format {tag:#06x}"),
+        0x2000 => "Dolby Digital inside WAV".into(),
+        _ => format!("compressed WAV of type {tag:#06x}"),
     }
 }
 

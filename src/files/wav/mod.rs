@@ -1,15 +1,19 @@
-//! WAV in its RIFF, RIFX, RF64 and Broadcast forms.
+//! WAV in its RIFF, RIFX, RF64, Broadcast and Wave64 forms.
 //!
-//! Symphonia reads neither RIFX nor RF64 nor a time stamp, and writes nothing.
+//! Symphonia reads neither RIFX, RF64, Wave64 nor a recorder's chunks, and writes nothing.
 
+mod contents;
 mod format;
+mod padding;
 mod read;
+mod sizes;
+mod stream;
 #[cfg(test)]
 mod tests;
+mod wave64;
 mod write;
 
-pub(super) use read::header;
-pub(crate) use write::Writer;
-
-/// In a 32-bit size field: the size is in RF64's `ds64` chunk, or was not known.
-const SIZE_ELSEWHERE: u32 = u32::MAX;
+pub(super) use read::open;
+pub(super) use stream::open as open_stream;
+pub(super) use wave64::open as open_wave64;
+pub(super) use write::WavWriter;

@@ -3,18 +3,14 @@
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 
-use super::SIZE_ELSEWHERE;
-use super::format;
-use crate::files::Description;
+use super::contents::Contents;
+use super::sizes::{SIZE_ELSEWHERE, is_streamed};
 use crate::files::error::Cause;
-use crate::files::pcm::{Layout, cut_short, number};
+use crate::files::pcm::{cut_short, number};
+use crate::files::source::Opened;
 
-/// No `fmt `, `ds64` or `bext` chunk that a recorder writes comes near this.
-const MAX_HEADER_CHUNK_BYTES: u64 = 1 << 20;
 /// Fewer stray bytes than this after the audio are padding or a tag, not a lost part of the take.
 const STRAY_BYTES: u64 = 4096;
-/// Programs that write to a pipe state a size of about 2 GB, or 4 GB.
-const STREAMING_SIZES: std::ops::RangeInclusive<u64> = 0x7fff_0000..=0x8000_0000;
 
 #[derive(Clone, Copy)]
 struct Chunk {
@@ -30,8 +26,8 @@ struct Chunks<'a> {
 }
 
 impl Chunks<'_> {
-    fn bytes(&mut self, start: u64, count: u64) -> Result<Vec<u8>, Cause> {
-        let mut bytes = vec![0; count.min(MAX_HEADER_CHUNK_BYTES) as usize];
+    fn bytes(&mut self, start: u64, count: usize) -> Result<Vec<u8>, Cause> {
+        let mut bytes = vec![0; count];
         self.file.seek(SeekFrom::Start(start))?;
         self.file.read_exact(&mut bytes)?;
         Ok(bytes)
@@ -62,8 +58,7 @@ impl Chunks<'_> {
     fn audio_bytes(&mut self, data: Chunk) -> (u64, Option<String>) {
         let present = self.length - data.start;
         if data.size > present {
-            let streamed =
-                data.size == u64::from(SIZE_ELSEWHERE) || STREAMING_SIZES.contains(&data.size);
+            let streamed = is_streamed(data.size);
             return (present, (!streamed).then(|| cut_short(present, data.size)));
         }
         let stray = present - data.size;
@@ -71,7 +66,7 @@ impl Chunks<'_> {
             (data.size, None)
         } else if data.size == 0
             || data.size == u64::from(SIZE_ELSEWHERE)
-            || (STREAMING_SIZES.contains(&data.size) && stray > 1)
+            || (is_streamed(data.size) && stray > 1)
         {
             (present, None)
         } else if stray >> 32 > 0 {
@@ -84,48 +79,32 @@ impl Chunks<'_> {
     }
 }
 
-pub(in crate::files) fn header(file: &mut File) -> Result<(Description, Layout), Cause> {
+pub(in crate::files) fn open(mut file: File) -> Result<Opened, Cause> {
     let mut chunks = Chunks {
         length: file.metadata()?.len(),
-        file,
+        file: &mut file,
         big_endian: false,
     };
     chunks.big_endian = chunks.bytes(0, 4)? == b"RIFX";
-    let (mut description, mut broadcast, mut data) = (None, None, None);
-    let (mut long_size, mut fault) = (None, None);
+    let (mut contents, mut long_size) = (Contents::default(), None);
+    contents.big_endian = chunks.big_endian;
     let mut next = chunks.at(12);
     while let Some(mut chunk) = next {
         match &chunk.name {
-            b"fmt " if description.is_none() => {
-                let body = chunks.bytes(chunk.start, chunk.size)?;
-                description = Some(format::parse(&body, chunks.big_endian)?);
-            }
             b"ds64" => long_size = Some(number(&chunks.bytes(chunk.start + 8, 8)?, false)),
-            b"bext" if !chunks.big_endian => {
-                broadcast = Some(chunks.bytes(chunk.start, chunk.size)?);
-            }
-            b"data" if data.is_none() => {
+            b"data" if contents.data.is_none() => {
                 if chunk.size == u64::from(SIZE_ELSEWHERE) {
                     chunk.size = long_size.unwrap_or(chunk.size);
                 }
-                (chunk.size, fault) = chunks.audio_bytes(chunk);
-                data = Some(chunk);
+                (chunk.size, contents.fault) = chunks.audio_bytes(chunk);
+                contents.data = Some(chunk.start..chunk.start + chunk.size);
             }
-            _ => {}
+            _ => {
+                chunks.file.seek(SeekFrom::Start(chunk.start))?;
+                contents.add(chunk.name, chunk.size, &mut chunks.file)?;
+            }
         }
         next = chunks.after(chunk);
     }
-
-    let missing = |what: &str| Cause::Damaged(format!("it has no {what} chunk"));
-    let mut description = description.ok_or_else(|| missing("format"))?;
-    let data = data.ok_or_else(|| missing("data"))?;
-    description.broadcast = broadcast;
-    let layout = Layout {
-        start: data.start,
-        bytes: data.size,
-        big_endian: chunks.big_endian,
-        signed_bytes: false,
-        fault,
-    };
-    Ok((description, layout))
+    contents.open(file)
 }

@@ -39,6 +39,8 @@ fn every_layout_gives_the_same_samples() {
     .concat();
     let rifx = b"RIFX\0\0\0\0WAVEfmt \0\0\0\x10\0\x01\0\x01\0\0\x1f\x40\0\0\x3e\x80\0\x02\0\x10\
         data\0\0\0\x06\x40\x00\xe0\x00\x80\x00";
+    let mut slipped = riff(&[FORMAT, data]);
+    slipped[32] = 4;
     let list = b"LIST\x04\0\0\0INFO";
     for (name, bytes) in [
         ("odd chunk", riff(&[b"note\x01\0\0\0x\0", FORMAT, data])),
@@ -52,6 +54,7 @@ fn every_layout_gives_the_same_samples() {
             "RF64",
             [&rf64, FORMAT, b"data\xff\xff\xff\xff", DATA, list].concat(),
         ),
+        ("frames said to be wider", slipped),
         ("RIFX", rifx.to_vec()),
     ] {
         assert_eq!(read(&bytes), Ok((SAMPLES.to_vec(), None)), "{name}");
@@ -65,16 +68,22 @@ fn a_wrong_length_is_read_and_reported() {
     assert!(fault.unwrap().contains("cut short, at 50%"));
     let (_, fault) = read(&riff(&[FORMAT, b"data\x06\0\0\0", DATA, &[1; 5000]])).unwrap();
     assert!(fault.unwrap().contains("5000 bytes"));
+    let (_, fault) = read(
+        &[b"RIFF\x2a\0\0\0WAVE", FORMAT, b"data\x06\0\0\0", DATA]
+            .concat()
+            .repeat(2),
+    )
+    .unwrap();
+    assert!(fault.unwrap().contains("a second recording"));
 }
 
 #[test]
 fn what_cannot_be_read_is_named() {
-    // Offsets into the file: the tag, the channels, the frame's bytes, the bits and the length.
+    // Offsets into the file: the tag, the channels, the bits and the length.
     for (offset, value, cause) in [
-        (20, 0x11, "IMA ADPCM"),
+        (20, 0x31, "GSM 6.10"),
         (22, 0, "0 channels"),
-        (32, 4, "padded audio"),
-        (34, 40, "40-bit integer"),
+        (34, 72, "72-bit integer"),
         (40, 1, "no audio"),
         (36, b'x', "no data chunk"),
     ] {
@@ -89,7 +98,7 @@ fn what_cannot_be_read_is_named() {
 fn a_damaged_header_never_gives_more_samples_than_the_file_holds() {
     let mut random = Random::new(1);
     let whole = [
-        &header(&Description::new(8000, 3, Encoding::Int16), 1),
+        &header(&Description::new(8000, 3, Encoding::Int16), Some(1)),
         DATA,
     ]
     .concat();
@@ -113,8 +122,8 @@ fn every_encoding_reads_back_with_its_description() {
         let mut description = Description::new(44_100, 3, encoding);
         description.frames = Some(3);
         description.channel_mask = 7;
-        description.broadcast = Some(vec![9; 603]);
-        let mut writer = Writer::create(&path, description.clone()).unwrap();
+        description.metadata.chunks = vec![(*b"bext", vec![9; 603]), (*b"iXML", vec![8; 5])];
+        let mut writer = Writer::create_wav(&path, description.clone()).unwrap();
         writer
             .write(&[&SAMPLES[..], &[0.25], &[0.0, 0.0, 2.0]])
             .unwrap();
@@ -139,10 +148,10 @@ fn every_encoding_reads_back_with_its_description() {
 fn past_four_gigabytes_the_header_is_rf64() {
     let description = Description::new(48_000, 2, Encoding::Float32);
     let frames = (1 << 29) + 5;
-    let long = header(&description, frames);
+    let long = header(&description, Some(frames));
     assert_eq!(&long[..4], b"RF64");
-    assert_eq!(&header(&description, frames - 100)[..4], b"RIFF");
-    assert_eq!(long.len(), header(&description, 0).len());
+    assert_eq!(&header(&description, Some(frames - 100))[..4], b"RIFF");
+    assert_eq!(long.len(), header(&description, None).len());
 
     let file = tempfile::NamedTempFile::new().unwrap();
     fs::write(&file, &long).unwrap();

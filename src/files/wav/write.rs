@@ -1,122 +1,85 @@
-//! Writes WAV as a stream, turning it into RF64 if it passes 4 GB.
+//! Writes WAV as a stream, turning a file into RF64 if it passes 4 GB.
 
-use std::io::{Seek, Write};
-use std::path::{Path, PathBuf};
+use std::io::{self, Seek, Write};
 
-use super::{SIZE_ELSEWHERE, format};
-use crate::files::error::{Cause, FileError};
-use crate::files::pending::Pending;
-use crate::files::{CHUNK_FRAMES, Description};
+use super::format;
+use super::sizes::SIZE_ELSEWHERE;
+use crate::files::Description;
 
-/// A WAV file under one of these names would mislead other programs.
-const OTHER_FORMATS: [&str; 13] = [
-    "aac", "aif", "aifc", "aiff", "caf", "flac", "m4a", "mp3", "mp4", "oga", "ogg", "opus", "w64",
-];
-
-/// A WAV file that appears under its name only when [`finish`](Self::finish) succeeds.
-pub(crate) struct Writer {
-    path: PathBuf,
-    pending: Pending,
+pub(in crate::files) struct WavWriter<W> {
+    output: W,
     description: Description,
     frames: u64,
-    clipped: u64,
     bytes: Vec<u8>,
 }
 
-impl Writer {
-    pub(crate) fn create(path: &Path, description: Description) -> Result<Self, FileError> {
-        let start = || {
-            let extension = path.extension().unwrap_or_default();
-            if OTHER_FORMATS
-                .iter()
-                .any(|e| extension.eq_ignore_ascii_case(e))
-            {
-                return Err(Cause::NotNamedWav);
-            }
-            description.check()?;
-            let mut pending = Pending::create(path)?;
-            pending.file.write_all(&header(&description, 0))?;
-            Ok(pending)
-        };
+impl<W: Write> WavWriter<W> {
+    /// Starts with a header that states no length, as a pipe's must.
+    pub(in crate::files) fn new(mut output: W, description: Description) -> io::Result<Self> {
+        output.write_all(&header(&description, None))?;
         Ok(Self {
-            path: path.to_owned(),
-            pending: start().map_err(|cause| cause.at(path))?,
+            output,
             description,
             frames: 0,
-            clipped: 0,
             bytes: Vec::new(),
         })
     }
 
-    /// Appends the samples of every channel. Those shorter than the longest end in silence.
-    pub(crate) fn write(&mut self, channels: &[impl AsRef<[f32]>]) -> Result<(), FileError> {
-        debug_assert_eq!(channels.len(), self.description.channels);
-        let encoding = self.description.encoding;
-        let longest = channels.iter().map(|c| c.as_ref().len()).max().unwrap_or(0);
-        for start in (0..longest).step_by(CHUNK_FRAMES) {
-            let frames = CHUNK_FRAMES.min(longest - start);
-            self.bytes
-                .resize(frames * channels.len() * encoding.bytes(), 0);
-            for (index, channel) in channels.iter().enumerate() {
-                let rest = channel.as_ref().get(start..).unwrap_or_default();
-                let samples = &rest[..frames.min(rest.len())];
-                if samples.len() < frames {
-                    encoding.encode(&vec![0.0; frames], index, channels.len(), &mut self.bytes);
-                }
-                if encoding.clips() {
-                    self.clipped += samples.iter().filter(|x| x.abs() > 1.0).count() as u64;
-                }
-                encoding.encode(samples, index, channels.len(), &mut self.bytes);
-            }
-            let written = self.pending.file.write_all(&self.bytes);
-            written.map_err(|error| Cause::from(error).at(&self.path))?;
-            self.frames += frames as u64;
+    /// The channels are all of one length.
+    pub(in crate::files) fn write(&mut self, channels: &[&[f32]]) -> io::Result<()> {
+        let (encoding, frames) = (self.description.encoding, channels[0].len());
+        (self.bytes).resize(frames * channels.len() * encoding.bytes(), 0);
+        for (index, channel) in channels.iter().enumerate() {
+            encoding.encode(channel, index, channels.len(), &mut self.bytes);
         }
-        Ok(())
+        self.frames += frames as u64;
+        self.output.write_all(&self.bytes)?;
+        self.output.flush()
     }
 
-    /// How many samples were past the full scale of an integer format.
-    pub(crate) fn clipped(&self) -> u64 {
-        self.clipped
-    }
-
-    pub(crate) fn finish(mut self) -> Result<(), FileError> {
-        let finish = || {
-            let file = &mut self.pending.file;
-            if file.stream_position()? % 2 == 1 {
-                file.write_all(&[0])?;
-            }
-            file.rewind()?;
-            file.write_all(&header(&self.description, self.frames))?;
-            self.pending.commit()
-        };
-        finish().map_err(|cause| cause.at(&self.path))
+    /// Goes back to state the length.
+    pub(in crate::files) fn finish(mut self) -> io::Result<()>
+    where
+        W: Seek,
+    {
+        if self.output.stream_position()? % 2 == 1 {
+            self.output.write_all(&[0])?;
+        }
+        self.output.rewind()?;
+        (self.output).write_all(&header(&self.description, Some(self.frames)))
     }
 }
 
 /// All that comes before the samples. Its length does not depend on `frames`: a `JUNK` chunk keeps
 /// the place of RF64's sizes (EBU Tech 3306).
-pub(super) fn header(description: &Description, frames: u64) -> Vec<u8> {
+pub(super) fn header(description: &Description, frames: Option<u64>) -> Vec<u8> {
     let short = |size: u64| u32::try_from(size).unwrap_or(SIZE_ELSEWHERE).to_le_bytes();
     let chunk = |name: &[u8], body: &[u8]| {
         let padding = &[0][..body.len() % 2];
         [name, &short(body.len() as u64), body, padding].concat()
     };
-    let mut chunks = Vec::new();
-    if let Some(broadcast) = &description.broadcast {
-        chunks.extend(chunk(b"bext", broadcast));
-    }
+    // Broadcast Wave has `bext` first, and FFmpeg reads markers only after the format.
+    let carried = |first: bool| {
+        let chunks = description.metadata.chunks.iter();
+        let chosen = chunks.filter(move |(name, _)| (name == b"bext") == first);
+        chosen.flat_map(|(name, body)| chunk(name, body))
+    };
+    let mut chunks = Vec::from_iter(carried(true));
     chunks.extend(chunk(b"fmt ", &format::write(description)));
-    chunks.extend(chunk(b"fact", &short(frames)));
+    chunks.extend(chunk(b"fact", &short(frames.unwrap_or(0))));
+    chunks.extend(carried(false));
 
-    let mut sizes = [0; 28];
-    let data = frames * (description.channels * description.encoding.bytes()) as u64;
+    let (mut sizes, unknown) = ([0; 28], short(u64::MAX));
+    let frame_bytes = (description.channels * description.encoding.bytes()) as u64;
+    let data = frames.unwrap_or(0) * frame_bytes;
     let riff = (4 + 8 + sizes.len() + chunks.len() + 8) as u64 + data.next_multiple_of(2);
-    let (kind, first, riff_field, data_field) = if riff < u64::from(SIZE_ELSEWHERE) {
-        (b"RIFF", b"JUNK", short(riff), short(data))
-    } else {
-        sizes[..24].copy_from_slice([riff, data, frames].map(u64::to_le_bytes).as_flattened());
-        (b"RF64", b"ds64", short(u64::MAX), short(u64::MAX))
+    let (kind, first, riff_field, data_field) = match frames {
+        None => (b"RIFF", b"JUNK", unknown, unknown),
+        Some(_) if riff < u64::from(SIZE_ELSEWHERE) => (b"RIFF", b"JUNK", short(riff), short(data)),
+        Some(frames) => {
+            sizes[..24].copy_from_slice([riff, data, frames].map(u64::to_le_bytes).as_flattened());
+            (b"RF64", b"ds64", unknown, unknown)
+        }
     };
     let first = chunk(first, &sizes);
     [

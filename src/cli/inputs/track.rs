@@ -4,7 +4,7 @@ use anyhow::Result;
 use rubato::audioadapter_buffers::direct::SequentialSliceOfVecs;
 use rubato::{Fft, FixedSync, Resampler, WindowFunction};
 
-use crate::files::Reader;
+use crate::files::{CHUNK_FRAMES, Reader};
 
 /// The converter's filter is about this many input samples long: flat to 97% of the band from
 /// 96 to 48 kHz.
@@ -16,6 +16,9 @@ pub(super) struct Track {
     converter: Option<Converter>,
     /// How many frames have been given out.
     pub(super) frames: u64,
+    /// Frames of silence still to give, or if negative, of the file still to drop.
+    lead: i64,
+    pub(super) is_placed: bool,
 }
 
 impl Track {
@@ -28,23 +31,43 @@ impl Track {
             reader,
             converter,
             frames: 0,
+            lead: 0,
+            is_placed: false,
         })
+    }
+
+    /// Moves the file later by silence before it, or earlier by dropping its start.
+    pub(super) fn place(&mut self, frames: i64) {
+        (self.lead, self.is_placed) = (frames, true);
     }
 
     /// Appends `frames` samples to each channel, or fewer at the end, and says how many.
     pub(super) fn read(&mut self, frames: usize, channels: &mut [Vec<f32>]) -> Result<usize> {
-        let count = match &mut self.converter {
-            None => self.reader.read(frames, channels)?,
-            Some(converter) => {
-                converter.fill(&mut self.reader, frames)?;
-                let count = (converter.frames_due() - self.frames).min(frames as u64) as usize;
-                for (channel, ready) in channels.iter_mut().zip(&mut converter.ready) {
-                    channel.extend(ready.drain(..frames).take(count));
-                }
-                count
-            }
-        };
+        while self.lead < 0 {
+            let wanted = self.lead.unsigned_abs().min(CHUNK_FRAMES as u64) as usize;
+            self.lead = match self.convert(wanted, &mut vec![Vec::new(); channels.len()])? {
+                0 => 0,
+                dropped => self.lead + dropped as i64,
+            };
+        }
+        let silence = self.lead.min(frames as i64) as usize;
+        self.lead -= silence as i64;
+        (channels.iter_mut()).for_each(|c| c.resize(c.len() + silence, 0.0));
+        let count = silence + self.convert(frames - silence, channels)?;
         self.frames += count as u64;
+        Ok(count)
+    }
+
+    fn convert(&mut self, frames: usize, channels: &mut [Vec<f32>]) -> Result<usize> {
+        let Some(converter) = &mut self.converter else {
+            return Ok(self.reader.read(frames, channels)?);
+        };
+        converter.fill(&mut self.reader, frames)?;
+        let count = (converter.frames_due() - converter.frames_given).min(frames as u64) as usize;
+        for (channel, ready) in channels.iter_mut().zip(&mut converter.ready) {
+            channel.extend(ready.drain(..frames).take(count));
+        }
+        converter.frames_given += count as u64;
         Ok(count)
     }
 }
@@ -57,6 +80,7 @@ struct Converter {
     /// Frames of the filter's delay still to drop.
     delay: usize,
     frames_read: u64,
+    frames_given: u64,
 }
 
 impl Converter {
@@ -74,6 +98,7 @@ impl Converter {
             ready: vec![Vec::new(); channels],
             delay: resampler.output_delay(),
             frames_read: 0,
+            frames_given: 0,
             resampler,
         })
     }

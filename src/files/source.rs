@@ -1,0 +1,40 @@
+//! What every format's reader gives.
+
+use super::Description;
+use super::error::Cause;
+
+/// A longer wait between two packets is filled with silence. Time stamps that follow a computer's
+/// clock jitter by less.
+pub(super) const LONGEST_JITTER_SECONDS: f64 = 0.1;
+/// The fault of files that were joined end to end, in a format that does not allow it.
+pub(super) const SECOND_RECORDING: &str = "a second recording follows the first, and was left out";
+
+/// The samples of one track.
+pub(super) trait Source: Send {
+    /// Appends `frames` samples to each channel, or fewer at the end, and says how many.
+    fn read(&mut self, frames: usize, channels: &mut [Vec<f32>]) -> Result<usize, Cause>;
+
+    /// Why what was read may not be the whole recording. Ask at the end.
+    fn fault(&self) -> Option<String>;
+}
+
+/// A track that is ready to be read.
+pub(super) struct Opened {
+    pub(super) description: Description,
+    pub(super) source: Box<dyn Source>,
+    /// Why FFmpeg would read it better, as a warning for when there is no FFmpeg.
+    pub(super) doubt: Option<&'static str>,
+    /// Whether another file follows this one, and is not read.
+    pub(super) is_joined: bool,
+}
+
+impl Opened {
+    pub(super) fn new(description: Description, source: impl Source + 'static) -> Self {
+        Self {
+            description,
+            source: Box::new(source),
+            doubt: None,
+            is_joined: false,
+        }
+    }
+}
