@@ -35,6 +35,7 @@ def test_the_archive_has_licences_and_a_checksum_for_every_file(unpacked: Path) 
     files = {str(path.relative_to(unpacked)) for path in unpacked.rglob("*") if path.is_file()}
     assert checked == files - {"SHA256SUMS"}
     assert {"LICENSE-MIT", "LICENSE-APACHE", "README.md", "docs/hosts.md"} <= files
+    assert {"man/man1/anecho.1", "completions/anecho.bash", "completions/_anecho"} <= files
     notices = (unpacked / "THIRD-PARTY.txt").read_text()
     assert "nice-plug 0.4.2: ISC" in notices
     assert "SIL OPEN FONT LICENSE" in notices

@@ -4,8 +4,9 @@ use std::env::consts::{ARCH, EXE_SUFFIX, OS};
 use std::fmt::Write as _;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use flate2::Compression;
 use flate2::write::GzEncoder;
 use sha2::{Digest, Sha256};
@@ -14,6 +15,13 @@ use xtask::{Bundles, copy_tree, dependencies, root, target_folder};
 use crate::notices;
 
 const DOCUMENTS: [&str; 4] = ["README.md", "docs", "LICENSE-MIT", "LICENSE-APACHE"];
+/// Each shell, and the name under which it looks for its completions.
+const COMPLETIONS: [(&str, &str); 4] = [
+    ("bash", "anecho.bash"),
+    ("fish", "anecho.fish"),
+    ("powershell", "_anecho.ps1"),
+    ("zsh", "_anecho"),
+];
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -46,6 +54,7 @@ pub fn run(args: &Args) -> Result<()> {
         let copy = contents.join(source.file_name().context("no file name")?);
         copy_tree(source, &copy).with_context(|| format!("cannot copy {}", source.display()))?;
     }
+    write_manuals(&program, &contents)?;
     fs::copy(program, contents.join(format!("anecho{EXE_SUFFIX}")))?;
     fs::write(contents.join("THIRD-PARTY.txt"), notices::text(&metadata)?)?;
     fs::write(
@@ -66,6 +75,25 @@ pub fn run(args: &Args) -> Result<()> {
     let checksum = checksums(&folder, std::slice::from_ref(&archive))?;
     fs::write(folder.join(format!("{name}.tar.gz.sha256")), checksum)?;
     println!("{}", archive.display());
+    Ok(())
+}
+
+/// The program makes its own man pages and completions, so that they match its flags.
+fn write_manuals(program: &Path, contents: &Path) -> Result<()> {
+    let run = |arguments: &[&str]| {
+        let output = Command::new(program)
+            .current_dir(contents)
+            .args(arguments)
+            .output()?;
+        ensure!(output.status.success(), "`anecho {}` failed", arguments[0]);
+        Ok(output.stdout)
+    };
+    run(&["man", "--out", "man/man1"])?;
+    let folder = contents.join("completions");
+    fs::create_dir(&folder)?;
+    for (shell, name) in COMPLETIONS {
+        fs::write(folder.join(name), run(&["completions", shell])?)?;
+    }
     Ok(())
 }
 
