@@ -5,6 +5,7 @@ mod calibrate;
 mod clean;
 mod cleaner;
 mod compare;
+mod cores;
 mod equalize;
 mod flags;
 mod inputs;

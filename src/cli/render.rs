@@ -6,6 +6,7 @@ use std::time::Duration;
 use anyhow::Result;
 use cpu_time::ThreadTime;
 
+use super::cores;
 use super::progress::Progress;
 use super::source::{Chunk, Source};
 use super::summary::{Summary, Tally};
@@ -113,7 +114,12 @@ impl Renderer {
         let reference = parts(chunk.reference, span.clone());
         let start = ThreadTime::now();
         match chunk.estimates {
-            None => self.engine.process_and_refine(&mut microphones, &reference),
+            None => self.engine.process_and_refine_in_tasks(
+                &mut microphones,
+                &reference,
+                cores::available(),
+                |tasks| self.cpu_time += cores::run_side_by_side(tasks),
+            ),
             Some(estimates) => {
                 let estimates = parts(estimates, span);
                 (self.engine).process_with_estimates(&mut microphones, &reference, &estimates);

@@ -92,7 +92,7 @@ mod tests {
             let vector = output / LANES % TILE;
             let word =
                 rows[10 * (output / LANES / TILE) + row][vector / 2].0[output % LANES].to_bits();
-            f32::from_bits(if vector % 2 == 0 {
+            f32::from_bits(if vector.is_multiple_of(2) {
                 word << 16
             } else {
                 word & 0xFFFF_0000

@@ -41,13 +41,16 @@ fn an_array_is_cleaned_alike_on_any_number_of_cores() {
     let microphones = [0, 1, 2].map(|index| echo(&reference, index));
     folder.write("mic.wav", RATE, &microphones.each_ref().map(Vec::as_slice));
     folder.write("ref.wav", RATE, &[&reference]);
-    let [one, four] = ["1", "4"].map(|threads| {
-        let mut command = folder.command("clean --mic mic.wav --ref ref.wav --out out.wav");
-        let output = command.env("RAYON_NUM_THREADS", threads).output().unwrap();
-        assert!(output.status.success());
-        folder.read("out.wav")
-    });
-    assert!(one == four && one != microphones);
+    for verb in ["clean", "process"] {
+        let [one, two] = ["1", "2"].map(|threads| {
+            let arguments = format!("{verb} --mic mic.wav --ref ref.wav --out out.wav");
+            let mut command = folder.command(&arguments);
+            let output = command.env("RAYON_NUM_THREADS", threads).output().unwrap();
+            assert!(output.status.success());
+            folder.read("out.wav")
+        });
+        assert!(one == two && one != microphones, "{verb}");
+    }
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use super::Engine;
 use super::slots::SLOTS;
 use crate::engine::Slot;
-use crate::engine::subtractor::{DEADLINE_SECONDS, Job};
+use crate::engine::subtractor::{DEADLINE_SECONDS, Job, Task, run_in_turn};
 
 /// Some of Refine's work, on its way to a worker or back. See [`Engine::refinement`].
 pub struct Refinement {
@@ -15,7 +15,7 @@ impl Refinement {
     /// Does the work. This allocates and takes some milliseconds for each microphone, so call it on
     /// a worker.
     pub fn run(&mut self) {
-        self.job.run();
+        self.job.run(1, run_in_turn);
     }
 }
 
@@ -78,6 +78,18 @@ impl Engine {
         microphones: &mut [impl AsMut<[f32]>],
         reference: &[impl AsRef<[f32]>],
     ) {
+        self.process_and_refine_in_tasks(microphones, reference, 1, run_in_turn);
+    }
+
+    /// As [`process_and_refine`](Self::process_and_refine), with the same result. Each piece of
+    /// Refine's work is split into at most `most_tasks`, which `run_tasks` may run side by side.
+    pub(crate) fn process_and_refine_in_tasks(
+        &mut self,
+        microphones: &mut [impl AsMut<[f32]>],
+        reference: &[impl AsRef<[f32]>],
+        most_tasks: usize,
+        mut run_tasks: impl FnMut(Vec<Task>),
+    ) {
         let longest = self.longest_exact_call();
         self.in_pieces(
             microphones,
@@ -85,7 +97,7 @@ impl Engine {
             |_| longest,
             |engine, _| {
                 while let Some(mut refinement) = engine.refinement() {
-                    refinement.run();
+                    refinement.job.run(most_tasks, &mut run_tasks);
                     drop(engine.return_refinement(refinement));
                 }
             },

@@ -24,7 +24,7 @@ use self::distortion::Distortion;
 pub(super) use self::filters::Filters;
 use self::guard::Guard;
 use self::refine::Refine;
-pub(super) use self::refine::{DEADLINE_SECONDS, Job};
+pub(super) use self::refine::{DEADLINE_SECONDS, Job, Task, run_in_turn};
 use super::powers::Powers;
 use super::reports::{ArrivalFound, EchoReport, EchoShape, EchoSpectra, FilterReport};
 use super::{CancellerSettings, Format, MAX_MICROPHONES};

@@ -13,6 +13,9 @@ use crate::dsp::transform::{Spectrum, Transform};
 use crate::dsp::vector::Vectors;
 use crate::engine::Format;
 
+/// The network runs once in this many blocks.
+pub(super) const STEP_BLOCKS: usize = 2;
+
 pub(super) fn size(format: Format) -> usize {
     4 * format.block()
 }

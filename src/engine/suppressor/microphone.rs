@@ -6,7 +6,7 @@ use super::bands::ByBand;
 use super::causal::CausalFilter;
 use super::evidence::Evidence;
 use super::features::{FeatureExtractor, Features};
-use super::frames::{self, Place, Scratch};
+use super::frames::{self, Place, STEP_BLOCKS, Scratch};
 use super::gains::{Changes, Gains};
 use super::limit::EchoLimit;
 use super::network::{Network, Proposal};
@@ -16,9 +16,6 @@ use crate::dsp::noise::Noise;
 use crate::dsp::ring::Ring;
 use crate::dsp::simd::vectorized;
 use crate::engine::Format;
-
-/// The network runs once in this many blocks.
-pub(super) const STEP_BLOCKS: usize = 2;
 
 pub(super) struct MicrophoneSuppressor {
     format: Format,

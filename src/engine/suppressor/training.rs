@@ -2,8 +2,7 @@
 
 use super::bands::{BANDS, ByBand};
 use super::features::Features;
-use super::frames::{self, Place, Scratch};
-use super::microphone::STEP_BLOCKS;
+use super::frames::{self, Place, STEP_BLOCKS, Scratch};
 use crate::dsp::simd::vectorized;
 use crate::engine::Format;
 

@@ -30,12 +30,22 @@ struct Solvers {
     plan: Plan,
     audio: Audio,
     microphones: Vec<MicrophoneSolver>,
-    scratch: Scratch,
+    /// One for each task.
+    scratches: Vec<Scratch>,
+}
+
+/// The work for some of the microphones, which no other task depends on.
+pub(crate) type Task<'a> = Box<dyn FnOnce() + Send + 'a>;
+
+/// Runs tasks one after the other.
+pub(in crate::engine) fn run_in_turn(tasks: Vec<Task>) {
+    tasks.into_iter().for_each(|task| task());
 }
 
 impl Job {
-    /// Allocates, and takes some milliseconds for each microphone.
-    pub fn run(&mut self) {
+    /// Splits the work into at most `most_tasks`, all of which `run_tasks` must run. Allocates, and
+    /// takes some milliseconds for each microphone.
+    pub fn run(&mut self, most_tasks: usize, run_tasks: impl FnOnce(Vec<Task>)) {
         let Some(plan) = self.plan else { return };
         let format = plan.format;
         let Some(recording) = &mut self.recording else {
@@ -49,7 +59,7 @@ impl Job {
         let Solvers {
             audio,
             microphones,
-            scratch,
+            scratches,
             ..
         } = &mut **self.solvers.get_or_insert_with(|| {
             Box::new(Solvers {
@@ -58,25 +68,31 @@ impl Job {
                 microphones: (0..format.microphones())
                     .map(MicrophoneSolver::new)
                     .collect(),
-                scratch: Scratch::new(format, plan.partitions),
+                scratches: Vec::new(),
             })
+        });
+        let per_task = microphones.len().div_ceil(most_tasks);
+        scratches.resize_with(microphones.len().div_ceil(per_task), || {
+            Scratch::new(format, plan.partitions)
         });
         let needed = microphones
             .iter()
-            .map(|solver| solver.samples_needed(audio, scratch));
+            .map(|solver| solver.samples_needed(audio, &scratches[0]));
         let position = audio.append(recording, needed.max().unwrap_or(0));
-        for (solver, recorded) in microphones.iter_mut().zip(&recording.microphones) {
-            solver.has_news = false;
-            if recording.blocks > 0 {
-                let epoch_start = position + recorded.epoch_start * format.block();
-                solver.update(
-                    audio,
-                    &recorded.sources,
-                    (recorded.epoch, epoch_start),
-                    scratch,
-                );
-            }
-        }
+        let (audio, has_audio) = (&*audio, recording.blocks > 0);
+        let groups = (microphones.chunks_mut(per_task)).zip(recording.microphones.chunks(per_task));
+        let tasks = groups.zip(scratches).map(|((solvers, recorded), scratch)| {
+            Box::new(move || {
+                for (solver, recorded) in solvers.iter_mut().zip(recorded) {
+                    solver.has_news = false;
+                    if has_audio {
+                        let start = position + recorded.epoch_start * format.block();
+                        solver.update(audio, &recorded.sources, (recorded.epoch, start), scratch);
+                    }
+                }
+            }) as Task
+        });
+        run_tasks(tasks.collect());
         (recording.blocks, recording.is_continuous) = (0, true);
     }
 

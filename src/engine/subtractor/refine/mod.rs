@@ -15,8 +15,8 @@ mod response;
 mod scratch;
 mod shares;
 
-pub(in crate::engine) use self::job::Job;
 use self::job::Plan;
+pub(in crate::engine) use self::job::{Job, Task, run_in_turn};
 use self::recording::Recording;
 use super::filters::Filters;
 use crate::engine::Format;
