@@ -90,11 +90,11 @@ def _train_epoch(
             optimizer.step()
 
 
-def fit(train: Examples, validation: Examples, epochs: int, checkpoint: Path) -> Network:
-    """Goes on from the checkpoint, if there is one. Returns the epoch that validated best."""
-    torch.manual_seed(0)
+def fit(
+    network: Network, train: Examples, validation: Examples, epochs: int, checkpoint: Path
+) -> None:
+    """Goes on from the checkpoint, if there is one. Ends with the epoch that validated best."""
     torch.set_flush_denormal(True)
-    network = Network()
     optimizer = torch.optim.AdamW(network.parameters(), weight_decay=WEIGHT_DECAY, fused=True)
     done, best_loss, best = 0, math.inf, network.state_dict()
     if checkpoint.exists():
@@ -113,4 +113,3 @@ def fit(train: Examples, validation: Examples, epochs: int, checkpoint: Path) ->
         torch.save(saved | {"done": epoch + 1, "best_loss": best_loss, "best": best}, partial)
         partial.replace(checkpoint)
     network.load_state_dict(best)
-    return network

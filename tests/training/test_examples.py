@@ -10,6 +10,8 @@ import pytest
 from training import examples
 from training.layout import BANDS, FEATURES, STEPS, TARGETS
 
+SHARD = examples.Shard("train", 0)
+
 
 @pytest.fixture(scope="module")
 def program():
@@ -27,8 +29,8 @@ def write(program, cache, monkeypatch):
 
     def write(folder):
         folder.mkdir(exist_ok=True)
-        examples.write_shard(program, cache, folder, "train", 0)
-        return examples.Examples(folder, "train", 1).batch([0, 1, 2])
+        examples.write_shard(program, cache, folder, SHARD)
+        return examples.Examples(folder, [SHARD]).batch([0, 1, 2])
 
     return write
 
@@ -47,7 +49,7 @@ def test_examples_repeat_and_hold_consistent_powers(write, tmp_path):
 
 def test_only_an_unfinished_shard_is_written_again(write, tmp_path):
     features = write(tmp_path)[0]
-    features_path, _, kinds_path = examples.shard_paths(tmp_path, "train", 0)
+    features_path, _, kinds_path = SHARD.paths(tmp_path)
     np.save(features_path, np.zeros_like(np.load(features_path)))
     assert not write(tmp_path)[0].any()
     kinds_path.unlink()

@@ -14,6 +14,8 @@ class Context:
     material: Material
     rate: int
     kinds: set[str] = field(default_factory=set)
+    # Whether to favour what the filter leaves much of, and voices that could be on either side.
+    hard: bool = False
 
     @property
     def samples(self) -> int:
@@ -28,6 +30,10 @@ class Context:
         if happens and kind:
             self.kinds.add(kind)
         return happens
+
+    def chance_if_hard(self, probability: float, kind: str) -> bool:
+        """As `chance`, but always no in an ordinary scene."""
+        return self.hard and self.chance(probability, kind)
 
     def choose(self, topic: str, weights: dict[str, float]) -> str:
         """Draws one choice, and records it as the kind `topic:choice`."""

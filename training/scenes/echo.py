@@ -11,7 +11,10 @@ def acoustic_path(context: Context, played: Signal, headphones: bool, steady: bo
     rng = context.rng
     transducer = rooms.headphones(context) if headphones else rooms.loudspeaker(context)
     direct = rng.uniform(8, 25) if headphones else rng.uniform(-8, 15)
-    room, origin = rooms.room(context, direct, 0.4 if headphones else 1.5)
+    if not headphones and context.chance_if_hard(0.35, "reverberant"):
+        room, origin = rooms.room(context, rng.uniform(-12, 3), shortest=0.5)
+    else:
+        room, origin = rooms.room(context, direct, 0.4 if headphones else 1.5)
     context.kinds.add(f"room:{origin}")
     response = dsp.convolve(room, transducer)
     if context.chance(0.06, "second_arrival"):
@@ -23,7 +26,7 @@ def acoustic_path(context: Context, played: Signal, headphones: bool, steady: bo
         echo += dsp.convolve(channel, _moved(context, response)) * rng.uniform(0.4, 1.2)
     if steady:
         return echo
-    if context.chance(0.12, "path_change"):
+    if context.chance(0.3 if context.hard else 0.12, "path_change"):
         moved = dsp.convolve(played[0], _moved(context, response) - response)
         echo += dsp.modulate(moved, _step(context, dsp.log_uniform(rng, 0.02, 0.6)))
     if context.chance(0.6 if headphones else 0.3, "head_sway" if headphones else "sway"):

@@ -6,8 +6,10 @@ from . import dsp
 from .context import Context
 from .dsp import Signal
 from .material import any_clip
+from .song import song
 from .speech import speech
 from .synthesis import MAJOR, noise_burst, ping, pitch_hertz, play, wavetable
+from .synthetic_speech import synthetic_speech
 from .turns import Turns
 
 
@@ -20,6 +22,9 @@ def programme(context: Context, kind: str, turns: Turns) -> Signal:
         channels = {"music": _music, "chords": _chords, "drums": _drums, "clicks": _clicks}[kind](
             context
         )
+        if kind in ("music", "chords") and context.chance_if_hard(0.4, "reference_song"):
+            vocal = dsp.at_level(song(context, turns, channels[0]), rate, rng.uniform(-8, 6))
+            channels = channels + vocal * dsp.active_level(channels[0], rate)
         if context.chance(0.3, "reference_stops"):
             start = rng.uniform(0, 9)
             channels[:, context.count(start) : context.count(start + rng.uniform(1, 4))] = 0
@@ -42,7 +47,13 @@ def far_speech(context: Context, turns: Turns) -> Signal:
     if context.chance(0.15, "reference_band_limited"):
         edge = dsp.pick(rng, {3400: 1, 7000: 1, 12000: 1})
         curve += dsp.low_pass(hertz, edge, 16) + dsp.high_pass(hertz, rng.uniform(80, 300), 2)
-    voice = dsp.convolve(speech(context, turns), dsp.minimum_phase(curve))
+    if context.chance_if_hard(0.4, "reference_synthetic_speech"):
+        voice = synthetic_speech(context, turns)
+    elif context.chance_if_hard(0.12, "reference_song"):
+        voice = song(context, turns, None)
+    else:
+        voice = speech(context, turns)
+    voice = dsp.convolve(voice, dsp.minimum_phase(curve))
     # The transform's rounding would otherwise fill the digital silence.
     voice[np.abs(voice) < 1e-6] = 0
     return voice

@@ -12,10 +12,12 @@ def unit_energy(response: Signal) -> Signal:
     return dsp.single(response / max(float(np.linalg.norm(response)), 1e-9))
 
 
-def room(context: Context, direct: float, longest: float = 1.5) -> tuple[Signal, str]:
+def room(
+    context: Context, direct: float, longest: float = 1.5, shortest: float = 0.1
+) -> tuple[Signal, str]:
     """A response whose direct sound is `direct` dB over the rest, and where it came from."""
     rng, rate = context.rng, context.rate
-    seconds = dsp.log_uniform(rng, 0.1, longest)
+    seconds = dsp.log_uniform(rng, shortest, longest)
     measured = bool(context.material.rooms) and context.chance(0.5)
     if measured:
         seconds = min(seconds * 1.5, longest)

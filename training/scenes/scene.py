@@ -18,6 +18,9 @@ from .talkers import talker
 from .turns import conversation
 
 RATES = {8000: 0.03, 16000: 0.68, 32000: 0.12, 48000: 0.17}
+DEVICES = {"clean": 0.35, "linear": 0.06, "faulty": 0.59}
+HARD_DEVICES = {"clean": 0.27, "linear": 0.13, "faulty": 0.6}
+HARD_PATHS = {"none": 0.02, "headphones": 0.13, "room": 0.85}
 # How often each fault is picked, relative to the others.
 LOUDSPEAKER_FAULTS = {
     "compressor": 0.8,
@@ -36,6 +39,8 @@ MICROPHONE_FAULTS = {
     "microphone_codec": 0.5,
 }
 CLIPPING = {"soft_clipping": 0.3, "hard_clipping": 0.3}
+# These come this many times as often in hard scenes.
+HARD_FAULTS = {"compressor": 4, "limiter": 2, "multiband_limiter": 3, "soft_clipping": 5}
 PEAK = 0.99
 
 
@@ -51,19 +56,18 @@ class Scene:
     kinds: frozenset[str]
 
 
-def draw(seed: int, material: Material) -> Scene:
-    """The same seed and material always give the same scene."""
-    rng = np.random.default_rng([seed, material.split == "validation"])
-    context = Context(rng, material, dsp.pick(rng, RATES))
+def draw(seed: int, material: Material, hard: bool = False) -> Scene:
+    """The same arguments always give the same scene."""
+    stream = (material.split == "validation") + 10 * hard
+    rng = np.random.default_rng([seed, stream])
+    context = Context(rng, material, dsp.pick(rng, RATES), hard=hard)
     rate = context.rate
     context.kinds.add(f"rate:{rate}")
     far, near = conversation(context)
     cross_talk = 0.076 if near else 0
-    path = context.choose(
-        "echo",
-        {"none": 0.08, "headphones": 0.2, "cross_talk": cross_talk, "room": 0.72 - cross_talk},
-    )
-    device = context.choose("device", {"clean": 0.35, "linear": 0.06, "faulty": 0.59})
+    paths = {"none": 0.08, "headphones": 0.2, "cross_talk": cross_talk, "room": 0.72 - cross_talk}
+    path = context.choose("echo", HARD_PATHS if hard else paths)
+    device = context.choose("device", HARD_DEVICES if hard else DEVICES)
     faults = _faults(context, path) if device == "faulty" else set()
     clean = device == "clean"
 
@@ -81,7 +85,7 @@ def draw(seed: int, material: Material) -> Scene:
     if "wandering" in faults:
         echo = wandering(context, echo)
     # It draws from a stream of its own, so that it leaves the rest of a scene as it is.
-    aside = replace(context, rng=np.random.default_rng([seed, 3, material.split == "validation"]))
+    aside = replace(context, rng=np.random.default_rng([seed, 3, stream]))
     noise_db = 0.0
     if path == "room" and device == "faulty" and aside.chance(0.2, "fault:device_canceller"):
         echo, noise_db = patches(aside, echo), -aside.rng.uniform(0, 40)
@@ -108,6 +112,8 @@ def _faults(context: Context, path: str) -> set[str]:
     # Clipping's distortion counts as echo, which is only fair where the echo can be loud.
     if path == "room":
         weights |= CLIPPING
+    if context.hard:
+        weights = {fault: weight * HARD_FAULTS.get(fault, 1) for fault, weight in weights.items()}
     count = dsp.pick(context.rng, {1: 0.4, 2: 0.35, 3: 0.18, 4: 0.07})
     faults = {dsp.pick(context.rng, weights) for _ in range(count)}
     for stronger, weaker in (("limiter", "compressor"), ("hard_clipping", "soft_clipping")):

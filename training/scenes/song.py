@@ -101,12 +101,17 @@ def _synthetic(context: Context, tune: Tune, seconds: float) -> Signal:
     source = oscillator(rng, harmonics, hertz, rate)
     source += dsp.white(rng, len(source)) * dsp.amplitude(rng.uniform(-42, -22))
     source = dsp.modulate(source, dsp.amplitudes(2.5 * dsp.wander(rng, 0.5, len(time))))
+    return through_vowels(context, source, knots)
 
+
+def through_vowels(context: Context, source: Signal, knots: dsp.Array) -> Signal:
+    """Each pair of times in `knots` holds a random vowel, which then glides to the next."""
+    rng, rate, count = context.rng, context.rate, len(knots) // 2
     hop = rate * 16 // 1000
     spectra = dsp.stft(source, hop)
-    formants = VOWELS[rng.integers(len(VOWELS), size=len(tune))] * rng.uniform(0.9, 1.25)
+    formants = VOWELS[rng.integers(len(VOWELS), size=count)] * rng.uniform(0.9, 1.25)
     distance = (np.linspace(0, rate / 2, hop + 1) - formants[..., None]) / [[70], [100], [170]]
     tracts = dsp.single(0.04 + (1 / np.sqrt(1 + distance**2)).sum(1))
     note = np.interp(np.arange(len(spectra)) * hop / rate, knots, np.arange(len(knots)) // 2)
-    spectra *= dsp.interpolation(note, len(tune)).T @ tracts
+    spectra *= dsp.interpolation(note, count).T @ tracts
     return dsp.istft(spectra, len(source))

@@ -8,6 +8,7 @@ from .dsp import Signal
 from .song import song
 from .speech import speech
 from .synthesis import noise_burst, ping
+from .synthetic_speech import synthetic_speech
 from .turns import Turns
 
 
@@ -20,6 +21,8 @@ def talker(context: Context, turns: Turns, music: Signal | None) -> Signal:
     sings = 0.06 if music is None else 0.45
     if context.choose("talker", {"speech": 1 - sings, "song": sings}) == "song":
         voice = song(context, turns, music)
+    elif context.chance_if_hard(0.25, "talker_synthetic_speech"):
+        voice = synthetic_speech(context, turns)
     else:
         voice = speech(context, turns)
     if context.chance(0.4):
