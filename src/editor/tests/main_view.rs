@@ -192,8 +192,10 @@ fn refine_says_whether_it_is_in_use_and_what_it_gains() {
         .echo
         .iter_mut()
         .for_each(|echo| echo.refine_gain_db = None);
+    rig.wait(1.1);
     rig.expect("Not in use");
     rig.meters().a.echo[1].refine_gain_db = Some(11.2);
+    rig.wait(1.1);
     rig.expect("In use: 11 dB less echo");
     rig.click("Refine");
     assert!(!rig.settings().a.refine);
@@ -204,9 +206,11 @@ fn refine_says_whether_it_is_in_use_and_what_it_gains() {
 fn live_mode_asks_for_no_more_look_ahead_when_the_lateness_follows_it() {
     let mut rig = Rig::new(1);
     rig.automate("live", "On");
+    rig.automate("lookahead", "10");
     let latency_ms = rig.link.meters().latency_ms;
     rig.meters().trouble.reference_late_ms = Some(3.5);
     rig.meters().a.delay_ms = Some(0.5 - latency_ms);
+    rig.wait(1.1);
     rig.expect("Look-ahead cannot help");
 }
 
@@ -235,6 +239,7 @@ fn a_reference_late_by_the_latency_is_offered_live_and_not_look_ahead() {
     rig.click("Turn Live on");
     assert!(rig.settings().live);
     // It is still late, so the latency was not the cause.
+    rig.wait(1.1);
     rig.expect("raise Look-ahead");
 }
 

@@ -138,8 +138,11 @@ impl Rig {
             let busy = Duration::from_secs_f32(self.load * FRAME_SECONDS);
             let started = self.sender.start().map(|_| Instant::now() - busy);
             let samples = (48e3 * FRAME_SECONDS) as usize;
+            let settings = self.settings();
+            let latency =
+                (48.0 * settings.lookahead_ms) as usize + if settings.live { 0 } else { 512 };
             self.sender
-                .finish(started, samples, 48_000, 512, || snapshot);
+                .finish(started, samples, 48_000, latency, || snapshot);
         }
         self.harness.step();
     }

@@ -12,10 +12,10 @@ use crate::engine::Suppression;
 const LOW: f32 = 0.6;
 const MEDIUM: f32 = 1.2;
 const HIGH: f32 = 2.5;
-/// A proposal of this much counts as 1, so that the network's doubts do not nibble at a clear voice.
-/// Behind least squares there is less echo to find, and more to spoil.
-const FULL: f32 = 1.0;
-const FULL_REFINED: f32 = 1.0;
+/// In a band that holds the voice, a proposal of this much counts as 1, so that the network's doubts
+/// do not nibble at it. Behind least squares there is less echo to find, and more to spoil.
+const FULL: f32 = 0.9;
+const FULL_REFINED: f32 = 0.5;
 /// A gain this close to 1 is not worth touching the signal for.
 const NEGLIGIBLE: f32 = 1e-4;
 /// The memory of the noise floor, in seconds of frames that hold nothing else.
@@ -96,6 +96,8 @@ impl Gains {
             let [mut removed_in_all, mut kept, mut above_floor] = [simd.zero(); 3];
             for i in 0..VECTORS {
                 let (signal, one) = (simd.load(signal[i]), simd.load(1.0));
+                // The gain against noise is near 1 only where there is a voice.
+                let full = one.plus(proposed[1][i], full - 1.0);
                 let wanted = ((simd.load(proposed[0][i]) / full + TINY)
                     .min(1.0)
                     .rough_log2()

@@ -17,9 +17,9 @@ const OVER_LEAST: f32 = 300.0;
 const OVER_USUAL: f32 = 300.0;
 /// But never more than this multiple of the estimate.
 const OVER_ESTIMATE: f32 = 4.0;
-const OVER_LOUDEST: f32 = 4.0;
-const R_USUAL: f32 = 300.0;
-const R_LEAST: f32 = 300.0;
+/// Where no filter can model the device, the estimate says little. The echo can then be this many
+/// times what the two signals' levels suggest, times the share that the filter usually leaves.
+const OVER_LOUDEST: f32 = 30.0;
 /// The estimate is taken to ring on as in a room with a reverberation time of 1.5 s.
 const RINGING_SECONDS: f32 = 0.11;
 
@@ -40,17 +40,15 @@ impl EchoLimit {
         seconds: f32,
     ) {
         let (echo, left) = (evidence.echo, evidence.echo.talk.usual_share_left);
-        let [over_usual, over_least, over_loudest] = match evidence.is_refined {
-            true => [R_USUAL, R_LEAST, 0.0],
-            false => [OVER_USUAL, OVER_LEAST, OVER_LOUDEST * left],
-        };
-        let spoilt = (over_usual * left + echo.mismatch).min(OVER_ESTIMATE);
+        // Least squares has shown that the device can be modelled.
+        let over_loudest = f32::from(!evidence.is_refined) * OVER_LOUDEST * left;
+        let spoilt = (OVER_USUAL * left + echo.mismatch).min(OVER_ESTIMATE);
         vectorized!(|simd| {
             for (i, &least_residual) in least_residual.iter().enumerate() {
                 let fallen = simd.load(self.ringing[i]) * (1.0 - seconds / RINGING_SECONDS) + TINY;
                 let ringing = fallen.max(powers.estimate[i]);
                 let most = (ringing * spoilt)
-                    .plus(least_residual, over_least)
+                    .plus(least_residual, OVER_LEAST)
                     .plus(powers.loudest[i], over_loudest)
                     .plus(powers.missed[i], OVER_ESTIMATE);
                 (self.ringing[i], self.most[i]) = (ringing.lanes, most.lanes);
