@@ -94,6 +94,11 @@ fn algorithms() -> bool {
             |papers| papers.time_weighted_heads = true,
         ),
         (
+            "partial-adaptive, time-weighted tail",
+            Algorithm::PartialAdaptive,
+            |papers| papers.time_weighted_tail = true,
+        ),
+        (
             "partial-adaptive, IIR tail",
             Algorithm::PartialAdaptive,
             |papers| papers.shared_tail = SharedTail::Iir,

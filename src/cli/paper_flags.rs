@@ -21,7 +21,7 @@ pub(super) struct PaperFlags {
     #[arg(long, value_name = "SHAPE", value_enum, default_value_t = Shape::Smooth)]
     step_profile: Shape,
 
-    /// time-weighted filters and heads: how often each quarter is updated [default: 5:3:1:1]
+    /// time-weighted filters, heads and tails: how often each quarter is updated [default: 5:3:1:1]
     #[arg(long, value_name = "A:B:C:D", value_parser = section_weights)]
     section_weights: Option<[u8; 4]>,
 
@@ -33,6 +33,10 @@ pub(super) struct PaperFlags {
     /// partial-adaptive: update the heads by --section-weights
     #[arg(long)]
     time_weighted_heads: bool,
+
+    /// partial-adaptive: update a FIR shared tail by --section-weights
+    #[arg(long)]
+    time_weighted_tail: bool,
 
     /// partial-adaptive: the form of the shared tail
     #[arg(long, value_name = "FORM", value_enum, default_value_t = Form::Fir)]
@@ -84,6 +88,7 @@ impl PaperFlags {
                 .unwrap_or(PaperSettings::default().section_weights),
             head_ms: self.head_ms,
             time_weighted_heads: self.time_weighted_heads,
+            time_weighted_tail: self.time_weighted_tail,
             shared_tail: match self.shared_tail {
                 Form::Fir => SharedTail::Fir,
                 Form::Iir => SharedTail::Iir,

@@ -5,7 +5,7 @@ use egui::Ui;
 use super::host::Host;
 use super::theme;
 use super::widgets::{KNOB, dropdown, field, knob, note, row, segmented, toggle};
-use crate::engine::{Algorithm, CancellerSettings, SharedTail, SlotMeters};
+use crate::engine::{Algorithm, CancellerSettings, PaperSettings, SharedTail, SlotMeters};
 use crate::params::SlotParams;
 
 /// The height of a card with a heading and these controls.
@@ -14,7 +14,7 @@ pub(super) fn height(settings: &CancellerSettings) -> f32 {
         Algorithm::Auto | Algorithm::Nlms => 0,
         Algorithm::TimeWeighted => 1,
         Algorithm::ExponentialStep => 2,
-        Algorithm::PartialAdaptive => 2 + u8::from(settings.papers.time_weighted_heads),
+        Algorithm::PartialAdaptive => 3 + u8::from(reads_weights(&settings.papers)),
     };
     f32::from(rows) * (theme::ROW + theme::SPACING.y) + KNOB.y + 2.0 * theme::PADDING.y
 }
@@ -167,20 +167,32 @@ fn partial_adaptive(ui: &mut Ui, host: &Host, slot: &SlotParams, half: f32) {
         let tip = "The microphone that holds the shared tail. Automatic follows the talker.";
         dropdown(ui, host, &slot.selected, ui.available_width(), tip);
     });
-    if slot.weighted_heads.value() {
-        weights(ui, host, slot);
-    }
+    let tip = "Sends the microphone that holds the shared tail to every output.";
+    toggle(ui, host, &slot.switched_output, "Switched output", 0.0, tip);
+    let papers = slot.settings().papers;
     ui.horizontal(|ui| {
         let tip = "Updates the heads a quarter at a time, by the weights.";
         toggle(ui, host, &slot.weighted_heads, "Weighted heads", half, tip);
-        let tip = "Sends the microphone that holds the shared tail to every output.";
-        toggle(
-            ui,
-            host,
-            &slot.switched_output,
-            "Switched output",
-            half,
-            tip,
-        );
+        if papers.shared_tail == SharedTail::Fir {
+            let tip = "Updates the shared tail a quarter at a time, by the weights. That takes \
+                       less arithmetic, and the tail learns more slowly after a switch.";
+            toggle(
+                ui,
+                host,
+                &slot.later.weighted_tail,
+                "Weighted tail",
+                half,
+                tip,
+            );
+        }
     });
+    if reads_weights(&papers) {
+        weights(ui, host, slot);
+    }
+}
+
+/// Whether any part of the partial adaptive process is updated by the weights.
+fn reads_weights(papers: &PaperSettings) -> bool {
+    papers.time_weighted_heads
+        || (papers.time_weighted_tail && papers.shared_tail == SharedTail::Fir)
 }

@@ -186,6 +186,7 @@ impl Assignment<'_> {
         }
         self.put(&slot.head_ms, papers.head_ms);
         self.put(&slot.weighted_heads, papers.time_weighted_heads);
+        self.put(&slot.later.weighted_tail, papers.time_weighted_tail);
         self.put(&slot.shared_tail, Choice(papers.shared_tail));
         self.put(&slot.iir_order, papers.iir_order as i32);
         self.put(

@@ -38,14 +38,16 @@ pub struct PaperSettings {
     pub reverb_ms: Option<f32>,
     /// Exponential step: how the step falls.
     pub step_profile: StepProfile,
-    /// Time-weighted filters and heads: how often each quarter of the taps is updated, earliest
-    /// first. Each is within [`Self::SECTION_WEIGHT`].
+    /// Time-weighted filters, heads and tails: how often each quarter of the taps is updated,
+    /// earliest first. Each is within [`Self::SECTION_WEIGHT`].
     pub section_weights: [u8; 4],
     /// Partial adaptive: the length of each microphone's own filter, within [`Self::HEAD_MS`].
     /// The shared tail covers the rest of the tail length.
     pub head_ms: f32,
     /// Partial adaptive: updates the heads by `section_weights`.
     pub time_weighted_heads: bool,
+    /// Partial adaptive: updates a FIR tail by `section_weights`. An IIR tail ignores it.
+    pub time_weighted_tail: bool,
     /// Partial adaptive: the form of the shared tail.
     pub shared_tail: SharedTail,
     /// Partial adaptive: the number of poles in an IIR tail, within [`Self::IIR_ORDER`].
@@ -67,6 +69,7 @@ impl Default for PaperSettings {
             // Kuo and Chen's 500 taps at 8 kHz.
             head_ms: 62.5,
             time_weighted_heads: false,
+            time_weighted_tail: false,
             shared_tail: SharedTail::default(),
             iir_order: 512,
             selected_microphone: None,

@@ -54,6 +54,8 @@ pub(crate) struct SlotParams {
 pub(crate) struct LaterSlotParams {
     #[id = "refine"]
     pub refine: BoolParam,
+    #[id = "weighted_tail"]
+    pub weighted_tail: BoolParam,
 }
 
 #[derive(Params)]
@@ -108,6 +110,7 @@ impl SlotParams {
             switched_output: BoolParam::new(name("switched output"), papers.switched_output),
             later: Arc::new(LaterSlotParams {
                 refine: BoolParam::new(name("refine"), default.refine),
+                weighted_tail: BoolParam::new(name("weighted tail"), papers.time_weighted_tail),
             }),
         }
     }
@@ -129,6 +132,7 @@ impl SlotParams {
                 section_weights: self.sections.each_ref().map(|s| s.weight.value() as u8),
                 head_ms: self.head_ms.value(),
                 time_weighted_heads: self.weighted_heads.value(),
+                time_weighted_tail: self.later.weighted_tail.value(),
                 shared_tail: self.shared_tail.value().0,
                 iir_order: self.iir_order.value() as usize,
                 selected_microphone: microphone_index(&self.selected),

@@ -92,6 +92,7 @@ fn every_flag_changes_the_output() {
         "partial-adaptive",
         "partial-adaptive --head-ms 20",
         "partial-adaptive --time-weighted-heads",
+        "partial-adaptive --time-weighted-tail",
         "partial-adaptive --shared-tail iir",
         "partial-adaptive --shared-tail iir --iir-order 64",
         "partial-adaptive --select-mic 2",

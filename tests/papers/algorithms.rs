@@ -15,7 +15,7 @@ fn erle_db(settings: &Settings, heard: &[f32], reference: &[f32], from: f32, to:
 }
 
 /// Every algorithm in each of its forms.
-fn forms(tail_ms: f32) -> [Settings; 7] {
+fn forms(tail_ms: f32) -> [Settings; 8] {
     let mut forms = [
         Algorithm::Nlms,
         Algorithm::ExponentialStep,
@@ -24,11 +24,13 @@ fn forms(tail_ms: f32) -> [Settings; 7] {
         Algorithm::PartialAdaptive,
         Algorithm::PartialAdaptive,
         Algorithm::PartialAdaptive,
+        Algorithm::PartialAdaptive,
     ]
     .map(|algorithm| plain(algorithm, tail_ms));
     forms[2].a.papers.step_profile = StepProfile::Stepped;
     forms[5].a.papers.time_weighted_heads = true;
     forms[6].a.papers.shared_tail = SharedTail::Iir;
+    forms[7].a.papers.time_weighted_tail = true;
     forms
 }
 
@@ -79,6 +81,34 @@ fn weighted_turns_converge_faster_than_equal_ones() {
         erle_db(&settings, &heard, &reference, 0.4, 0.6)
     });
     assert!(weighted > equal + 2.0, "{weighted} against {equal}");
+}
+
+#[test]
+fn a_running_tail_takes_up_time_weighting_and_new_weights() {
+    // The head is 500 taps, and the echo lies in the first quarter of the tail.
+    let reference = noise(1, RATE, 1.0);
+    let path = [vec![0.0; 500], decaying_noise(2, RATE, 250, 0.1)].concat();
+    let heard = [convolve(&reference, &path)];
+    let erle_after = |changes: &[[u8; 4]]| {
+        let (mut settings, prior) = (plain(Algorithm::PartialAdaptive, 187.5), Prior::default());
+        let mut engine = engine(RATE, 1, &settings, &prior);
+        for &weights in changes {
+            (
+                settings.a.papers.time_weighted_tail,
+                settings.a.papers.section_weights,
+            ) = (true, weights);
+            engine.apply_now(&settings, &prior);
+        }
+        let left = cancel(&mut engine, &heard, &reference).concat();
+        ratio_db(span(&heard[0], RATE, 0.8, 1.0), span(&left, RATE, 0.8, 1.0))
+    };
+    let [whole, weighted, reversed] =
+        [&[][..], &[[5, 3, 1, 1]], &[[5, 3, 1, 1], [1, 1, 3, 5]]].map(erle_after);
+    let figures = format!("{whole}, {weighted}, {reversed}");
+    assert!(
+        whole > weighted + 3.0 && weighted > reversed + 6.0,
+        "{figures}"
+    );
 }
 
 #[test]

@@ -51,7 +51,8 @@ enum Method {
     Bank,
     Partial {
         head: usize,
-        time_weighted: bool,
+        weighted_heads: bool,
+        weighted_tail: bool,
     },
 }
 
@@ -61,6 +62,19 @@ impl Method {
             Self::Switching => TAPS,
             Self::Bank => COUNTED_MICROPHONES * TAPS,
             Self::Partial { head, .. } => COUNTED_MICROPHONES * head + TAPS - head,
+        }
+    }
+
+    /// A sample, for the selected microphone alone: one for each tap, and one for each update.
+    fn multiplications(self) -> usize {
+        let cost = |taps: usize, weighted| taps + if weighted { taps / 4 } else { taps };
+        match self {
+            Self::Switching | Self::Bank => cost(TAPS, false),
+            Self::Partial {
+                head,
+                weighted_heads,
+                weighted_tail,
+            } => cost(head, weighted_heads) + cost(TAPS - head, weighted_tail),
         }
     }
 
@@ -93,11 +107,13 @@ impl Method {
             }
             Self::Partial {
                 head,
-                time_weighted,
+                weighted_heads,
+                weighted_tail,
             } => {
                 let selecting = |microphone| {
                     let mut settings = partial(RATE, head, TAPS);
-                    settings.a.papers.time_weighted_heads = time_weighted;
+                    settings.a.papers.time_weighted_heads = weighted_heads;
+                    settings.a.papers.time_weighted_tail = weighted_tail;
                     settings.a.papers.selected_microphone = Some(microphone);
                     (microphone * turn, settings)
                 };
@@ -122,23 +138,30 @@ fn in_turn(channels: &[Vec<f32>]) -> Vec<f32> {
 }
 
 pub fn switching(material: &Material, report: &mut Report) -> Result<()> {
-    let partial = |head, time_weighted| Method::Partial {
+    let partial = |head, weighted_heads, weighted_tail| Method::Partial {
         head,
-        time_weighted,
+        weighted_heads,
+        weighted_tail,
     };
     let methods = [
         ("Plain switching", Method::Switching, None, ""),
         ("Stored bank", Method::Bank, None, " (24000)"),
         (
             "Heads of 500",
-            partial(HEAD, false),
+            partial(HEAD, false, false),
             Some(10.0),
             " (under 7000)",
         ),
         (
             "Time-weighted heads of 1000",
-            partial(2 * HEAD, true),
+            partial(2 * HEAD, true, false),
             Some(18.0),
+            "",
+        ),
+        (
+            "Heads of 500, time-weighted tail",
+            partial(HEAD, false, true),
+            None,
             "",
         ),
     ];
@@ -170,6 +193,7 @@ pub fn switching(material: &Material, report: &mut Report) -> Result<()> {
             beside(mean_erle(&moved, &left_moved, 0), None),
             beside(mean_erle(&moved, &left_moved, RATE as usize), None),
             format!("{}{paper_words}", method.words()),
+            method.multiplications().to_string(),
         ]);
     }
     report.paragraph(&material.source());
@@ -179,6 +203,7 @@ pub fn switching(material: &Material, report: &mut Report) -> Result<()> {
         "At a switch, loudspeaker moved",
         "1 s later",
         "Coefficients for 8 microphones",
+        "Multiplications a sample for the selected one",
     ];
     report.table(&header, rows);
     report.plot("partial-adaptive", &plot)

@@ -84,6 +84,9 @@ fn tour(mut rig: Rig) -> Vec<String> {
             rig.automate("b_algorithm", algorithm);
             look(&rig, view);
         }
+        rig.automate("a_shared_tail", "FIR");
+        look(&rig, view);
+        rig.automate("a_shared_tail", "IIR");
     }
     rig.click("Start ABX");
     rig.click("X is A");

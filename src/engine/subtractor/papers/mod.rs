@@ -6,6 +6,7 @@ mod partial_adaptive;
 mod step_limiter;
 mod time_weighted;
 mod transversal;
+mod turns;
 
 use self::exponential_step::ExponentialStep;
 use self::nlms::{Nlms, Uniform};
@@ -56,7 +57,7 @@ fn partial_adaptive(
         let tail = IirTail::new(format, head..taps, papers.iir_order);
         Box::new(PartialAdaptive::new(format, taps, rule, tail, papers))
     } else {
-        let tail = FirTail::new(format, head..taps);
+        let tail = FirTail::new(format, head..taps, papers);
         Box::new(PartialAdaptive::new(format, taps, rule, tail, papers))
     }
 }
@@ -70,6 +71,8 @@ pub(crate) fn needs_rebuild(built: &CancellerSettings, wanted: &CancellerSetting
             a.head_ms != b.head_ms
                 || a.time_weighted_heads != b.time_weighted_heads
                 || a.shared_tail != b.shared_tail
+                || (b.shared_tail == SharedTail::Fir
+                    && a.time_weighted_tail != b.time_weighted_tail)
                 || (b.shared_tail == SharedTail::Iir && a.iir_order != b.iir_order)
         }
         Algorithm::Auto | Algorithm::Nlms | Algorithm::TimeWeighted => false,

@@ -170,6 +170,27 @@ fn the_selected_microphone_has_a_whole_filter_and_the_other_a_head() {
 }
 
 #[test]
+fn a_time_weighted_tail_updates_one_section_a_sample_beside_either_kind_of_head() {
+    let heads = [0..15, 15..30, 30..45, 45..HEAD, 0..15];
+    let tails = [HEAD..96, 96..132, 132..167, 167..TAPS, HEAD..96];
+    for weighted_heads in [false, true] {
+        let mut rig = Rig::new(&settings(Algorithm::PartialAdaptive, |papers| {
+            (papers.time_weighted_heads, papers.time_weighted_tail) = (weighted_heads, true);
+            papers.section_weights = [2, 1, 1, 1];
+        }));
+        let step = |n: usize, lag| {
+            let head = if weighted_heads {
+                &heads[n % 5]
+            } else {
+                &(0..HEAD)
+            };
+            f64::from(head.contains(&lag) || tails[n % 5].contains(&lag))
+        };
+        assert_close(&rig.run(48)[1], &rig.textbook(1, step, |_| 1.0));
+    }
+}
+
+#[test]
 fn every_form_is_the_same_to_the_bit_however_it_is_cut_and_after_a_reset() {
     for settings in [
         settings(Algorithm::Nlms, |_| {}),
@@ -179,6 +200,7 @@ fn every_form_is_the_same_to_the_bit_however_it_is_cut_and_after_a_reset() {
         }),
         settings(Algorithm::TimeWeighted, |_| {}),
         settings(Algorithm::PartialAdaptive, |p| p.time_weighted_heads = true),
+        settings(Algorithm::PartialAdaptive, |p| p.time_weighted_tail = true),
         iir(),
     ] {
         let mut rig = Rig::new(&settings);

@@ -1,27 +1,42 @@
-//! The shared tail as a transversal filter: Kuo and Chen's equation (5c).
+//! The shared tail as a transversal filter: Kuo and Chen's equation (5c). It is updated whole, or a
+//! quarter at a time as their section 4 suggests.
 
 use std::ops::Range;
 
 use pulp::Simd;
 
 use super::Tail;
-use crate::engine::Format;
 use crate::engine::subtractor::papers::transversal::{Extension, Regressors, Section, Window};
+use crate::engine::subtractor::papers::turns::Turns;
+use crate::engine::{Format, PaperSettings};
 
 pub(in crate::engine::subtractor::papers) struct FirTail {
-    /// By reference channel.
-    sections: Box<[Section]>,
+    /// The sections of each reference channel.
+    paths: Box<[Box<[Section]>]>,
+    /// `None` for a tail of one section, which every sample updates.
+    turns: Option<Turns>,
     echo: Box<[f32]>,
 }
 
 impl FirTail {
-    pub fn new(format: Format, lags: Range<usize>) -> Self {
-        let section = |_| Section::new(lags.clone());
+    pub fn new(format: Format, lags: Range<usize>, settings: &PaperSettings) -> Self {
+        let turns = (settings.time_weighted_tail).then(|| Turns::new(format, settings));
+        let sections = match turns {
+            Some(_) => Turns::sections(lags),
+            None => vec![lags],
+        };
+        let path = |_| sections.iter().cloned().map(Section::new).collect();
         Self {
-            sections: (0..format.references()).map(section).collect(),
+            paths: (0..format.references()).map(path).collect(),
+            turns,
             echo: vec![0.0; format.block()].into(),
         }
     }
+}
+
+#[inline(always)]
+fn section_step(turns: &Option<Turns>, section: usize, sample: usize) -> f32 {
+    (turns.as_ref()).map_or(1.0, |turns| turns.step(section, sample))
 }
 
 impl Extension for FirTail {
@@ -29,10 +44,12 @@ impl Extension for FirTail {
     fn update_and_filter<S: Simd>(&mut self, simd: S, x: &Regressors, n: usize, gain: f32) -> f32 {
         let mut sum = simd.splat_f32s(0.0);
         for &reference in x.sounding() {
-            let section = &mut self.sections[reference];
-            let part =
-                section.update_and_filter(simd, Window::of(x.until(reference, n)), gain, None);
-            sum = simd.add_f32s(sum, part);
+            let window = Window::of(x.until(reference, n));
+            for (index, section) in self.paths[reference].iter_mut().enumerate() {
+                // The update is the previous sample's, and a block's first sample has none pending.
+                let gain = gain * section_step(&self.turns, index, n.saturating_sub(1));
+                sum = simd.add_f32s(sum, section.update_and_filter(simd, window, gain, None));
+            }
         }
         self.echo[n] = simd.reduce_sum_f32s(sum);
         self.echo[n]
@@ -41,7 +58,10 @@ impl Extension for FirTail {
     #[inline(always)]
     fn update<S: Simd>(&mut self, simd: S, x: &Regressors, gain: f32) {
         for &reference in x.sounding() {
-            self.sections[reference].update(simd, x.channel(reference), gain, None);
+            for (index, section) in self.paths[reference].iter_mut().enumerate() {
+                let gain = gain * section_step(&self.turns, index, x.span().end - 1);
+                section.update(simd, x.channel(reference), gain, None);
+            }
         }
     }
 }
@@ -52,14 +72,18 @@ impl Tail for FirTail {
     }
 
     fn read(&mut self, reference: usize, response: &mut [f32]) {
-        self.sections[reference].read(response);
+        (self.paths[reference].iter()).for_each(|section| section.read(response));
     }
 
     fn write(&mut self, reference: usize, response: &[f32]) {
-        self.sections[reference].write(response);
+        (self.paths[reference].iter_mut()).for_each(|section| section.write(response));
     }
 
     fn clear(&mut self) {
-        (self.sections.iter_mut()).for_each(|section| section.write(&[]));
+        (self.paths.iter_mut().flatten()).for_each(|section| section.write(&[]));
+    }
+
+    fn turns(&mut self) -> Option<&mut Turns> {
+        self.turns.as_mut()
     }
 }

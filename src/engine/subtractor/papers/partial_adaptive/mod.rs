@@ -16,6 +16,7 @@ pub(super) use fir_tail::FirTail;
 pub(super) use iir_tail::IirTail;
 
 use super::transversal::{Extension, Regressors, StepRule, Transversal};
+use super::turns::Turns;
 use crate::engine::PaperSettings;
 use crate::engine::subtractor::filter::{AdaptiveFilter, Channel};
 use crate::engine::subtractor::history::History;
@@ -38,6 +39,11 @@ pub(super) trait Tail: Extension + Send {
 
     /// Forgets the reference's past.
     fn clear_history(&mut self) {}
+
+    /// The order of its updates, if they are time-weighted.
+    fn turns(&mut self) -> Option<&mut Turns> {
+        None
+    }
 }
 
 pub(super) struct PartialAdaptive<R, T> {
@@ -73,6 +79,9 @@ impl<R: StepRule, T: Tail> PartialAdaptive<R, T> {
                 self.tail.clear();
             }
         });
+        if let Some(turns) = self.tail.turns() {
+            turns.plan_block();
+        }
         let playing = (0..reference.channels()).any(|index| !reference.is_silent(index, self.taps));
         let talker = (self.selector).listen(playing, channels, self.selected, self.tail.echo());
         if let Some(successor) = self.successor {
@@ -94,6 +103,9 @@ impl<R: StepRule, T: Tail> AdaptiveFilter for PartialAdaptive<R, T> {
 
     fn configure(&mut self, settings: &CancellerSettings) {
         self.heads.configure(&settings.papers);
+        if let Some(turns) = self.tail.turns() {
+            turns.configure(&settings.papers);
+        }
         self.chosen_by_user = chosen_by_user(self.format, &settings.papers);
     }
 
@@ -140,6 +152,9 @@ impl<R: StepRule, T: Tail> AdaptiveFilter for PartialAdaptive<R, T> {
         self.heads.reset();
         self.tail.clear();
         self.tail.clear_history();
+        if let Some(turns) = self.tail.turns() {
+            turns.reset();
+        }
         self.selector.reset();
         self.selected = self.chosen_by_user.unwrap_or(0);
         self.successor = None;
