@@ -213,6 +213,7 @@ impl Chain {
         for (index, output) in self.outputs.iter().enumerate() {
             let block = meters::Observation {
                 powers: self.subtractor.heard_powers(index),
+                room_error: self.subtractor.room_error(index),
                 output,
                 output_is_delayed: !context.live,
                 filter: &self.subtractor.reports[index],

@@ -33,8 +33,10 @@ pub struct EchoMeters {
     pub total_db: f32,
     /// What the filter is doing.
     pub state: State,
-    /// The energy of the filter's error as an impulse response: the power it leaves over the
-    /// reference's, measured only while the near end is silent. `None` until first measured.
+    /// The energy of the error in the responses that [`Engine::capture`](super::Engine::capture)
+    /// gives: the power that they leave over the reference's, measured only while the near end is
+    /// silent. Unless the filter is plain, they are Auto's, whichever algorithm is heard. `None`
+    /// until first measured.
     pub misalignment: Option<f32>,
     /// While Refine's filter is in use: how much less it leaves than the adaptive filter.
     pub refine_gain_db: Option<f32>,

@@ -20,6 +20,9 @@ const HALL: f32 = 0.012;
 pub(in crate::engine) struct Observation<'a> {
     /// Of the filter that is heard.
     pub powers: Powers,
+    /// The power left by the filter whose responses are captured. The equalizer is designed from
+    /// those, so the misalignment must be theirs.
+    pub room_error: f32,
     pub output: &'a [f32],
     /// Whether `output` is the block before that of `powers`.
     pub output_is_delayed: bool,
@@ -29,7 +32,8 @@ pub(in crate::engine) struct Observation<'a> {
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Ratios {
-    last_powers: Powers,
+    /// The last block's `powers` and `room_error`.
+    last: (Powers, f32),
     /// Averages over the loudspeaker alone.
     alone: Powers,
     output: f32,
@@ -49,12 +53,9 @@ pub(super) struct Ratios {
 impl Ratios {
     pub fn observe(&mut self, block: &Observation, format: Format) {
         let (filter, echo) = (block.filter, block.echo);
-        let before = std::mem::replace(&mut self.last_powers, block.powers);
-        let powers = if block.output_is_delayed {
-            before
-        } else {
-            block.powers
-        };
+        let now = (block.powers, block.room_error);
+        let before = std::mem::replace(&mut self.last, now);
+        let (powers, room_error) = if block.output_is_delayed { before } else { now };
         if !filter.active {
             return;
         }
@@ -77,7 +78,7 @@ impl Ratios {
         follow(&mut self.reference, filter.reference_power, share);
         follow(&mut self.residual, filter.residual_power, share);
         if echo.proven && echo.talk.silent {
-            follow(&mut self.silent_error, powers.error, share);
+            follow(&mut self.silent_error, room_error, share);
             follow(&mut self.silent_reference, filter.reference_power, share);
         }
     }
@@ -122,6 +123,6 @@ impl Ratios {
     }
 
     pub fn clear_history(&mut self) {
-        self.last_powers = Powers::default();
+        self.last = Default::default();
     }
 }

@@ -340,6 +340,15 @@ impl Subtractor {
         self.microphones[microphone].powers
     }
 
+    /// The power that was left of the last block by the filter that [`Filters::read_room`] reads.
+    pub fn room_error(&self, microphone: usize) -> f32 {
+        if self.filters.has_two_filters() {
+            self.reports[microphone].powers.error
+        } else {
+            self.heard_powers(microphone).error
+        }
+    }
+
     /// A microphone's block, its best estimate and the Kalman filter's expectations, unless the
     /// filter is plain.
     pub fn estimate_of(&self, microphone: usize) -> Option<([&[f32]; 2], EchoSpectra<'_>)> {
