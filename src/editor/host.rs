@@ -76,9 +76,13 @@ impl Host {
         setter.set_parameter_normalized(param, normalized);
     }
 
-    /// Turns Reset on, and a moment later off.
-    pub fn reset(&self, ui: &Ui) {
+    /// Turns Reset on, and a moment later off. `running` is whether the host is sending audio.
+    pub fn reset(&self, ui: &Ui, running: bool) {
         self.set(&self.params.reset, true);
+        // A host that has stopped processing may hold parameter changes back.
+        if !running {
+            self.params.count_reset();
+        }
         let now = ui.input(|input| input.time);
         self.reset_until.set(Some(now + RESET_SECONDS));
     }

@@ -312,8 +312,11 @@ impl Chain {
         }
     }
 
-    /// Starts from what the other slot has learnt.
+    /// Starts from what the other slot has learnt, unless that is about to be forgotten.
     pub fn continue_from(&mut self, other: &mut Self) {
+        if other.reset != Reset::No {
+            return;
+        }
         self.delay.continue_from(&other.delay);
         self.subtractor.continue_from(&mut other.subtractor);
         if !self.subtractor.filters.is_plain() && !other.subtractor.filters.is_plain() {

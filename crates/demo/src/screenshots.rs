@@ -28,7 +28,7 @@ const MAIN: [u32; 2] = [205, 24];
 const ROOM: [u32; 2] = [285, 24];
 const COMPARE: [u32; 2] = [380, 24];
 const LOUDSPEAKER_TOOL: [u32; 2] = [965, 120];
-const START_ABX: [u32; 2] = [635, 288];
+const START_ABX: [u32; 2] = [635, 317];
 
 /// The pictures in the manual.
 pub fn manual(clap: &Path, folder: &Path) -> Result<()> {

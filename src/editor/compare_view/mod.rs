@@ -31,14 +31,14 @@ impl CompareView {
         if self.is_blind() {
             return card(ui, area, "trial", |ui| self.blind_test.trial(ui, model));
         }
-        let mut top = area.cut_top(320.0, theme::GAP);
+        let mut top = area.cut_top(349.0, theme::GAP);
         let width = (0.33 * top.width()).max(theme::COLUMN);
         let (a, b) = (
             top.cut_left(width, theme::GAP),
             top.cut_right(width, theme::GAP),
         );
         card(ui, a, "A", |ui| slot_card(ui, model, Slot::A));
-        card(ui, top.cut_top(162.0, theme::GAP), "listen", |ui| {
+        card(ui, top.cut_top(191.0, theme::GAP), "listen", |ui| {
             listen_card(ui, model)
         });
         card(ui, top, "blind test", |ui| self.blind_test.offer(ui, model));
@@ -151,6 +151,12 @@ fn listen_card(ui: &mut Ui, model: &Model) {
             }
         }
     });
+    let tip = "A newly chosen algorithm starts from what Auto has learnt. This makes both slots \
+               forget the room at once, and turns Compare on, so that you hear how fast each learns.";
+    if button(ui, "Start both from nothing", ui.available_width(), tip) {
+        host.set(&params.compare, true);
+        host.reset(ui, model.running);
+    }
     monitoring(ui, model);
 }
 

@@ -70,11 +70,7 @@ fn canceller_card(ui: &mut Ui, model: &Model) {
             0.0,
             "Forgets what was learnt of the room, and starts again.",
         ) {
-            host.reset(ui);
-            // A host that has stopped processing may hold parameter changes back.
-            if !model.running {
-                params.count_reset();
-            }
+            host.reset(ui, model.running);
         }
         let tip = "Keeps cancelling with what was learnt, but learns nothing new.";
         latch(ui, host, &params.freeze, ("Freeze", theme::BLUE), 62.0, tip);

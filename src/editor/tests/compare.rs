@@ -13,6 +13,7 @@ fn each_slot_has_its_own_settings_and_either_can_be_heard() {
     let mut rig = comparing();
     rig.choose("B algorithm", "Partial adaptive");
     for control in [
+        "B weighted tail",
         "B shared tail: IIR",
         "B weighted heads",
         "B switched output",
@@ -36,13 +37,33 @@ fn each_slot_has_its_own_settings_and_either_can_be_heard() {
     (papers.shared_tail, papers.iir_order) = (SharedTail::Iir, 256);
     (papers.time_weighted_heads, papers.section_weights) = (true, [5, 7, 1, 1]);
     (papers.switched_output, papers.selected_microphone) = (true, Some(1));
-    papers.head_ms = 40.0;
+    (papers.head_ms, papers.time_weighted_tail) = (40.0, true);
     assert_eq!(rig.settings(), expected);
     rig.expect("A: Auto");
     rig.expect("B: Partial adaptive");
 
     rig.click("Copy from B");
     assert_eq!(rig.settings().a, expected.b);
+}
+
+#[test]
+fn the_weights_are_shown_only_while_the_shared_tail_reads_them() {
+    let mut rig = comparing();
+    rig.choose("A algorithm", "Partial adaptive");
+    assert!(!rig.has("A weight 1 value"));
+    rig.click("A weighted tail");
+    assert!(rig.has("A weight 1 value"));
+    rig.click("A shared tail: IIR");
+    assert!(!rig.has("A weighted tail") && !rig.has("A weight 1 value"));
+}
+
+#[test]
+fn one_click_starts_both_slots_from_nothing() {
+    let mut rig = Rig::new(1);
+    rig.click("View: Compare");
+    rig.click("Start both from nothing");
+    assert_eq!(rig.params.resets(), 1);
+    assert!(rig.settings().compare && !rig.params.reset.value());
 }
 
 #[test]

@@ -13,7 +13,7 @@ const USUAL: [u32; 2] = [1040, 680];
 // Places in the editor at its usual size, in points.
 const COMPARE_TAB: [u32; 2] = [380, 24];
 const TAIL_VALUE: [u32; 2] = [772, 260];
-const START_ABX: [u32; 2] = [635, 288];
+const START_ABX: [u32; 2] = [635, 317];
 const PLAY_B: [u32; 2] = [666, 327];
 /// Only a hang waits this many turns out.
 pub const PATIENCE: usize = 6000;
