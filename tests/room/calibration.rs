@@ -40,6 +40,26 @@ fn the_methods_rank_as_in_the_paper() {
 }
 
 #[test]
+fn the_sparse_method_still_leads_when_the_noise_comes_from_one_place() {
+    let studio = Studio::dry(4, 1);
+    let played = studio.test_signal(TAIL_MS);
+    let echo = studio.echo(&played);
+    // The noise comes from where a second loudspeaker would stand.
+    let source = noise(100, RATE, played[0].len() as f32 / RATE as f32);
+    let noises = Studio::dry(4, 2).echo(&[vec![0.0; source.len()], source]);
+    let noise_db = level_db(&echo.concat()) + 10.0 - level_db(&noises.concat());
+    let heard: Vec<_> = (echo.iter().zip(&noises))
+        .map(|(echo, noise)| mix(&[echo, &gain(noise, noise_db)]))
+        .collect();
+    let [matched, least_squares, sparse] = [Matched, LeastSquares, Sparse].map(|method| {
+        let found = run(&heard, &played, &settings(Some(method), &line(4))).unwrap();
+        studio.erle_db(&found.responses, &white(1))
+    });
+    let figures = format!("{matched}, {least_squares}, {sparse}");
+    assert!(sparse > matched.max(least_squares) + 3.0, "{figures}");
+}
+
+#[test]
 fn the_true_geometry_helps_on_a_line_and_in_space() {
     let cube: Vec<Position> = (0..8)
         .map(|i| std::array::from_fn(|axis| line(1)[0][axis] + 0.08 * (i >> axis & 1) as f32))

@@ -20,6 +20,8 @@ const EARLY: usize = 1;
 const FULL_BAND_HZ: f32 = 4000.0;
 /// Up to here, 20 cm is under a quarter of a wavelength.
 const LOW_BAND_HZ: f32 = 400.0;
+/// The paper sets no limit, and this is the highest that there is.
+const MOST_BOOST_DB: f32 = *EqualizerSettings::BOOST_DB.end();
 const NOISE_DB: f32 = -40.0;
 
 /// The canceller's estimate at one time.
@@ -37,7 +39,8 @@ pub fn run(material: &Material, report: &mut Report) -> Result<()> {
     let mut positions = line_array([2.2, 2.4, 1.1], 0.05, 4);
     // The listener, 20 cm behind the middle of the array.
     positions.push([2.275, 2.6, 1.1]);
-    let [mut srre, mut qualities, mut away] = [const { Vec::new() }; 3];
+    let [mut srre, mut qualities, mut boosts, mut away] = [const { Vec::new() }; 4];
+    let usual_boost_db = EqualizerSettings::default().boost_db;
     let mut plots = Vec::new();
     for microphones in [1, 4] {
         let title = format!("Equalizer designed for {microphones} of the microphones");
@@ -54,7 +57,10 @@ pub fn run(material: &Material, report: &mut Report) -> Result<()> {
             let estimates = converge(&speech, room)?;
             let exact = vec![Some(0.0); microphones];
             let hear = |responses: &Responses, misalignments: &[Option<f32>], at: &[Vec<f32>]| {
-                judge.hear(&design(responses, misalignments, FULL_BAND_HZ), at)
+                judge.hear(
+                    &design(responses, misalignments, FULL_BAND_HZ, MOST_BOOST_DB),
+                    at,
+                )
             };
             let known = hear(&responses(RATE, room)?, &exact, room).srre_db;
             let trusting = |e: &Estimate| hear(&e.responses, &exact, room).srre_db;
@@ -79,8 +85,16 @@ pub fn run(material: &Material, report: &mut Report) -> Result<()> {
                 &name,
                 &[near.clarity_gain_db, before, after, near.pre_ringing_db],
             ));
-            let [full, low] =
-                [FULL_BAND_HZ, LOW_BAND_HZ].map(|hz| design(&last.responses, &last.estimated, hz));
+            let limited = design(
+                &last.responses,
+                &last.estimated,
+                FULL_BAND_HZ,
+                usual_boost_db,
+            );
+            let limited = judge.hear(&limited, room);
+            boosts.push(row(&name, &[limited.srre_db, limited.clarity_gain_db]));
+            let [full, low] = [FULL_BAND_HZ, LOW_BAND_HZ]
+                .map(|hz| design(&last.responses, &last.estimated, hz, MOST_BOOST_DB));
             let unscaled = judge.unscaled_srre_db(&full, room, &listener[0]);
             let [full, low] = [full, low].map(|equalizer| judge.hear(&equalizer, listener));
             away.push(row(
@@ -102,16 +116,23 @@ pub fn run(material: &Material, report: &mut Report) -> Result<()> {
     for (name, plot) in &plots {
         report.plot(name, plot)?;
     }
-    report.paragraph("Design (20) once converged, in dB:");
+    report.paragraph("Design (20) after 20 s, at the microphones:");
     let header = [
         first,
         "Direct-to-reverberant gain",
         "Spectral deviation before",
-        "after",
+        "Spectral deviation after",
         "Pre-ringing",
     ];
     report.table(&header, qualities);
-    report.paragraph("The same for a listener 20 cm away, in dB:");
+    report.paragraph(&format!(
+        "The same design with the default boost limit of {usual_boost_db} dB in place of \
+         {MOST_BOOST_DB} dB:"
+    ));
+    report.table(&[first, "SRRE", "Direct-to-reverberant gain"], boosts);
+    report.paragraph(&format!(
+        "With the limit of {MOST_BOOST_DB} dB again, for a listener 20 cm from the microphones:"
+    ));
     let low = format!("SRRE with a high edge of {LOW_BAND_HZ} Hz");
     let header = [
         first,
@@ -124,13 +145,18 @@ pub fn run(material: &Material, report: &mut Report) -> Result<()> {
     Ok(())
 }
 
-/// The paper's length, delay and band, with the least restraint on boost that there is.
-fn design(responses: &Responses, misalignments: &[Option<f32>], high_hz: f32) -> Vec<f32> {
+/// With the paper's length, delay and low edge.
+fn design(
+    responses: &Responses,
+    misalignments: &[Option<f32>],
+    high_hz: f32,
+    boost_db: f32,
+) -> Vec<f32> {
     let mut settings = EqualizerSettings::default();
     settings.length_ms = milliseconds(RATE, 1024);
     settings.delay_ms = milliseconds(RATE, 170);
     (settings.low_hz, settings.high_hz) = (200.0, high_hz);
-    settings.boost_db = *EqualizerSettings::BOOST_DB.end();
+    settings.boost_db = boost_db;
     design_equalizers(responses, misalignments, &settings).remove(0)
 }
 

@@ -15,7 +15,8 @@ pub struct MaterialFlags {
     #[arg(long, value_name = "FILE")]
     rirs: Option<PathBuf>,
 
-    /// The same microphones with the loudspeaker moved [default: --rirs, shifted by one channel]
+    /// The same microphones with the loudspeaker moved, which is also where a calibration's noise
+    /// comes from [default: --rirs, shifted by one channel]
     #[arg(long, value_name = "FILE", requires = "rirs")]
     moved_rirs: Option<PathBuf>,
 
@@ -29,7 +30,7 @@ pub struct Layout<'a> {
     pub room: Room,
     pub loudspeaker: Position,
     pub microphones: &'a [Position],
-    /// Whether this is the room after the loudspeaker has moved.
+    /// Whether the sound comes from a second place: the loudspeaker after a move, or a noise.
     pub moved: bool,
 }
 

@@ -6,7 +6,7 @@ use anecho::engine::Responses;
 use anecho::room::CalibrationMethod::{self, LeastSquares, Matched, Sparse};
 use anecho::room::{CalibrationSettings, Geometry, calibrate};
 use anecho_scenes::{
-    Room, convolve, delay, difference, gain, line_array, mix, noise, ratio_db, samples,
+    Position, Room, convolve, delay, difference, gain, line_array, mix, noise, ratio_db, samples,
 };
 use anyhow::Result;
 
@@ -19,14 +19,36 @@ const RATE: u32 = 16_000;
 const ECHO_TO_NOISE_DB: [f32; 6] = [-10.0, 0.0, 10.0, 20.0, 30.0, 40.0];
 /// The paper's simulated room and its office: a name, the reverberation time and the taps.
 const ROOMS: [(&str, f32, usize); 2] = [("dry", 0.05, 800), ("office", 0.25, 1600)];
-/// A name, the method, and whether it is told the geometry.
-const METHODS: [(&str, Option<CalibrationMethod>, bool); 5] = [
-    ("Matched filter", Some(Matched), false),
-    ("Least squares", Some(LeastSquares), false),
-    ("Sparse, no geometry", Some(Sparse), false),
-    ("Sparse", Some(Sparse), true),
-    ("Automatic", None, true),
+/// A name, the method, whether it is told the geometry, and the noise.
+const ROWS: [(&str, Option<CalibrationMethod>, bool, Noise); 7] = [
+    ("Matched filter", Some(Matched), false, Noise::Point),
+    ("Least squares", Some(LeastSquares), false, Noise::Point),
+    ("Sparse, no geometry", Some(Sparse), false, Noise::Point),
+    ("Sparse", Some(Sparse), true, Noise::Point),
+    ("Automatic", None, true, Noise::Point),
+    (
+        "Least squares, independent noise",
+        Some(LeastSquares),
+        false,
+        Noise::Independent,
+    ),
+    (
+        "Sparse, independent noise",
+        Some(Sparse),
+        true,
+        Noise::Independent,
+    ),
 ];
+/// On the other side of the array's broadside from the loudspeaker, and about as far away.
+const NOISE_SOURCE: Position = [3.9, 3.3, 1.5];
+
+#[derive(Clone, Copy, PartialEq)]
+enum Noise {
+    /// The paper's: one source of white noise, heard through the room.
+    Point,
+    /// White noise of its own at each microphone, as from the preamplifiers.
+    Independent,
+}
 
 pub fn run(material: &Material, report: &mut Report) -> Result<()> {
     report.paragraph(&material.source());
@@ -47,19 +69,32 @@ pub fn run(material: &Material, report: &mut Report) -> Result<()> {
         let calibration = Take::new(RATE, signal.clone(), &room);
         let test = Take::new(RATE, material.speech(RATE, 15.0), &room);
 
+        let source = Layout {
+            loudspeaker: NOISE_SOURCE,
+            moved: true,
+            ..layout
+        };
+        let from_source = material.responses(&source, RATE, taps)?;
+
         let title = format!("Calibration: {name} room, {taps} taps");
         let mut plot = Plot::new(&title, "Echo to noise, dB", "ERLE, dB");
         let mut rows = Vec::new();
-        for (label, method, has_geometry) in METHODS {
+        for (label, method, has_geometry, kind) in ROWS {
             let mut settings = CalibrationSettings::default();
             (settings.method, settings.tail_ms) = (method, milliseconds(RATE, taps));
             // Where the microphones of the user's responses stood is not known.
             if has_geometry && material.has_generated_rooms() {
                 settings.geometry = Some(Geometry::new(positions.clone())?);
             }
-            let erle = |&db| Ok(erle_db(&test, &estimate(&calibration, db, &settings)?));
+            let noises = noises(kind, &from_source, signal.len());
+            let erle = |&db| {
+                Ok(erle_db(
+                    &test,
+                    &estimate(&calibration, &noises, db, &settings)?,
+                ))
+            };
             let erles: Vec<f32> = ECHO_TO_NOISE_DB.iter().map(erle).collect::<Result<_>>()?;
-            if method.is_some() {
+            if method.is_some() && kind == Noise::Point {
                 plot.line(label, ECHO_TO_NOISE_DB.into_iter().zip(erles.clone()));
             }
             let cells = erles.iter().map(|erle| format!("{erle:.1}"));
@@ -73,17 +108,28 @@ pub fn run(material: &Material, report: &mut Report) -> Result<()> {
     Ok(())
 }
 
+/// The noise at each microphone, as loud on average as the signal. `from_source` are the responses
+/// from the point source, whose mean energy is 1.
+fn noises(kind: Noise, from_source: &[Vec<f32>], length: usize) -> Vec<Vec<f32>> {
+    let white = |seed, length| noise(seed, RATE, length as f32 / RATE as f32);
+    let heard = |(seed, path): (u64, &Vec<f32>)| match kind {
+        // The source has been on for long enough to fill the room.
+        Noise::Point => convolve(&white(10, path.len() + length), path).split_off(path.len()),
+        Noise::Independent => white(seed, length),
+    };
+    (10..).zip(from_source).map(heard).collect()
+}
+
 /// The responses have an energy of 1, so the echo is as loud as the signal.
 fn estimate(
     take: &Take,
+    noises: &[Vec<f32>],
     echo_to_noise_db: f32,
     settings: &CalibrationSettings,
 ) -> Result<Responses> {
-    let seconds = take.reference.len() as f32 / RATE as f32;
-    let noisy = |(seed, echo): (u64, &Vec<f32>)| {
-        mix(&[echo, &gain(&noise(seed, RATE, seconds), -echo_to_noise_db)])
-    };
-    let heard: Vec<_> = (10..).zip(&take.microphones).map(noisy).collect();
+    let noisy =
+        |(echo, noise): (&Vec<f32>, &Vec<f32>)| mix(&[echo, &gain(noise, -echo_to_noise_db)]);
+    let heard: Vec<_> = take.microphones.iter().zip(noises).map(noisy).collect();
     let proceed = |_| ControlFlow::Continue(());
     Ok(calibrate(&heard, &[&take.reference], RATE, settings, proceed)?.responses)
 }

@@ -6,8 +6,9 @@
 //! band · mean over microphones of |H C − level · D|²  +  restraint · |C − flat|²
 //! ```
 //!
-//! where `restraint` is the misalignment within the band and 1 outside it. The paper restrains C
-//! towards zero, which with nothing known is silence; towards a plain delay, it is flat.
+//! Within the band, `restraint` is the paper's regulariser, the misalignment, plus a term that keeps
+//! the boost limit. Outside it, it is 1. The paper restrains C towards zero, which with nothing
+//! known is silence; towards a plain delay, it is flat.
 
 use std::f32::consts::TAU;
 
@@ -80,7 +81,8 @@ impl Designer {
     pub fn design(&self, estimates: &[Estimate]) -> Vec<f32> {
         let mut correction = vec![0.0; self.taps];
         if let Some(room) = self.room(estimates) {
-            // With this, an inverse of any length peaks near the boost limit.
+            // Not in the paper. The inverse |H| / (|H|² + r) peaks at 1 / (2√r), so this r puts that
+            // peak at the boost limit.
             let mut restraint = room.misalignment + 0.25 / self.boost.powi(2);
             for _ in 0..ATTEMPTS {
                 correction = self.solve(&room, restraint).unwrap_or(correction);
