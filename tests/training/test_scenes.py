@@ -88,6 +88,16 @@ def test_kinds_describe_the_scene(scenes):
     assert sum(count[f"fault:{fault}"] > 0 for fault in LOUDSPEAKER_FAULTS) >= 5
 
 
+def test_hard_scenes_add_kinds_that_ordinary_ones_lack(material, scenes):
+    hard = [draw(seed, material, hard=True) for seed in range(40)]
+    added = {"reverberant", "reference_synthetic_speech", "reference_song"}
+    assert added <= {kind for scene in hard for kind in scene.kinds}
+    assert not any(added & scene.kinds for scene in scenes)
+    for scene in hard:
+        assert 0 < np.abs(scene.reference).max() <= 1
+        assert 0 < np.abs(scene.echo + scene.voice + scene.noise).max() <= 1
+
+
 def test_convolution_is_linear_convolution():
     rng = np.random.default_rng(0)
     sound = rng.standard_normal(30000, np.float32)

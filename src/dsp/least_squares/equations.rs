@@ -110,6 +110,22 @@ impl NormalEquations {
                 }
             }
         });
+        self.discard_failures(variances, solution);
+    }
+
+    /// A signal that repeats exactly leaves the equations singular, and rounding can then make the
+    /// factors overflow. The true solution costs less than the target's energy, which is what zero
+    /// costs. So a bin whose prior alone costs more has failed, and is set to zero.
+    fn discard_failures(&self, variances: &[Lanes], solution: &mut [Cell]) {
+        vectorized!(|simd| {
+            let mut cost = simd.zero();
+            for (&unknown, &variance) in solution.iter().zip(variances) {
+                cost += Complex::load(simd, unknown).power() / (simd.load(variance) + TINY);
+            }
+            for part in solution.as_flattened_mut() {
+                *part = cost.if_below(self.energy(self.unknowns), *part, 0.0).lanes;
+            }
+        });
     }
 }
 
@@ -318,6 +334,24 @@ mod tests {
             assert!(distance(&solution, &truth) < 1e-3);
             equations.solve(&[Lanes::splat(1e-9); 7], &mut Vec::new(), &mut solution);
             assert!(distance(&solution, &[Cell::default(); 7]) < 1e-3);
+        }
+    }
+
+    #[test]
+    fn stays_bounded_when_the_columns_repeat() {
+        for period in 1..6 {
+            let noise = &mut Noise::new(period as u32);
+            let signal = cells(noise, period).repeat(4000 / period + 100);
+            let target = cells(noise, period).repeat(4000 / period + 1);
+            let mut columns: Vec<&[Cell]> = (0..60).map(|lag| &signal[lag..]).collect();
+            columns.push(&target);
+            let (mut equations, mut solution) = (NormalEquations::new(60), [Cell::default(); 60]);
+            for _ in 0..20 {
+                equations.add(&columns, &[Lanes::splat(1e4); 4000]);
+            }
+            equations.solve(&[Lanes::splat(1.0); 60], &mut Vec::new(), &mut solution);
+            let values: &[f32] = bytemuck::cast_slice(&solution);
+            assert!(values.iter().all(|value| value.abs() < 1e5), "{period}");
         }
     }
 }

@@ -58,12 +58,15 @@ fn every_plugin_cancels_the_echo_as_the_command_line_does() {
     }
 }
 
+/// Refine is off, since the test plays faster than a worker can follow.
 #[test]
 fn real_time_playback_equals_an_offline_render() {
     let scene = Scene::speech(2, RATE, 2.0);
     let mut plugin = load("Anecho Stereo");
+    plugin.set("a_refine", "Off").unwrap();
     plugin.activate(RATE, Mode::RealTime).unwrap();
-    assert!(scene.play(&mut plugin) == scene.play(&mut start("Anecho Stereo", &[])));
+    let mut offline = start("Anecho Stereo", &[("a_refine", "Off")]);
+    assert!(scene.play(&mut plugin) == scene.play(&mut offline));
 }
 
 #[test]

@@ -35,11 +35,8 @@ fn change_every_parameter(name: &str, width: usize, mode: Mode) {
                 .iter()
                 .chain(&output.loudspeaker)
                 .flatten();
-            assert!(
-                samples.into_iter().all(|sample| sample.abs() < 16.0),
-                "{name} with {} at {value}",
-                parameter.name
-            );
+            let wild = samples.copied().find(|x| x.is_nan() || x.abs() >= 16.0);
+            assert_eq!(wild, None, "{name} with {} at {value}", parameter.name);
         }
     }
 }

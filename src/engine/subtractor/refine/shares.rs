@@ -34,8 +34,12 @@ pub(super) fn choose(comparisons: &[Comparison], finer: usize, shares: &mut [f32
             difference += weight * differences[near];
         }
         let at_the_edge = ((count - bin) as f32 / (2 * NEIGHBOURS + 1) as f32).min(1.0);
-        *share = ((gain / difference - UNUSED_BELOW) / (ALONE_ABOVE - UNUSED_BELOW))
-            .clamp(0.0, at_the_edge);
+        let best = (gain / difference - UNUSED_BELOW) / (ALONE_ABOVE - UNUSED_BELOW);
+        *share = if best > 0.0 {
+            best.min(at_the_edge)
+        } else {
+            0.0
+        };
     }
 }
 
