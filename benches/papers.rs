@@ -74,7 +74,7 @@ fn settings(algorithm: Algorithm, tail_ms: f32, plain: bool) -> Settings {
 /// Prints every form's speed, and says whether NLMS met its target.
 fn algorithms() -> bool {
     type Change = fn(&mut PaperSettings);
-    let forms: [(&str, Algorithm, Change); 7] = [
+    let forms: [(&str, Algorithm, Change); 8] = [
         ("nlms", Algorithm::Nlms, |_| {}),
         (
             "exponential-step, smooth",
