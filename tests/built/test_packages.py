@@ -61,7 +61,8 @@ def test_the_archives_vst3_plugins_cancel_echo(unpacked: Path, tmp_path: Path) -
 def test_the_archives_clap_plugin_plays_the_demo(unpacked: Path, tmp_path: Path) -> None:
     report = run("cargo", "xtask", "demo", "--clap", unpacked / "Anecho.clap", "--out", tmp_path)
     assert "ERLE" in report
-    assert {path.name for path in tmp_path.iterdir()} == {"before.wav", "after.wav"}
+    pairs = {f"{scene}{take}.wav" for scene in ("", "singer-") for take in ("before", "after")}
+    assert {path.name for path in tmp_path.iterdir()} == pairs
 
 
 def test_the_install_task_puts_both_bundles_in_place(tmp_path: Path) -> None:
