@@ -84,8 +84,8 @@ def test_it_plays_switches_and_keeps_its_place(page: Page) -> None:
 def test_it_shows_every_version_and_file_names_stay_text(page: Page) -> None:
     expect(page.locator("#facts")).to_contain_text(MARKUP_NAME)
     expect(page.locator("img")).to_have_count(0)
-    expect(page.locator("#figures tr")).to_have_count(6)
-    expect(page.locator("canvas")).to_have_count(8)
+    expect(page.locator("#figures tr")).to_have_count(7)
+    expect(page.locator("canvas")).to_have_count(9)
     attenuation = page.locator("#figures tr").first.locator("td").nth(1).inner_text()
     assert float(attenuation.removesuffix(" dB")) > 20
 
