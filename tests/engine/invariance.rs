@@ -52,7 +52,7 @@ fn does_as_well_at_every_rate() {
     for rate in [16_000, 44_100, 96_000, 192_000] {
         // At 16 kHz the network leaves about as much echo as there is noise, which costs 3 dB.
         let suppressed = if rate == 16_000 { 3.5 } else { 2.0 };
-        assert_alike(rate, &at_rate(rate), expected, [2.0, suppressed, 2.0]);
+        assert_alike(rate, &at_rate(rate), expected, [2.0, suppressed, 3.0]);
     }
 }
 

@@ -18,11 +18,6 @@ const FRAME_BLOCKS: usize = 64;
 const RESPONSE_BLOCKS: usize = 24;
 const HEARD_BLOCKS: usize = 8;
 
-/// A peak reaches about 1 ms each way.
-const PEAKS_PER_BLOCK: usize = 5;
-/// A full difference would leave little but the highest band, which a codec fills with noise.
-const EMPHASIS: f32 = 0.8;
-
 /// How well the saved path explains the latest microphone signal.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Match {
@@ -30,8 +25,6 @@ pub(super) struct Match {
     pub delay: f64,
     /// The share of the microphone's energy that it leaves, at its saved gain.
     pub left: f32,
-    /// The same at the best delay that is not on the same peak.
-    pub rival_left: f32,
 }
 
 pub(super) struct PathMatcher {
@@ -77,7 +70,7 @@ impl PathMatcher {
             self.transform.time[taps..].fill(0.0);
             self.transform.forward(&mut self.response);
             let played = references[reference].delayed(least + delay, size + 1);
-            emphasise(played, &mut self.transform.time);
+            differentiate(played, &mut self.transform.time);
             self.transform.forward(&mut self.signal);
             vectorized!(|simd| {
                 for chunk in 0..size / 2 / LANES {
@@ -101,15 +94,9 @@ impl PathMatcher {
             delay += f64::from(fraction);
             error -= 0.25 * (before - after) * fraction;
         }
-        let reach = self.block / PEAKS_PER_BLOCK;
-        let others = errors
-            .iter()
-            .enumerate()
-            .filter(|(other, _)| other.abs_diff(best) > reach);
         Match {
             delay,
             left: error / heard,
-            rival_left: others.fold(f32::MAX, |least, (_, &error)| error.min(least)) / heard,
         }
     }
 
@@ -118,7 +105,7 @@ impl PathMatcher {
         let (size, length) = (self.transform.size(), HEARD_BLOCKS * self.block);
         let (silence, heard) = self.transform.time.split_at_mut(size - length);
         silence.fill(0.0);
-        emphasise(microphone.delayed(lookahead, length + 1), heard);
+        differentiate(microphone.delayed(lookahead, length + 1), heard);
         let heard = energy(heard) + TINY;
         self.transform.forward(&mut self.signal);
 
@@ -148,8 +135,8 @@ impl PathMatcher {
 }
 
 /// Flattens the spectrum enough that one strong harmonic cannot fit by chance.
-fn emphasise(input: &[f32], output: &mut [f32]) {
+fn differentiate(input: &[f32], output: &mut [f32]) {
     for ((output, now), before) in output.iter_mut().zip(&input[1..]).zip(input) {
-        *output = now - EMPHASIS * before;
+        *output = now - before;
     }
 }

@@ -11,10 +11,8 @@ const MATCH_SECONDS: f32 = 0.1;
 const FIRST_MATCH_SECONDS: f32 = 0.005;
 const FIRST_SECONDS: f32 = 0.2;
 /// A saved path is back if it leaves less than this share of the microphone, twice in a row.
+/// With more allowed, a moved loudspeaker passes by its direct sound, and is then learnt slowly.
 const MATCH_LEFT: f32 = 0.3;
-/// Just after the change, the old echo still rings and a codec's noise may be loud. Then it is
-/// enough to leave this much less than at any other delay, which a held pitch never does.
-const MATCH_LEAD: f32 = 0.2;
 /// The share that even the right path leaves, since only its start is tried.
 const MATCH_LEFT_ANYWAY: f32 = 0.1;
 
@@ -46,9 +44,7 @@ impl DelayTracker {
             guess.clamp(0.0, longest) as usize,
             read_saved,
         );
-        let stands_out =
-            filter.age < FIRST_SECONDS && fit.left < 1.0 && fit.rival_left - fit.left > MATCH_LEAD;
-        let fits = (fit.left < MATCH_LEFT || stands_out)
+        let fits = fit.left < MATCH_LEFT
             && fit.left < block.echoes[block.lead].talk.share_left + MATCH_LEFT_ANYWAY;
         let soon = fits || filter.age < FIRST_SECONDS;
         known.blocks_to_match = (self.format).blocks(if soon {
@@ -59,8 +55,7 @@ impl DelayTracker {
         let before = std::mem::replace(&mut known.last_match, fits.then_some(fit));
         let agrees = |before: &Match| fits && (before.delay - fit.delay).abs() < 1.0;
         if let Some(before) = before.filter(agrees) {
-            let doubt = (fit.left.min(before.left) - MATCH_LEFT_ANYWAY)
-                .clamp(0.0, MATCH_LEFT - MATCH_LEFT_ANYWAY);
+            let doubt = (fit.left.min(before.left) - MATCH_LEFT_ANYWAY).max(0.0);
             self.planned = Some((fit.delay, DelayChanged::PathReturned { doubt }));
             (known.arrival, known.saved, known.last_match) = (Some(arrival), None, None);
             known.peak = None;
