@@ -18,6 +18,9 @@ const FRAME_BLOCKS: usize = 64;
 const RESPONSE_BLOCKS: usize = 24;
 const HEARD_BLOCKS: usize = 8;
 
+/// A full difference would leave little but the highest band, which a codec fills with noise.
+const EMPHASIS: f32 = 0.8;
+
 /// How well the saved path explains the latest microphone signal.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Match {
@@ -70,7 +73,7 @@ impl PathMatcher {
             self.transform.time[taps..].fill(0.0);
             self.transform.forward(&mut self.response);
             let played = references[reference].delayed(least + delay, size + 1);
-            differentiate(played, &mut self.transform.time);
+            emphasise(played, &mut self.transform.time);
             self.transform.forward(&mut self.signal);
             vectorized!(|simd| {
                 for chunk in 0..size / 2 / LANES {
@@ -105,7 +108,7 @@ impl PathMatcher {
         let (size, length) = (self.transform.size(), HEARD_BLOCKS * self.block);
         let (silence, heard) = self.transform.time.split_at_mut(size - length);
         silence.fill(0.0);
-        differentiate(microphone.delayed(lookahead, length + 1), heard);
+        emphasise(microphone.delayed(lookahead, length + 1), heard);
         let heard = energy(heard) + TINY;
         self.transform.forward(&mut self.signal);
 
@@ -135,8 +138,8 @@ impl PathMatcher {
 }
 
 /// Flattens the spectrum enough that one strong harmonic cannot fit by chance.
-fn differentiate(input: &[f32], output: &mut [f32]) {
+fn emphasise(input: &[f32], output: &mut [f32]) {
     for ((output, now), before) in output.iter_mut().zip(&input[1..]).zip(input) {
-        *output = now - before;
+        *output = now - EMPHASIS * before;
     }
 }
