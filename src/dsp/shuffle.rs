@@ -105,3 +105,37 @@ mod x86 {
         }
     }
 }
+
+#[cfg(target_arch = "aarch64")]
+mod arm {
+    use bytemuck::cast;
+    use pulp::aarch64::Neon;
+    use pulp::f32x4;
+
+    use super::Shuffle;
+
+    impl Shuffle for Neon {
+        #[inline(always)]
+        fn interleave(self, a: f32x4, b: f32x4) -> [f32x4; 2] {
+            [
+                cast(self.neon.vzip1q_f32(cast(a), cast(b))),
+                cast(self.neon.vzip2q_f32(cast(a), cast(b))),
+            ]
+        }
+
+        #[inline(always)]
+        fn deinterleave(self, a: f32x4, b: f32x4) -> [f32x4; 2] {
+            [
+                cast(self.neon.vuzp1q_f32(cast(a), cast(b))),
+                cast(self.neon.vuzp2q_f32(cast(a), cast(b))),
+            ]
+        }
+
+        /// No one instruction does it, so it reverses each half and then swaps the halves.
+        #[inline(always)]
+        fn reverse(self, a: f32x4) -> f32x4 {
+            let halves = self.neon.vrev64q_f32(cast(a));
+            cast(self.neon.vextq_f32::<2>(halves, halves))
+        }
+    }
+}

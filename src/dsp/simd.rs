@@ -73,7 +73,13 @@ macro_rules! vectorized {
                 #[inline(always)]
                 || $body,
             ),
-            // The compiler finds what vectors it can. Every 64-bit ARM processor has NEON.
+            #[cfg(target_arch = "aarch64")]
+            pulp::Arch::Neon($simd) => $crate::dsp::simd::dispatch_on(
+                $simd,
+                #[inline(always)]
+                || $body,
+            ),
+            // The compiler finds what vectors it can.
             _ => {
                 let $simd = pulp::Scalar;
                 $body
@@ -91,7 +97,7 @@ pub(crate) fn dispatch<T>(work: impl FnOnce() -> T) -> T {
 }
 
 /// As [`dispatch`], on one set.
-#[cfg(target_arch = "x86_64")]
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 #[inline(always)]
 pub(crate) fn dispatch_on<T>(simd: impl Simd, work: impl FnOnce() -> T) -> T {
     simd.vectorize(work)
@@ -141,6 +147,27 @@ pub(crate) fn larger(a: f32, b: f32) -> f32 {
 #[inline(always)]
 pub(crate) fn smaller(a: f32, b: f32) -> f32 {
     if a < b { a } else { b }
+}
+
+/// Lane by lane, the larger. A NaN becomes the limit, as x86's instruction has it. NEON's would
+/// pass the NaN on, so there it takes a comparison.
+#[inline(always)]
+pub(crate) fn at_least<S: Simd>(simd: S, value: S::f32s, limit: S::f32s) -> S::f32s {
+    if cfg!(target_arch = "aarch64") {
+        simd.select_f32s(simd.less_than_f32s(limit, value), value, limit)
+    } else {
+        simd.max_f32s(value, limit)
+    }
+}
+
+/// Lane by lane, the smaller. A NaN becomes the limit, as in [`at_least`].
+#[inline(always)]
+pub(crate) fn at_most<S: Simd>(simd: S, value: S::f32s, limit: S::f32s) -> S::f32s {
+    if cfg!(target_arch = "aarch64") {
+        simd.select_f32s(simd.less_than_f32s(value, limit), value, limit)
+    } else {
+        simd.min_f32s(value, limit)
+    }
 }
 
 pub(crate) fn dot(a: &[f32], b: &[f32]) -> f32 {
@@ -205,6 +232,13 @@ pub(crate) fn instruction_sets() -> Vec<Arch> {
 mod tests {
     use super::*;
     use crate::dsp::noise::Noise;
+
+    #[test]
+    #[cfg(target_arch = "aarch64")]
+    fn on_arm_a_vectorized_block_gets_neon() {
+        let set = vectorized!(|simd| std::any::type_name_of_val(&simd));
+        assert_eq!(set, std::any::type_name::<pulp::aarch64::Neon>());
+    }
 
     #[test]
     fn dot_matches_a_plain_sum_on_every_instruction_set() {

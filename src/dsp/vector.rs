@@ -5,7 +5,7 @@
 use pulp::Simd;
 
 use super::level::TINY;
-use super::simd::{LANES, Lanes};
+use super::simd::{LANES, Lanes, at_least, at_most};
 
 /// [`Lanes`] in the processor's registers.
 #[derive(Clone, Copy)]
@@ -134,13 +134,13 @@ impl<S: Simd> Vector<S> {
     #[inline(always)]
     pub fn min(self, b: impl Operand) -> Self {
         let (simd, a) = (self.simd, self);
-        by_parts!(simd, |a, b| simd.min_f32s(a, b))
+        by_parts!(simd, |a, b| at_most(simd, a, b))
     }
 
     #[inline(always)]
     pub fn max(self, b: impl Operand) -> Self {
         let (simd, a) = (self.simd, self);
-        by_parts!(simd, |a, b| simd.max_f32s(a, b))
+        by_parts!(simd, |a, b| at_least(simd, a, b))
     }
 
     #[inline(always)]
@@ -328,6 +328,17 @@ mod tests {
     use super::*;
     use crate::dsp::noise::Noise;
     use crate::dsp::simd::{instruction_sets, vectorized};
+
+    #[test]
+    fn a_limit_replaces_nan_on_every_instruction_set() {
+        for set in instruction_sets() {
+            let found = vectorized!(set, |simd| {
+                let nan = simd.load(std::hint::black_box(f32::NAN));
+                [nan.min(1.0).lanes, nan.max(2.0).lanes]
+            });
+            assert_eq!(found, [1.0, 2.0].map(Lanes::splat));
+        }
+    }
 
     #[test]
     fn vectors_match_plain_arithmetic_on_every_instruction_set() {

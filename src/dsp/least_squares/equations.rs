@@ -215,8 +215,8 @@ impl WithSimd for Accumulate<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
-        // As many sums as the registers hold.
-        if S::F32_LANES == LANES {
+        // As many sums as the registers hold: AVX-512 and NEON have 32, and AVX2 has 16.
+        if S::REGISTER_COUNT >= 32 {
             self.run::<S, 3>(simd);
         } else {
             self.run::<S, 2>(simd);

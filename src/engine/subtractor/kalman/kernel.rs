@@ -10,7 +10,7 @@ use std::ops::Range;
 
 use pulp::{Simd, WithSimd};
 
-use crate::dsp::simd::{Lanes, prefetch};
+use crate::dsp::simd::{Lanes, at_least, at_most, prefetch};
 use crate::dsp::vector::{Complex, Vectors};
 
 /// N for all but the first partitions: as many blocks as the registers hold the errors of.
@@ -216,9 +216,9 @@ impl<const N: usize> Pass<'_, N> {
             energy = simd.add_f32s(energy, w_power);
 
             let kept = simd.negate_mul_add_e_f32s(learnt, simd.mul_f32s(p, mean), growth);
-            let p = simd.mul_f32s(simd.max_f32s(kept, simd.splat_f32s(LEAST_KEPT)), p);
+            let p = simd.mul_f32s(at_least(simd, kept, simd.splat_f32s(LEAST_KEPT)), p);
             let p = simd.mul_add_e_f32s(wander, w_power, simd.mul_add_e_f32s(doubt, share, p));
-            let p = simd.min_f32s(p, simd.mul_f32s(ceiling, share));
+            let p = at_most(simd, p, simd.mul_f32s(ceiling, share));
             tile.uncertainty.set_vector::<S>(part, p);
         }
         self.energy.set_vector::<S>(part, energy);
