@@ -8,7 +8,8 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 
 use crate::folders::{root, target_folder};
-use crate::patch::patched_crates;
+use crate::patch::patched_framework;
+use crate::target::Target;
 
 /// How the products are compiled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,28 +23,43 @@ pub enum Build {
 
 impl Build {
     /// Builds one of the package's programs with these features and returns its path.
-    pub fn program(self, name: &str, features: &str) -> Result<PathBuf> {
-        let target = target_folder()?;
-        let mut cargo = self.cargo("build", features);
-        if features.contains("standalone") {
-            use_patched_framework(&mut cargo, &target)?;
+    pub fn program(self, target: &Target, name: &str, features: &str) -> Result<PathBuf> {
+        let (top, file) = (target_folder()?, target.program_file(name));
+        let mut programs = Vec::new();
+        for tuple in target.tuples() {
+            let mut cargo = self.cargo("build", tuple, features);
+            if features.contains("standalone") {
+                cargo.args(["--config", &patched_framework()?]);
+            }
+            run(cargo.args(["--bin", name]))?;
+            programs.push(self.output_folder(&top, tuple).join(&file));
         }
-        run(cargo.args(["--bin", name]))?;
-        let file = format!("{name}{}", env::consts::EXE_SUFFIX);
-        Ok(self.output_folder(&target).join(file))
+        if programs.len() == 1 {
+            return Ok(programs.remove(0));
+        }
+        let folder = self.output_folder(&target.folder(&top), None);
+        fs::create_dir_all(&folder)?;
+        let (universal, mut lipo) = (folder.join(file), Command::new("lipo"));
+        lipo.args(programs).args(["-create", "-output"]);
+        run(lipo.arg(&universal))?;
+        // The linker signs the ARM half alone. The identity "-" makes an ad-hoc signature.
+        let mut codesign = Command::new("codesign");
+        run(codesign.args(["--force", "--sign", "-"]).arg(&universal))?;
+        Ok(universal)
     }
 
-    fn cargo(self, command: &str, features: &str) -> Command {
+    fn cargo(self, command: &str, tuple: Option<&str>, features: &str) -> Command {
         let mut cargo = Command::new(env::var_os("CARGO").unwrap_or("cargo".into()));
         cargo.current_dir(root()).arg(command);
         cargo.args(["--package", "anecho", "--no-default-features"]);
         cargo.args(["--features", features]);
+        cargo.args(tuple.map(|tuple| format!("--target={tuple}")));
         cargo.args((self == Self::Release).then_some("--release"));
         cargo
     }
 
-    fn output_folder(self, target: &Path) -> PathBuf {
-        target.join(match self {
+    fn output_folder(self, top: &Path, tuple: Option<&str>) -> PathBuf {
+        top.join(tuple.unwrap_or_default()).join(match self {
             Self::Release => "release",
             Self::Checked => "debug",
         })
@@ -60,39 +76,44 @@ pub struct Bundles {
 }
 
 impl Bundles {
-    /// Builds them in `target/bundled`, or in `target/checked/bundled`.
-    pub fn build(build: Build) -> Result<Self> {
-        let target = target_folder()?;
+    /// Builds them in `target/bundled`, or in `target/checked/bundled`. For another system, its
+    /// name follows `target`.
+    pub fn build(build: Build, target: &Target) -> Result<Self> {
+        let top = target_folder()?;
         let (features, home) = match build {
-            Build::Release => ("export", target.clone()),
+            Build::Release => ("export", target.folder(&top)),
             Build::Checked => (
                 "export,allocation-trap,fault-injection",
-                target.join("checked"),
+                target.folder(&top).join("checked"),
             ),
         };
-        // The bundler takes all it finds in a profile's folder, the command line too, so the
-        // library gets a folder of its own.
-        let staging = home.join("staged");
-        fs::create_dir_all(&staging)?;
+        fs::create_dir_all(&home)?;
         // Tests in several processes may all ask for the bundles at once.
-        let lock = File::create(target.join("bundle.lock"))?;
+        let lock = File::create(top.join("bundle.lock"))?;
         lock.lock()?;
 
-        let mut cargo = build.cargo("rustc", features);
-        use_patched_framework(&mut cargo, &target)?;
-        run(cargo.args(["--lib", "--crate-type", "cdylib"]))?;
+        let mut libraries = Vec::new();
+        for tuple in target.tuples() {
+            let mut cargo = build.cargo("rustc", tuple, features);
+            cargo.args(["--config", &patched_framework()?]);
+            run(cargo.args(["--lib", "--crate-type", "cdylib"]))?;
+            // The bundler takes all it finds in a profile's folder, the command line too, so the
+            // library gets a folder of its own.
+            let staging = home.join(tuple.unwrap_or_default()).join("staged");
+            fs::create_dir_all(&staging)?;
+            let name = target.library_file();
+            let library = fs::read(build.output_folder(&top, tuple).join(name))?;
+            libraries.push((staging.join(name), library));
+        }
 
-        let (prefix, suffix) = (env::consts::DLL_PREFIX, env::consts::DLL_SUFFIX);
-        let name = format!("{prefix}anecho{suffix}");
-        let library = fs::read(build.output_folder(&target).join(&name))?;
         let bundles = Self::in_folder(&home.join("bundled"));
-        let staged = staging.join(name);
-        if !bundles.paths().iter().all(|path| path.exists())
-            || !fs::read(&staged).is_ok_and(|old| old == library)
-        {
-            fs::write(&staged, library)?;
-            if let Err(error) = lay_out(&home) {
-                fs::remove_file(staged)?;
+        let is_staged = |(staged, new): &(_, Vec<u8>)| fs::read(staged).is_ok_and(|x| x == *new);
+        if !bundles.paths().iter().all(|path| path.exists()) || !libraries.iter().all(is_staged) {
+            for (staged, library) in &libraries {
+                fs::write(staged, library)?;
+            }
+            if let Err(error) = lay_out(&home, target) {
+                fs::remove_file(&libraries[0].0)?;
                 return Err(error);
             }
         }
@@ -113,24 +134,24 @@ impl Bundles {
     }
 }
 
-/// Runs the bundler, which reads `bundler.toml` from the current folder.
-fn lay_out(home: &Path) -> Result<()> {
+/// Runs the bundler, which reads `bundler.toml` from the current folder. For macOS it also joins
+/// the processors' libraries, and gives each bundle an ad-hoc signature.
+fn lay_out(home: &Path, target: &Target) -> Result<()> {
+    let mut arguments = vec!["--profile=staged".into()];
+    if let Target::Tuple(tuple) = target {
+        arguments.push(format!("--target={tuple}"));
+    }
     let previous = env::current_dir()?;
     env::set_current_dir(root())?;
-    let result = nice_plug_xtask::bundle(home, "anecho", &["--profile=staged".into()], false);
+    let result = nice_plug_xtask::bundle(home, "anecho", &arguments, *target == Target::Universal);
     env::set_current_dir(previous)?;
     result
 }
 
-/// A path override leaves `Cargo.lock` as it is, which `[patch]` would not.
-fn use_patched_framework(cargo: &mut Command, target: &Path) -> Result<()> {
-    let folders = patched_crates(target)?;
-    cargo.args(["--config", &format!("paths={folders:?}")]);
-    Ok(())
-}
-
-fn run(cargo: &mut Command) -> Result<()> {
-    let status = cargo.status().context("cannot run cargo")?;
+fn run(command: &mut Command) -> Result<()> {
+    let status = command.status();
+    let status =
+        status.with_context(|| format!("cannot run {}", command.get_program().display()))?;
     ensure!(status.success(), "the build failed");
     Ok(())
 }

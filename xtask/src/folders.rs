@@ -29,6 +29,19 @@ pub fn target_folder() -> Result<PathBuf> {
     Ok(metadata.target_directory.into())
 }
 
+/// Every file at or below `path`, in order.
+pub fn files(path: &Path) -> io::Result<Vec<PathBuf>> {
+    if !path.is_dir() {
+        return Ok(vec![path.into()]);
+    }
+    let mut found = Vec::new();
+    for entry in fs::read_dir(path)? {
+        found.extend(files(&entry?.path())?);
+    }
+    found.sort();
+    Ok(found)
+}
+
 /// Copies a file, or a folder with all that it holds.
 pub fn copy_tree(from: &Path, to: &Path) -> io::Result<()> {
     if !from.is_dir() {

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
-use xtask::{Bundles, root, target_folder};
+use xtask::{Bundles, Target, root, target_folder};
 
 #[derive(clap::Args)]
 #[command(disable_help_flag = true)]
@@ -78,7 +78,7 @@ pub fn screenshots(args: &ScreenshotArgs) -> Result<()> {
 fn play(task: &str, profile: &str, plugin: &PluginArgs, folder: PathBuf) -> Result<()> {
     let bundle = match &plugin.clap {
         Some(bundle) => std::path::absolute(bundle)?,
-        None => Bundles::build(plugin.bundle.build())?.clap,
+        None => Bundles::build(plugin.bundle.build(), &Target::Host)?.clap,
     };
     let mut program = cargo_run("anecho-demo", profile);
     finish(task, program.arg(task).args([bundle, folder]))

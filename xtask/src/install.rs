@@ -5,7 +5,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use xtask::{Bundles, copy_tree};
+use xtask::{Bundles, Target, copy_tree};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -20,7 +20,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let bundles = Bundles::build(args.bundle.build())?;
+    let bundles = Bundles::build(args.bundle.build(), &Target::Host)?;
     for (bundle, chosen, format) in [
         (&bundles.clap, &args.clap_folder, "CLAP"),
         (&bundles.vst3, &args.vst3_folder, "VST3"),

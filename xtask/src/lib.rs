@@ -3,7 +3,9 @@
 mod build;
 mod folders;
 mod patch;
+mod target;
 
 pub use build::{Build, Bundles};
-pub use folders::{copy_tree, root, target_folder};
-pub use patch::dependencies;
+pub use folders::{copy_tree, files, root, target_folder};
+pub use patch::{dependencies, patched_framework};
+pub use target::Target;

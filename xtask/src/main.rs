@@ -1,9 +1,11 @@
 //! Anecho's build, demonstration and measurement tasks: `cargo xtask --help`.
 
+mod archive;
 mod bundle;
 mod dist;
 mod helper;
 mod install;
+mod licences;
 mod notices;
 
 use anyhow::Result;
@@ -14,15 +16,17 @@ use clap::Parser;
 #[command(bin_name = "cargo xtask")]
 enum Task {
     /// Build the CLAP and VST3 bundles
-    Bundle(bundle::Args),
+    Bundle(bundle::CrossArgs),
     /// Build the bundles and put them where hosts look
     Install(install::Args),
     /// Play a generated room through the built CLAP plugin, and write before.wav and after.wav
     Demo(helper::DemoArgs),
     /// Pack the bundles, the command line, the manual and the licences into an archive
-    Dist(dist::Args),
+    Dist(bundle::CrossArgs),
     /// Build the JACK application
     Standalone(bundle::Args),
+    /// Patch the framework, and print the value of cargo's --config that builds with it
+    Patch,
     /// Measure quality, processor time and memory beside SpeexDSP and AEC3
     Bench(helper::Args),
     /// Play an hour of audio, and check that cancellation and memory end as they began
@@ -41,6 +45,7 @@ fn main() -> Result<()> {
         Task::Demo(args) => helper::demo(&args),
         Task::Dist(args) => dist::run(&args),
         Task::Standalone(args) => bundle::run_standalone(&args),
+        Task::Patch => xtask::patched_framework().map(|setting| println!("{setting}")),
         Task::Bench(args) => helper::measure("bench", &args),
         Task::Soak(args) => helper::measure("soak", &args),
         Task::Reproduce(args) => helper::reproduce(&args),

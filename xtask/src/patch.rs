@@ -8,6 +8,7 @@ use cargo_metadata::{Metadata, MetadataCommand};
 use diffy::patch_set::{ParseOptions, PatchSet};
 
 use crate::folders::{copy_tree, root};
+use crate::target::Target;
 
 const NICE_PLUG: &str = concat!(
     include_str!("../patches/nice-plug.patch"),
@@ -19,20 +20,24 @@ const PATCHES: [(&str, &str); 2] = [
     ("nice-plug", NICE_PLUG),
 ];
 
-/// The package's dependencies on this system.
-pub fn dependencies() -> Result<Metadata> {
+/// The package's dependencies on a system.
+pub fn dependencies(target: &Target) -> Result<Metadata> {
+    let filter = |tuple: Option<_>| format!("--filter-platform={}", tuple.unwrap_or("host-tuple"));
     let mut command = MetadataCommand::new();
-    command.other_options(["--filter-platform".into(), "host-tuple".into()]);
+    command.other_options(Vec::from_iter(target.tuples().into_iter().map(filter)));
     Ok(command.current_dir(root()).exec()?)
 }
 
-/// The folders of the patched copies.
-pub(crate) fn patched_crates(target: &Path) -> Result<Vec<PathBuf>> {
-    let metadata = dependencies()?;
+/// Makes the patched copies, and returns the setting that has cargo use them. A path override
+/// leaves `Cargo.lock` as it is, which `[patch]` would not.
+pub fn patched_framework() -> Result<String> {
+    let metadata = dependencies(&Target::Host)?;
     let patched = |(name, patch): (&str, &str)| {
         let package = metadata.packages.iter().find(|found| found.name == name);
         let package = package.with_context(|| format!("{name} is not a dependency"))?;
-        let copy = target.join("patched").join(name);
+        let copy = (metadata.target_directory.as_std_path())
+            .join("patched")
+            .join(name);
         let (stamp, wanted) = (
             copy.join("applied"),
             format!("{}\n{patch}", package.version),
@@ -45,7 +50,8 @@ pub(crate) fn patched_crates(target: &Path) -> Result<Vec<PathBuf>> {
         }
         Ok(copy)
     };
-    PATCHES.into_iter().map(patched).collect()
+    let folders: Result<Vec<PathBuf>> = PATCHES.into_iter().map(patched).collect();
+    Ok(format!("paths={:?}", folders?))
 }
 
 fn make_copy(published: &Path, patch: &str, copy: &Path) -> Result<()> {

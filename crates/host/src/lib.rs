@@ -4,11 +4,13 @@ mod audio;
 mod call;
 mod handlers;
 mod plugin;
-#[cfg(target_os = "linux")]
+#[cfg(any(target_os = "linux", windows))]
 mod window;
 
 pub use audio::{Audio, Output};
 pub use call::{Bus, Call};
 pub use plugin::{Mode, Parameter, Plugin, parameter_number};
-#[cfg(target_os = "linux")]
+#[cfg(windows)]
+pub use window::dispatch_messages;
+#[cfg(any(target_os = "linux", windows))]
 pub use window::{Picture, Window};

@@ -3,7 +3,7 @@
 use anecho_host::{Call, Mode, Output};
 
 use crate::either::{Either, Format, in_both_formats};
-use crate::support::{BLOCK, LINEAR, Scene};
+use crate::support::{BLOCK, LINEAR, PLUGINS, Scene};
 use crate::vst3::{RunLoop, Vst3};
 
 /// A low rate keeps the many renders quick.
@@ -151,6 +151,16 @@ fn with_no_loudspeaker_buffers_a_room_plugin_still_cancels(format: Format) {
     let output = plugin.play_wired(&scene, BLOCK, |call| call.outputs.truncate(1));
     let erle = scene.erle_db(&output.microphones, 2.0, 2.9);
     assert!(erle > 20.0, "{erle} dB");
+}
+
+#[test]
+fn every_vst3_plugin_cancels_with_all_its_buses_connected() {
+    for (name, width) in PLUGINS {
+        let scene = Scene::noise(width, RATE, 3.0);
+        let mut plugin = Format::Vst3.start(name, &[LINEAR], RATE, Mode::Offline);
+        let erle = scene.erle_db(&plugin.play(&scene).microphones, 2.0, 2.9);
+        assert!(erle > 20.0, "{name}: {erle} dB");
+    }
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::process::Command;
 
 use anecho_host::Mode;
 use anecho_scenes::{noise, ratio_db};
-use xtask::Build;
+use xtask::{Build, Target};
 
 use crate::support::*;
 
@@ -45,7 +45,10 @@ fn command_line(program: &Path, scene: &Scene) -> Vec<Vec<f32>> {
 
 #[test]
 fn every_plugin_cancels_the_echo_as_the_command_line_does() {
-    let program = Build::Checked.program("anecho", "cli").unwrap();
+    let program = match std::env::var_os(BUILT) {
+        Some(folder) => Path::new(&folder).join(Target::Host.program_file("anecho")),
+        None => (Build::Checked.program(&Target::Host, "anecho", "cli")).unwrap(),
+    };
     for (name, width) in PLUGINS {
         let scene = Scene::speech(width, RATE, 5.0);
         let output = scene.play(&mut start(name, &[]));

@@ -3,41 +3,17 @@
 
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
-use std::time::Duration;
 use std::{env, fs, thread};
 
-use anecho_host::{Mode, Window, parameter_number};
-
 use crate::alone::in_own_process;
-use crate::support::{BUNDLES, RATE, start};
-use crate::vst3::{RunLoop, Told, Vst3};
-use crate::window::{Open, PATIENCE, is_drawn};
+use crate::support::{BUNDLES, start};
+use crate::vst3_window::{open_vst3, until};
+use crate::window::Open;
 
 // Places in the editor at its usual size, in points.
-const BYPASS: [u32; 2] = [982, 24];
 const ROOM_TAB: [u32; 2] = [285, 24];
 const LOAD_PROFILE: [u32; 2] = [856, 531];
 const BROWSE: [u32; 2] = [718, 350];
-
-#[track_caller]
-fn until(mut done: impl FnMut() -> bool) {
-    let reached = (0..PATIENCE).any(|_| {
-        thread::sleep(Duration::from_millis(10));
-        done()
-    });
-    assert!(reached, "it never happened");
-}
-
-fn open_vst3() -> (Vst3, Window) {
-    let mut plugin = Vst3::load("Anecho Stereo", RunLoop::WithEditor("Test"));
-    plugin.activate(RATE, Mode::RealTime);
-    let window = plugin.open_editor();
-    until(|| {
-        plugin.told();
-        is_drawn(&window.capture().unwrap())
-    });
-    (plugin, window)
-}
 
 /// In each format by turns. Half the hosts do not even destroy the plugin first.
 #[test]
@@ -55,22 +31,6 @@ fn a_host_may_exit_as_soon_as_the_window_has_closed() {
             std::mem::forget(plugin);
         }
     });
-}
-
-#[test]
-#[ignore = "needs an X server of its own"]
-fn a_click_in_a_vst3_window_reaches_the_host_on_its_ui_thread() {
-    let (mut plugin, window) = open_vst3();
-    window.point(BYPASS).unwrap();
-    window.click(BYPASS).unwrap();
-    let mut told = Vec::new();
-    until(|| {
-        told.extend(plugin.told());
-        told.len() >= 3
-    });
-    let edit = Told::Edit(parameter_number("bypass"), 1.0);
-    assert_eq!(told, [Told::BeginEdit, edit, Told::EndEdit]);
-    plugin.close_editor();
 }
 
 /// Stands in for the dialog: it says that it is open, and stays so until that file is removed.

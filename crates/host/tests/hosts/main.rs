@@ -11,22 +11,30 @@ mod properties;
 mod state;
 mod support;
 
-// These use the VST3 host, an X server or /proc.
+// These use the VST3 host or a window, which are not written for macOS.
+#[cfg(any(target_os = "linux", windows))]
+mod buses;
+#[cfg(any(target_os = "linux", windows))]
+mod either;
+#[cfg(any(target_os = "linux", windows))]
+mod faults;
+#[cfg(any(target_os = "linux", windows))]
+mod notices;
+#[cfg(any(target_os = "linux", windows))]
+mod stopped;
+#[cfg(any(target_os = "linux", windows))]
+mod vst3;
+#[cfg(any(target_os = "linux", windows))]
+mod vst3_window;
+#[cfg(any(target_os = "linux", windows))]
+mod window;
+
+// These use /proc, or the run loop that VST3 has on Linux alone.
 #[cfg(target_os = "linux")]
 mod alone;
 #[cfg(target_os = "linux")]
-mod buses;
-#[cfg(target_os = "linux")]
 mod closing;
 #[cfg(target_os = "linux")]
-mod either;
+mod idle;
 #[cfg(target_os = "linux")]
-mod faults;
-#[cfg(target_os = "linux")]
-mod notices;
-#[cfg(target_os = "linux")]
-mod stopped;
-#[cfg(target_os = "linux")]
-mod vst3;
-#[cfg(target_os = "linux")]
-mod window;
+mod no_run_loop;

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use anecho_host::{Mode, Plugin};
 use anecho_scenes::{Room, convolve, gain, line_array, mix, noise, ratio_db, span, speech};
-use xtask::{Build, Bundles};
+use xtask::{Build, Bundles, Target};
 
 pub const RATE: u32 = 48_000;
 pub const BLOCK: usize = 512;
@@ -21,19 +21,19 @@ pub const PLUGINS: [(&str, usize); 6] = [
     ("Anecho Room 8", 8),
 ];
 
-/// Names a folder whose bundles are to be tested, in place of a fresh build.
+/// Names a folder whose bundles and command line are to be tested, in place of a fresh build.
 pub const BUILT: &str = "ANECHO_BUNDLES";
 pub static BUNDLES: LazyLock<Bundles> = LazyLock::new(|| match std::env::var_os(BUILT) {
     Some(folder) => Bundles::in_folder(folder.as_ref()),
-    None => Bundles::build(Build::Checked).unwrap(),
+    None => Bundles::build(Build::Checked, &Target::Host).unwrap(),
 });
 
 // Settings that make the checked build panic.
-#[cfg(target_os = "linux")]
+#[cfg(any(target_os = "linux", windows))]
 pub const AUDIO_FAULT: (&str, &str) = ("delay", "1101 ms");
-#[cfg(target_os = "linux")]
+#[cfg(any(target_os = "linux", windows))]
 pub const WORKER_FAULT: (&str, &str) = ("delay", "1102 ms");
-#[cfg(target_os = "linux")]
+#[cfg(any(target_os = "linux", windows))]
 pub const EDITOR_FAULT: (&str, &str) = ("delay", "1103 ms");
 
 /// A new instance, not yet active.

@@ -5,10 +5,10 @@ use std::ffi::c_void;
 use std::sync::Mutex;
 use std::thread::{self, ThreadId};
 
+use vst3::Class;
 use vst3::Steinberg::Linux::*;
 use vst3::Steinberg::Vst::*;
 use vst3::Steinberg::*;
-use vst3::{Class, ComRef};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Told {
@@ -115,7 +115,13 @@ pub struct Frame {
 }
 
 impl Frame {
+    #[cfg(windows)]
+    pub fn turn(&self) {
+        anecho_host::dispatch_messages();
+    }
+
     /// Calls each handler that has something to read.
+    #[cfg(target_os = "linux")]
     pub fn turn(&self) {
         let watched = self.watched.borrow().clone();
         for (handler, fd) in watched {
@@ -127,7 +133,7 @@ impl Frame {
             // SAFETY: there is one `pollfd`, and a handler must live while it is registered.
             unsafe {
                 if libc::poll(&mut poll, 1, 0) == 1 {
-                    ComRef::from_raw(handler).unwrap().onFDIsSet(fd);
+                    vst3::ComRef::from_raw(handler).unwrap().onFDIsSet(fd);
                 }
             }
         }

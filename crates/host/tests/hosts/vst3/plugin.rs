@@ -5,7 +5,7 @@
 
 #![allow(clippy::undocumented_unsafe_blocks)]
 
-use std::ffi::{CStr, c_void};
+use std::ffi::CStr;
 use std::io::Cursor;
 use std::ptr::null_mut;
 use std::sync::LazyLock;
@@ -21,9 +21,19 @@ use super::host::{Application, Frame, Handler, Told};
 use crate::support::BUNDLES;
 
 const MAX_BLOCK: i32 = 8192;
+const WINDOW_TYPE: FIDString = if cfg!(windows) {
+    kPlatformTypeHWND
+} else {
+    kPlatformTypeX11EmbedWindowID
+};
 
 static LIBRARY: LazyLock<Library> = LazyLock::new(|| {
-    let file = format!("Contents/{}-linux/Anecho.so", std::env::consts::ARCH);
+    let ending = if cfg!(windows) {
+        "win/Anecho.vst3"
+    } else {
+        "linux/Anecho.so"
+    };
+    let file = format!("Contents/{}-{ending}", std::env::consts::ARCH);
     unsafe { Library::new(BUNDLES.vst3.join(file)) }.unwrap()
 });
 
@@ -207,10 +217,7 @@ impl Vst3 {
             ok(view.getSize(&mut size));
             (window.set_pixels([size.right as u32, size.bottom as u32])).unwrap();
             ok(view.setFrame(pointer(&self.frame)));
-            ok(view.attached(
-                window.id() as usize as *mut c_void,
-                kPlatformTypeX11EmbedWindowID,
-            ));
+            ok(view.attached(window.handle(), WINDOW_TYPE));
             self.view = Some(view);
         }
         window
