@@ -1,8 +1,11 @@
 """Every way in which Anecho reaches a user, tried away from the source tree."""
 
+import platform
+import re
 from pathlib import Path
 
 import pytest
+from archive import assert_notices_are_whole, checked_files, unpack
 from support import ROOT, VARIANTS, Host, Scene, run, single_out, target_folder
 
 
@@ -22,23 +25,25 @@ def install(folder: Path, *source: str | Path) -> Path:
 @pytest.fixture(scope="module")
 def unpacked(tmp_path_factory: pytest.TempPathFactory) -> Path:
     archive = Path(run("cargo", "xtask", "dist").splitlines()[-1])
-    run("sha256sum", "--check", f"{archive}.sha256", folder=archive.parent)
-    folder = tmp_path_factory.mktemp("unpacked here")
-    run("tar", "xf", archive, folder=folder)
-    (contents,) = folder.iterdir()
-    return contents
+    return unpack(archive, tmp_path_factory.mktemp("unpacked here"))
 
 
 def test_the_archive_has_licences_and_a_checksum_for_every_file(unpacked: Path) -> None:
-    report = run("sha256sum", "--check", "SHA256SUMS", folder=unpacked)
-    checked = {line.rpartition(": ")[0] for line in report.splitlines()}
-    files = {str(path.relative_to(unpacked)) for path in unpacked.rglob("*") if path.is_file()}
-    assert checked == files - {"SHA256SUMS"}
+    files = checked_files(unpacked)
     assert {"LICENSE-MIT", "LICENSE-APACHE", "README.md", "docs/hosts.md"} <= files
     assert {"man/man1/anecho.1", "completions/anecho.bash", "completions/_anecho"} <= files
-    notices = (unpacked / "THIRD-PARTY.txt").read_text()
-    assert "nice-plug 0.4.2: ISC" in notices
-    assert "SIL OPEN FONT LICENSE" in notices
+    assert "nice-plug 0.4.2: ISC" in (unpacked / "THIRD-PARTY.txt").read_text()
+    assert_notices_are_whole(unpacked, "host-tuple")
+
+
+@pytest.mark.skipif(
+    platform.libc_ver()[1] != "2.36", reason="the released archive is built with glibc 2.36"
+)
+def test_the_archive_needs_no_newer_glibc_than_the_manual_says(unpacked: Path) -> None:
+    stated = re.search(r"glibc 2\.(\d+) or later", (unpacked / "docs/systems.md").read_text())
+    headers = run("objdump", "--private-headers", "anecho", "Anecho.clap", folder=unpacked)
+    assert stated
+    assert max(map(int, re.findall(r"GLIBC_2\.(\d+)", headers))) <= int(stated[1])
 
 
 def test_the_archives_plugins_have_no_injected_fault(unpacked: Path) -> None:
