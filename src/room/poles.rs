@@ -6,9 +6,11 @@
 
 use std::f64::consts::{PI, TAU};
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 
-use realfft::RealFftPlanner;
-use realfft::num_complex::Complex64;
+use rustfft::algorithm::{Dft, Radix4};
+use rustfft::num_complex::Complex64;
+use rustfft::{Fft, FftDirection};
 
 use crate::dsp::toeplitz;
 use crate::engine::{Responses, SAMPLE_RATES};
@@ -236,11 +238,12 @@ fn warped_autocorrelation(responses: &Responses, order: usize, warp: f64) -> Vec
 
 fn summed_power(responses: &Responses, size: usize) -> Vec<f64> {
     let mut power = vec![0.0; size / 2 + 1];
-    let mut planner = RealFftPlanner::new();
+    let forward = transform(size, FftDirection::Forward);
     for path in super::paths(responses) {
-        let mut samples: Vec<f64> = path.iter().map(|&tap| tap.into()).collect();
-        samples.resize(size, 0.0);
-        for (power, bin) in power.iter_mut().zip(forward(&mut planner, samples)) {
+        let mut bins = Vec::from_iter(path.iter().map(|&tap| Complex64::from(f64::from(tap))));
+        bins.resize(size, Complex64::ZERO);
+        forward.process(&mut bins);
+        for (power, bin) in power.iter_mut().zip(bins) {
             *power += bin.norm_sqr();
         }
     }
@@ -250,29 +253,24 @@ fn summed_power(responses: &Responses, size: usize) -> Vec<f64> {
 /// The minimum-phase response with these natural-log gains from zero to the Nyquist frequency,
 /// found by folding the cepstrum onto positive time.
 pub(super) fn minimum_phase(log_gains: Vec<f64>) -> Vec<f64> {
-    let mut planner = RealFftPlanner::new();
     let half = log_gains.len() - 1;
-    let mut cepstrum = backward(&mut planner, log_gains.iter().map(Into::into).collect());
-    cepstrum[1..half].iter_mut().for_each(|value| *value *= 2.0);
-    cepstrum[half + 1..].fill(0.0);
-    let spectrum = forward(&mut planner, cepstrum);
-    backward(&mut planner, spectrum.iter().map(|bin| bin.exp()).collect())
+    let scale = 0.5 / half as f64;
+    let inverse = transform(2 * half, FftDirection::Inverse);
+    let mirrored = log_gains.iter().chain(log_gains[1..half].iter().rev());
+    let mut values = Vec::from_iter(mirrored.map(|gain| Complex64::from(scale * gain)));
+    inverse.process(&mut values);
+    values[1..half].iter_mut().for_each(|value| *value *= 2.0);
+    values[half + 1..].fill(Complex64::ZERO);
+    transform(2 * half, FftDirection::Forward).process(&mut values);
+    values.iter_mut().for_each(|bin| *bin = bin.exp());
+    inverse.process(&mut values);
+    values.iter().map(|value| scale * value.re).collect()
 }
 
-fn forward(planner: &mut RealFftPlanner<f64>, mut samples: Vec<f64>) -> Vec<Complex64> {
-    let plan = planner.plan_fft_forward(samples.len());
-    let mut bins = plan.make_output_vec();
-    let outcome = plan.process(&mut samples, &mut bins);
-    debug_assert!(outcome.is_ok());
-    bins
-}
-
-fn backward(planner: &mut RealFftPlanner<f64>, mut bins: Vec<Complex64>) -> Vec<f64> {
-    let half = bins.len() - 1;
-    (bins[0].im, bins[half].im) = (0.0, 0.0);
-    let plan = planner.plan_fft_inverse(2 * half);
-    let mut samples = plan.make_output_vec();
-    let outcome = plan.process(&mut bins, &mut samples);
-    debug_assert!(outcome.is_ok());
-    samples.iter().map(|x| x / (2 * half) as f64).collect()
+/// Quick for a size that is a small multiple of a power of four. A planner would compile every
+/// algorithm for `f64` as well, which lengthens every build.
+fn transform(size: usize, direction: FftDirection) -> Radix4<f64> {
+    let stages = size.trailing_zeros() / 2;
+    let base = Dft::new(size >> (2 * stages), direction);
+    Radix4::new_with_base(stages, Arc::new(base))
 }

@@ -18,7 +18,9 @@ def install(folder: Path, *source: str | Path) -> Path:
     """Installs the command line, reusing the libraries that are already compiled."""
     features = ["--no-default-features", "--features=cli"]
     places = [f"--root={folder}", f"--target-dir={target_folder()}"]
-    run("cargo", "install", "--locked", *features, *places, *source, folder=folder)
+    # The archive's tests run the optimised program. Here it only has to build and work.
+    quickly = "--config=profile.release.package.anecho.opt-level=0"
+    run("cargo", "install", "--locked", quickly, *features, *places, *source, folder=folder)
     return folder / "bin/anecho"
 
 

@@ -1,9 +1,5 @@
 """From scenes to stored examples, through the engine."""
 
-import json
-import subprocess
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -13,23 +9,13 @@ from training.layout import BANDS, FEATURES, STEPS, TARGETS
 SHARD = examples.Shard("train", 0)
 
 
-@pytest.fixture(scope="module")
-def program():
-    # The features are those of the other tests' build, so that the library is compiled once.
-    build = ["cargo", "build", "--no-default-features", "--features=cli,training"]
-    command = [*build, "--bin=anecho-example", "--message-format=json-render-diagnostics"]
-    lines = subprocess.check_output(command, cwd=Path(__file__).parent).splitlines()
-    [path] = filter(None, (json.loads(line).get("executable") for line in lines))
-    return Path(path)
-
-
 @pytest.fixture
-def write(program, cache, monkeypatch):
+def write(example_program, cache, monkeypatch):
     monkeypatch.setattr(examples, "SHARD", 3)
 
     def write(folder):
         folder.mkdir(exist_ok=True)
-        examples.write_shard(program, cache, folder, SHARD)
+        examples.write_shard(example_program, cache, folder, SHARD)
         return examples.Examples(folder, [SHARD]).batch([0, 1, 2])
 
     return write

@@ -1,11 +1,11 @@
 //! The main job, by every way of getting the reference in.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anecho_host::Mode;
 use anecho_scenes::{noise, ratio_db};
-use xtask::{Build, Target};
+use xtask::{Target, target_folder};
 
 use crate::support::*;
 
@@ -43,12 +43,22 @@ fn command_line(program: &Path, scene: &Scene) -> Vec<Vec<f32>> {
     (0..width).map(channel).collect()
 }
 
+/// The command line that goes with the plugins under test.
+fn program() -> PathBuf {
+    let file = Target::Host.program_file("anecho");
+    if let Some(folder) = std::env::var_os(BUILT) {
+        return Path::new(&folder).join(file);
+    }
+    // Asking for a test too selects the build that `cargo test --workspace` has already made.
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.args(["build", "--workspace", "--test=cli", "--bin=anecho"]);
+    assert!(cargo.status().unwrap().success());
+    target_folder().unwrap().join("debug").join(file)
+}
+
 #[test]
 fn every_plugin_cancels_the_echo_as_the_command_line_does() {
-    let program = match std::env::var_os(BUILT) {
-        Some(folder) => Path::new(&folder).join(Target::Host.program_file("anecho")),
-        None => (Build::Checked.program(&Target::Host, "anecho", "cli")).unwrap(),
-    };
+    let program = program();
     for (name, width) in PLUGINS {
         let scene = Scene::speech(width, RATE, 5.0);
         let output = scene.play(&mut start(name, &[]));
