@@ -1,14 +1,13 @@
 //! The normal equations of a vector of bins, and their solution.
 
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Arch, Simd};
 
+use super::columns::{Columns, row};
 use super::frames::Cell;
 use crate::dsp::level::TINY;
-use crate::dsp::simd::{LANES, Lanes, vectorized};
+use crate::dsp::simd::{Lanes, vectorized};
 use crate::dsp::vector::{Complex, Vectors};
 
-/// The frames that are summed at a time, so that the columns stay in the first-level cache.
-const STRIP: usize = 64;
 /// Overlapping frames make the columns nearly dependent. This share of each diagonal entry is added
 /// to it, which keeps the factorisation within single precision.
 const RIDGE: f32 = 1e-5;
@@ -18,12 +17,6 @@ const RIDGE: f32 = 1e-5;
 pub(crate) struct NormalEquations {
     unknowns: usize,
     sums: Box<[Cell]>,
-}
-
-/// Where a row of a lower triangle starts.
-#[inline(always)]
-fn row(index: usize) -> usize {
-    index * (index + 1) / 2
 }
 
 impl NormalEquations {
@@ -51,18 +44,10 @@ impl NormalEquations {
         });
     }
 
-    /// Adds one frame for each weight. `columns` are the unknowns' and then the target.
-    pub fn add(&mut self, columns: &[&[Cell]], weights: &[Lanes]) {
-        self.add_on(Arch::new(), columns, weights);
-    }
-
-    fn add_on(&mut self, set: Arch, columns: &[&[Cell]], weights: &[Lanes]) {
-        assert_eq!(columns.len(), self.unknowns + 1);
-        set.dispatch(Accumulate {
-            sums: &mut self.sums,
-            columns,
-            weights,
-        });
+    /// Adds the frames, which have a weight each. A `step` above 1 takes only one in so many.
+    pub fn add(&mut self, columns: &Columns, weights: &[Lanes], step: usize) {
+        assert_eq!(columns.unknowns(), self.unknowns);
+        columns.add_products(Arch::new(), weights, step, &mut self.sums);
     }
 
     /// The weighted energy of a column; of the target, for the one after the last.
@@ -187,122 +172,11 @@ fn remainder<S: Simd>(simd: S, value: Cell, a: &[Cell], b: &[Cell]) -> Complex<S
     )
 }
 
-/// Writes the target, which is the last of `columns`, less the others times the `solution`.
-pub(crate) fn subtract_model(columns: &[&[Cell]], solution: &[Cell], errors: &mut [Cell]) {
-    errors.copy_from_slice(&columns[solution.len()][..errors.len()]);
-    vectorized!(|simd| {
-        for (strip, errors) in errors.chunks_mut(STRIP).enumerate() {
-            for (column, &unknown) in columns.iter().zip(solution) {
-                let factor = Complex::load(simd, unknown).scaled(-1.0);
-                for (error, &x) in errors.iter_mut().zip(&column[strip * STRIP..]) {
-                    *error = Complex::load(simd, *error)
-                        .plus(factor, Complex::load(simd, x))
-                        .lanes();
-                }
-            }
-        }
-    });
-}
-
-struct Accumulate<'a> {
-    sums: &'a mut [Cell],
-    columns: &'a [&'a [Cell]],
-    weights: &'a [Lanes],
-}
-
-impl WithSimd for Accumulate<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(mut self, simd: S) {
-        // As many sums as the registers hold: AVX-512 and NEON have 32, and AVX2 has 16.
-        if S::REGISTER_COUNT >= 32 {
-            self.run::<S, 3>(simd);
-        } else {
-            self.run::<S, 2>(simd);
-        }
-    }
-}
-
-impl Accumulate<'_> {
-    #[inline(always)]
-    fn run<S: Simd, const N: usize>(&mut self, simd: S) {
-        for start in (0..self.weights.len()).step_by(STRIP) {
-            for first_row in (0..self.columns.len()).step_by(N) {
-                for first_column in (0..first_row + 1).step_by(N) {
-                    for part in Lanes::parts::<S>() {
-                        self.tile::<S, N>(simd, part, start, [first_row, first_column]);
-                    }
-                }
-            }
-        }
-    }
-
-    /// One strip of frames, for `N` rows by `N` columns. Those past the last repeat it, unused.
-    #[inline(always)]
-    fn tile<S: Simd, const N: usize>(
-        &mut self,
-        simd: S,
-        part: usize,
-        start: usize,
-        first: [usize; 2],
-    ) {
-        let weights = &self.weights[start..self.weights.len().min(start + STRIP)];
-        let (last, frames) = (self.columns.len() - 1, weights.len());
-        let mut strips: [[&[Cell]; N]; 2] = [[&[]; N]; 2];
-        for (strips, first) in strips.iter_mut().zip(first) {
-            for (i, strip) in strips.iter_mut().enumerate() {
-                *strip = &self.columns[(first + i).min(last)][start..][..frames];
-            }
-        }
-        let zero = simd.splat_f32s(0.0);
-        let mut sums = [[[zero; 2]; N]; N];
-        for (frame, weight) in weights.iter().enumerate() {
-            let (weight, mut weighted) = (weight.vector::<S>(part), [[zero; 2]; N]);
-            for (weighted, strip) in weighted.iter_mut().zip(strips[0]) {
-                let [re, im] = &strip[frame];
-                *weighted = [
-                    simd.mul_f32s(weight, re.vector::<S>(part)),
-                    simd.mul_f32s(weight, im.vector::<S>(part)),
-                ];
-            }
-            for (j, strip) in strips[1].iter().enumerate() {
-                let (b_re, b_im) = (
-                    strip[frame][0].vector::<S>(part),
-                    strip[frame][1].vector::<S>(part),
-                );
-                for (sums, [a_re, a_im]) in sums.iter_mut().zip(weighted) {
-                    let [re, im] = &mut sums[j];
-                    *re = simd.mul_add_e_f32s(a_im, b_im, simd.mul_add_e_f32s(a_re, b_re, *re));
-                    *im = simd.negate_mul_add_e_f32s(
-                        a_im,
-                        b_re,
-                        simd.mul_add_e_f32s(a_re, b_im, *im),
-                    );
-                }
-            }
-        }
-        for (i, sums) in (first[0]..last + 1).zip(sums) {
-            for (j, sum) in (first[1]..i + 1).zip(sums) {
-                for (total, sum) in self.sums[row(i) + j].iter_mut().zip(sum) {
-                    total.set_vector::<S>(part, simd.add_f32s(total.vector::<S>(part), sum));
-                }
-            }
-        }
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::dsp::least_squares::columns::tests::cells;
     use crate::dsp::noise::Noise;
-    use crate::dsp::simd::instruction_sets;
-
-    fn cells(noise: &mut Noise, count: usize) -> Vec<Cell> {
-        let mut cells = vec![Cell::default(); count];
-        noise.fill(bytemuck::cast_slice_mut(&mut cells));
-        cells
-    }
 
     fn distance(a: &[Cell], b: &[Cell]) -> f32 {
         let [a, b]: [&[f32]; 2] = [a, b].map(bytemuck::cast_slice);
@@ -312,13 +186,17 @@ mod tests {
     }
 
     #[test]
-    fn recovers_a_filter_from_the_frames_that_it_trusts_on_every_instruction_set() {
+    fn recovers_a_filter_from_the_frames_that_it_trusts() {
         let noise = &mut Noise::new(1);
         let (signal, truth, mut target) = (cells(noise, 160), cells(noise, 7), cells(noise, 150));
-        let mut columns: Vec<&[Cell]> = (0..7).map(|lag| &signal[lag..]).collect();
+        let columns = |target| Columns {
+            sources: vec![&signal],
+            lags: 7,
+            target,
+        };
         let silence = vec![Cell::default(); 150];
         let mut echo = silence.clone();
-        subtract_model(&[&columns[..], &[&silence]].concat(), &truth, &mut echo);
+        columns(&silence).subtract_model(&truth, &mut echo);
         // Every other frame is junk, and has no weight.
         let weights: Vec<_> = (0..150)
             .map(|frame| Lanes::splat((frame % 2) as f32))
@@ -326,15 +204,12 @@ mod tests {
         for frame in (1..150).step_by(2) {
             target[frame] = echo[frame].map(|part| Lanes(part.0.map(|value| -value)));
         }
-        columns.push(&target);
-        for set in instruction_sets() {
-            let (mut equations, mut solution) = (NormalEquations::new(7), [Cell::default(); 7]);
-            equations.add_on(set, &columns, &weights);
-            equations.solve(&[Lanes::splat(1e6); 7], &mut Vec::new(), &mut solution);
-            assert!(distance(&solution, &truth) < 1e-3);
-            equations.solve(&[Lanes::splat(1e-9); 7], &mut Vec::new(), &mut solution);
-            assert!(distance(&solution, &[Cell::default(); 7]) < 1e-3);
-        }
+        let (mut equations, mut solution) = (NormalEquations::new(7), [Cell::default(); 7]);
+        equations.add(&columns(&target), &weights, 1);
+        equations.solve(&[Lanes::splat(1e6); 7], &mut Vec::new(), &mut solution);
+        assert!(distance(&solution, &truth) < 1e-3);
+        equations.solve(&[Lanes::splat(1e-9); 7], &mut Vec::new(), &mut solution);
+        assert!(distance(&solution, &[Cell::default(); 7]) < 1e-3);
     }
 
     #[test]
@@ -343,11 +218,14 @@ mod tests {
             let noise = &mut Noise::new(period as u32);
             let signal = cells(noise, period).repeat(4000 / period + 100);
             let target = cells(noise, period).repeat(4000 / period + 1);
-            let mut columns: Vec<&[Cell]> = (0..60).map(|lag| &signal[lag..]).collect();
-            columns.push(&target);
+            let columns = Columns {
+                sources: vec![&signal],
+                lags: 60,
+                target: &target,
+            };
             let (mut equations, mut solution) = (NormalEquations::new(60), [Cell::default(); 60]);
             for _ in 0..20 {
-                equations.add(&columns, &[Lanes::splat(1e4); 4000]);
+                equations.add(&columns, &[Lanes::splat(1e4); 4000], 1);
             }
             equations.solve(&[Lanes::splat(1.0); 60], &mut Vec::new(), &mut solution);
             let values: &[f32] = bytemuck::cast_slice(&solution);

@@ -5,12 +5,14 @@
 //! next frames. Those are the *columns*. Each frame is trusted by how small its error is, so the
 //! moments in which the talker is quiet decide the result.
 
+mod columns;
 mod comparison;
 mod equations;
 mod frames;
 mod weighting;
 
+pub(crate) use self::columns::Columns;
 pub(crate) use self::comparison::Comparison;
-pub(crate) use self::equations::{NormalEquations, subtract_model};
+pub(crate) use self::equations::NormalEquations;
 pub(crate) use self::frames::{Cell, FUTURE_FRAMES, ShortTimeTransform, Spectrogram};
 pub(crate) use self::weighting::{smoothed_power, weights_from};

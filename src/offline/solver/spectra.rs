@@ -6,7 +6,7 @@ use std::ops::Range;
 use anyhow::Result;
 use rayon::prelude::*;
 
-use crate::dsp::least_squares::{Cell, ShortTimeTransform, Spectrogram};
+use crate::dsp::least_squares::{Cell, Columns, ShortTimeTransform, Spectrogram};
 use crate::dsp::simd::{LANES, Lanes};
 use crate::offline::alignment::Alignment;
 use crate::offline::spool::Spool;
@@ -201,19 +201,17 @@ impl Spectra {
         self.signals[self.references() + 1].chunk(chunk)
     }
 
-    /// Each channel's taps in the order of their lags, and then the microphone.
-    pub fn columns(&self, chunk: usize, frames: Range<usize>) -> Vec<&[Cell]> {
-        let reference = self.signals[..self.references()]
-            .iter()
-            .map(|signal| signal.chunk(chunk));
-        let taps = reference.flat_map(|cells| {
-            (0..self.shape.lags.len())
-                .rev()
-                .map(move |skip| &cells[skip..])
-        });
-        taps.chain([self.microphone(chunk)])
-            .map(|cells| &cells[frames.clone()])
-            .collect()
+    /// The columns of each channel's first `lags` taps.
+    pub fn columns(&self, chunk: usize, lags: usize, frames: Range<usize>) -> Columns<'_> {
+        let first = frames.start + self.shape.lags.len() - lags;
+        let reference = self.signals[..self.references()].iter();
+        Columns {
+            sources: reference
+                .map(|signal| &signal.chunk(chunk)[first..])
+                .collect(),
+            lags,
+            target: &self.microphone(chunk)[frames],
+        }
     }
 
     /// The signal, from `start` on, that has these frames in each chunk.

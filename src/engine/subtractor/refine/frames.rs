@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::audio::Audio;
 use super::recording::BlockFlags;
 use super::scratch::Scratch;
-use crate::dsp::least_squares::{Cell, FUTURE_FRAMES, Spectrogram};
+use crate::dsp::least_squares::{Columns, FUTURE_FRAMES, Spectrogram};
 use crate::engine::subtractor::source::Source;
 
 pub(super) struct Frames {
@@ -65,11 +65,15 @@ impl Frames {
         }
     }
 
-    /// Each source's columns, from its latest frames to its oldest, and then the microphone.
-    pub fn columns(&self, chunk: usize, per_source: usize) -> Vec<&[Cell]> {
-        let references = self.references.iter().map(|frames| frames.chunk(chunk));
-        let columns =
-            references.flat_map(|frames| (0..per_source).rev().map(|first| &frames[first..]));
-        columns.chain([self.microphone.chunk(chunk)]).collect()
+    pub fn columns(&self, chunk: usize, lags: usize) -> Columns<'_> {
+        Columns {
+            sources: self
+                .references
+                .iter()
+                .map(|frames| frames.chunk(chunk))
+                .collect(),
+            lags,
+            target: self.microphone.chunk(chunk),
+        }
     }
 }

@@ -5,9 +5,7 @@ use std::ops::Range;
 use super::frames::Frames;
 use super::scratch::Scratch;
 use super::{prior, response, shares};
-use crate::dsp::least_squares::{
-    Cell, Comparison, NormalEquations, smoothed_power, subtract_model, weights_from,
-};
+use crate::dsp::least_squares::{Cell, Comparison, NormalEquations, smoothed_power, weights_from};
 use crate::dsp::level::TINY;
 use crate::dsp::simd::{LANES, Lanes, vectorized};
 use crate::dsp::vector::Vectors;
@@ -84,13 +82,13 @@ impl Problem {
             if is_first {
                 smoothed_power(frames.errors.chunk(chunk), 1.0, weights);
             } else {
-                subtract_model(&columns, &self.solutions[chunk], &mut errors);
+                columns.subtract_model(&self.solutions[chunk], &mut errors);
                 smoothed_power(&errors, 1.0, weights);
                 self.judge(chunk, frames, first_new, (&errors, weights), seconds);
             }
             to_weights(weights, frames, chunk);
             self.equations[chunk].fade(keep);
-            self.equations[chunk].add(&columns, weights);
+            self.equations[chunk].add(&columns, weights, 1);
             self.follow_played(chunk, frames, first_new, seconds);
         }
         let shares = prior::shares(&self.profile).repeat(self.sources.len());
@@ -103,7 +101,7 @@ impl Problem {
             let columns = frames.columns(chunk, scratch.columns);
             for _ in 0..if afresh { MOST_REPEATS } else { 0 } {
                 let mut next = vec![Lanes::default(); frames.count];
-                subtract_model(&columns, solution, &mut errors);
+                columns.subtract_model(solution, &mut errors);
                 smoothed_power(&errors, 1.0, &mut next);
                 to_weights(&mut next, frames, chunk);
                 if mean_ratio(&next, weights) < PROGRESS {
@@ -111,7 +109,7 @@ impl Problem {
                 }
                 weights.copy_from_slice(&next);
                 equations.fade(0.0);
-                equations.add(&columns, weights);
+                equations.add(&columns, weights, 1);
                 equations.solve(&variances, &mut scratch.factors, solution);
             }
         }
