@@ -17,8 +17,6 @@ const SLOW_PPM: f32 = 1.0;
 const LEAST_MARGIN_MS: f32 = 1.0;
 /// A filter that usually leaves less than this of the echo is in the right place.
 const WORKING_SHARE: f32 = 0.1;
-/// One that leaves less than this has the direct sound in time.
-const TIMELY_SHARE: f32 = 0.3;
 /// One that leaves less than this holds a real arrival. So does any part of it with the next share
 /// of its energy.
 const HELPING_SHARE: f32 = 0.65;
@@ -79,11 +77,6 @@ impl DelayTracker {
             return self.follow_cross_talk(found);
         }
         if (self.known.after_leak).is_some_and(|least| found.onset < least) {
-            found.onset = found.peak;
-        }
-        // A steady pitch repeats the peak a few periods early. Were that a sound that comes before
-        // the reference, the filter could not do this well.
-        if found.onset < 0.0 && found.peak > 0.0 && block.leaves_less(block.lead, TIMELY_SHARE) {
             found.onset = found.peak;
         }
         // Held chords correlate at any lag, and only a sure peak may call the reference late.

@@ -1,7 +1,7 @@
 //! Reads the strongest arrival from a correlation.
 
 use super::correlation::{Correlation, LAGS_PER_HOP};
-use crate::dsp::simd::energy;
+use crate::dsp::simd::{self, energy};
 use crate::engine::MAX_REFERENCES;
 
 /// A peak must stand this many times above the RMS of its neighbourhood.
@@ -20,6 +20,9 @@ const CERTAIN_FRAMES: f32 = 4.0;
 const ONSET_HEIGHT: f32 = 0.45;
 /// It must stand this far above the RMS of all lags; that of its own hop is raised by the room.
 const ONSET_PROMINENCE: f32 = 5.0;
+/// And this far above the lags just before it. A held note repeats the peak at every period of its
+/// pitch, and those repeats rise gradually.
+const ONSET_LEAD: f32 = 1.6;
 /// A reference channel with a peak of this relative height may be the source too.
 const SOURCE_HEIGHT: f32 = 0.7;
 /// Reverberation is measured from 1 to 24 ms on each side of the peak.
@@ -59,16 +62,20 @@ pub(super) fn strongest(
     if !stands(PROMINENCE, LEAD) && !stands(DIFFUSE_PROMINENCE, DIFFUSE_LEAD) {
         return None;
     }
-    let first_from = |start: usize, least: f32| {
-        Some(start + sizes[start..].iter().position(|&size| size >= least)?)
-    };
-    let peak = first_from(best * LAGS_PER_HOP, height)?;
+    let first = best * LAGS_PER_HOP;
+    let peak = first + sizes[first..].iter().position(|&size| size >= height)?;
     let chance = hops.iter().map(|hop| hop.rms).sum::<f32>() / hops.len() as f32;
     let least = (ONSET_HEIGHT * height)
         .max(ONSET_PROMINENCE * chance)
         .min(height);
-    let onset = first_from(peak.saturating_sub(LAGS_PER_HOP), least)?;
     let (near, far) = (REVERBERATION_LAGS.start, REVERBERATION_LAGS.end);
+    let is_onset = |&lag: &usize| {
+        let earlier = &sizes[lag.saturating_sub(far)..lag.saturating_sub(near)];
+        sizes[lag] >= least && sizes[lag] > ONSET_LEAD * simd::peak(earlier)
+    };
+    let onset = (peak.saturating_sub(LAGS_PER_HOP)..peak)
+        .find(is_onset)
+        .unwrap_or(peak);
     let before = peak
         .checked_sub(far)
         .map(|first| energy(&sizes[first..peak - near]));
@@ -92,4 +99,38 @@ pub(super) fn strongest_until(correlation: &Correlation, latest: f32) -> Option<
     let (lag, &size) = lags.max_by(|a, b| a.1.total_cmp(b.1))?;
     let rms = correlation.hops[lag / LAGS_PER_HOP].rms;
     (size > PROMINENCE * rms + 1e-6).then(|| correlation.samples(lag))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::Format;
+
+    const PEAK: usize = 3 * LAGS_PER_HOP + LAGS_PER_HOP / 2;
+
+    /// The lags by which the onset leads a peak of 1 that has these others, by lag from it.
+    fn onset_lead(others: impl IntoIterator<Item = (isize, f32)>) -> f32 {
+        let mut correlation = Correlation::new(Format::new(48_000, 1, 1).unwrap(), 2, 8);
+        for (lag, size) in others.into_iter().chain([(0, 1.0)]) {
+            correlation.sizes[PEAK.wrapping_add_signed(lag)] = size;
+        }
+        for (hop, sizes) in
+            (correlation.hops.iter_mut()).zip(correlation.sizes.chunks(LAGS_PER_HOP))
+        {
+            (hop.height, hop.rms) = (simd::peak(sizes), 0.02);
+        }
+        let arrival = strongest(&correlation, |_| true).unwrap();
+        (arrival.peak - arrival.onset) / (correlation.samples(1) - correlation.samples(0))
+    }
+
+    #[test]
+    fn a_weaker_direct_sound_is_the_onset() {
+        assert_eq!(onset_lead([(-100, 0.6), (-40, 0.7)]), 100.0);
+    }
+
+    #[test]
+    fn the_repeats_of_a_held_note_are_not() {
+        let repeat = |period: isize| (36 * period, 0.8_f32.powi(period.abs() as i32));
+        assert_eq!(onset_lead((-12..=12).map(repeat)), 0.0);
+    }
 }
