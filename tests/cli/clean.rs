@@ -263,3 +263,21 @@ fn takes_odd_files_and_refuses_to_replace_an_input() {
     );
     folder.assert_refused(&format!("{CLEAN} --offset-ms nan"), &["--offset-ms"]);
 }
+
+/// The Kalman filter cancels part of such a note, and so leaves the less power in its bins.
+#[test]
+fn keeps_notes_that_are_sung_in_unison_with_the_music() {
+    let pitches = [220.0, 261.6, 329.6, 293.7, 261.6, 392.0, 329.6, 246.9]
+        .into_iter()
+        .cycle();
+    let notes = (0..16)
+        .zip(pitches)
+        .map(|(seed, hz)| sung_note(seed, RATE, 1.0, hz));
+    let song = Vec::from_iter(notes.flatten());
+    let [left, right] = music(3, RATE, 16.0);
+    let echo = at_level(
+        &mix(&[&heard(&left, 0.3, 0), &heard(&right, 0.3, 2)]),
+        -30.0,
+    );
+    Take::with_voice(&[&left, &right], &echo, &song).clean("", 28.0);
+}

@@ -84,7 +84,10 @@ fn song(bundle: &Path, folder: &Path) -> Result<()> {
          {before_db:.1} dB above the music\nat the first microphone, and {after_db:.1} dB above what \
          Anecho leaves of it."
     );
-    ensure!(after_db > before_db, "the plugin has not helped the singer");
+    ensure!(
+        after_db > before_db + 10.0,
+        "the plugin has not helped the singer"
+    );
     write_pair(folder, "singer-", [&before, &after])
 }
 

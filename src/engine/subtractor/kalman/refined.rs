@@ -31,7 +31,8 @@ const JUDGED_SECONDS: f32 = 0.04;
 /// which it returns. The Kalman filter gains a little by eating a sung note, so the first is not 0.
 const WITHDRAWN_BENEFIT: f32 = -0.2;
 const RETURN_BENEFIT: f32 = -0.01;
-/// It is withdrawn too if it leaves this many times the Kalman filter's power.
+/// It is withdrawn too if it leaves this many times the Kalman filter's power, and more than the
+/// microphone has. Without the second, a Kalman filter that eats a sung note would win.
 const WITHDRAWN_POWER: f32 = 3.0;
 const RETURN_POWER: f32 = 1.3;
 /// A change of path is believed if the correction is still withdrawn this long after it.
@@ -54,8 +55,9 @@ pub(super) struct Refined {
     /// only noise, and is left out.
     base: Ramp,
     is_withdrawn: bool,
-    /// Of the bins' benefit, and of the error's power without the correction and with it.
-    averages: [f32; 3],
+    /// Of the bins' benefit, of the error's power without the correction and with it, and of the
+    /// microphone's power.
+    averages: [f32; 4],
     /// Blocks until a suspected change of path is decided.
     suspicion: usize,
     /// The current block's correction: emphasised, and then as it is.
@@ -76,7 +78,7 @@ impl Refined {
             gate: Ramp::default(),
             base: Ramp::steady(1.0),
             is_withdrawn: false,
-            averages: [0.0; 3],
+            averages: [0.0; 4],
             suspicion: 0,
             emphasised: zeros(layout.block),
             correction: zeros(layout.block),
@@ -282,7 +284,7 @@ impl Refined {
         (transforms.transform).forward_second_half(&self.emphasised, correction);
         let (sums, lateness) = vectorized!(|simd| {
             let [mut benefit, mut before, mut after, mut late, mut weight] = [simd.zero(); 5];
-            let mut used = simd.load(TINY);
+            let (mut used, mut heard) = (simd.load(TINY), simd.zero());
             for chunk in 0..layout.judged_chunks() {
                 let (kalman, change) = (estimate.chunk(simd, chunk), correction.chunk(simd, chunk));
                 let old = error
@@ -299,6 +301,7 @@ impl Refined {
                 benefit = benefit.plus((old_power - new_power) / both, counts);
                 used += simd.of(&self.shares, chunk);
                 let plain = simd.of(&layout.to_plain_power, chunk);
+                heard = heard.plus(old.plus_scaled(kalman, self.base.to).power(), plain);
                 before = before.plus(old_power, plain);
                 after = after.plus(old_power.plus(new_power - old_power, counts), plain);
                 let omega = simd.of(&layout.radians, chunk);
@@ -310,16 +313,18 @@ impl Refined {
                 benefit.sum() / used.sum().max(LANES as f32),
                 before.sum(),
                 after.sum(),
+                heard.sum(),
             ];
             (sums, (late.sum() / (weight.sum() + TINY), weight.sum()))
         });
         for (average, sum) in self.averages.iter_mut().zip(sums) {
             follow(average, sum, layout.format.smoothing(JUDGED_SECONDS));
         }
-        let [benefit, before, after] = self.averages;
+        let [benefit, before, after, heard] = self.averages;
+        let exceeds = |factor: f32| after > factor * before && after > heard;
         self.is_withdrawn = match self.is_withdrawn {
-            true => benefit < RETURN_BENEFIT || after > RETURN_POWER * before,
-            false => benefit < WITHDRAWN_BENEFIT || after > WITHDRAWN_POWER * before,
+            true => benefit < RETURN_BENEFIT || exceeds(RETURN_POWER),
+            false => benefit < WITHDRAWN_BENEFIT || exceeds(WITHDRAWN_POWER),
         };
         lateness
     }
