@@ -222,10 +222,14 @@ impl WithSimd for Dot<'_> {
 /// Every instruction set that this processor has, the portable one included.
 #[cfg(test)]
 pub(crate) fn instruction_sets() -> Vec<Arch> {
-    let mut sets = vec![Arch::Scalar, Arch::new()];
     #[cfg(target_arch = "x86_64")]
-    sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
-    sets
+    let narrower = pulp::x86::V3::try_new().map(Arch::V3);
+    #[cfg(not(target_arch = "x86_64"))]
+    let narrower = None;
+    [Arch::Scalar, Arch::new()]
+        .into_iter()
+        .chain(narrower)
+        .collect()
 }
 
 #[cfg(test)]
