@@ -128,7 +128,8 @@ fn refine(
         _ if !settings.refine => "Off: the adaptive filter works alone.".into(),
         _ if settings.plain || settings.prefilter => "Not used with Plain or the prefilter.".into(),
         None => "Not in use: it has not proven better.".into(),
-        Some(db) => format!("In use: {:.0} dB less echo.", db.max(0.0)),
+        Some(db) if db < 1.0 => "In use: less than 1 dB gained.".into(),
+        Some(db) => format!("In use: {db:.0} dB less echo."),
     };
     note(ui, &words);
 }

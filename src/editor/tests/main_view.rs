@@ -197,6 +197,9 @@ fn refine_says_whether_it_is_in_use_and_what_it_gains() {
     rig.meters().a.echo[1].refine_gain_db = Some(11.2);
     rig.wait(1.1);
     rig.expect("In use: 11 dB less echo");
+    rig.meters().a.echo[1].refine_gain_db = Some(0.2);
+    rig.wait(1.1);
+    rig.expect("In use: less than 1 dB gained");
     rig.click("A refine");
     assert!(!rig.settings().a.refine);
     rig.expect("Off: the adaptive filter works alone");
