@@ -117,8 +117,8 @@ impl Vst3 {
             processMode: match mode {
                 Mode::RealTime => ProcessModes_::kRealtime,
                 Mode::Offline => ProcessModes_::kOffline,
-            } as i32,
-            symbolicSampleSize: SymbolicSampleSizes_::kSample32 as i32,
+            } as _,
+            symbolicSampleSize: SymbolicSampleSizes_::kSample32 as _,
             maxSamplesPerBlock: MAX_BLOCK,
             sampleRate: sample_rate.into(),
         };
@@ -189,7 +189,7 @@ impl Vst3 {
     }
 
     pub fn switch_off(&self, input: bool, bus: i32) {
-        let audio = MediaTypes_::kAudio as i32;
+        let audio = MediaTypes_::kAudio as _;
         ok(unsafe { self.component.activateBus(audio, (!input).into(), bus, 0) });
     }
 
