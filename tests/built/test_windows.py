@@ -17,7 +17,7 @@ BINARIES = ["anecho.exe", "Anecho.clap", "Anecho.vst3/Contents/x86_64-win/Anecho
 # Those that come with every Windows 10.
 SYSTEM_LIBRARIES = re.compile(
     "advapi32|api-ms-win-.*|bcryptprimitives|combase|comctl32|dwmapi|gdi32|kernel32|msvcrt|ntdll|"
-    "ole32|oleaut32|opengl32|shell32|user32|userenv|ws2_32"
+    "ole32|oleaut32|opengl32|rpcrt4|shell32|user32|userenv|ws2_32"
 )
 
 
