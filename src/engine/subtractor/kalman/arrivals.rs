@@ -1,9 +1,10 @@
-//! Gives each arrival of the echo a path of its own, and takes back paths that hold nothing.
+//! Gives each arrival of the echo a path of its own, and takes back paths that hold none.
 //!
 //! A path expects most of its energy at its start. An arrival in the middle of one is learnt
 //! slowly, and its reverberation is cut off.
 
 use super::Kalman;
+use crate::dsp::simd::peak;
 use crate::engine::reports::ArrivalFound;
 use crate::engine::subtractor::profile;
 use crate::engine::subtractor::source::Source;
@@ -69,7 +70,7 @@ impl Kalman {
 
     /// Looks through a microphone's weights, and makes at most one change to its paths.
     pub fn review_paths(&mut self, index: usize) {
-        if self.remove_weakest(index, EMPTY) {
+        if self.remove_weakest(index, EMPTY) || self.merge_reverberation(index) {
             return;
         }
         let (microphone, layout) = (&self.microphones[index], &self.layout);
@@ -125,6 +126,43 @@ impl Kalman {
         }
     }
 
+    /// Hands a later path back to the one before it, if it only continues that one's decay. It is
+    /// left so when an arrival has gone. Returns whether it did.
+    fn merge_reverberation(&mut self, index: usize) -> bool {
+        let (microphone, layout) = (&self.microphones[index], &self.layout);
+        let (paths, count) = (&microphone.paths, layout.partitions);
+        if paths.len() == layout.format.references() {
+            return false;
+        }
+        let energies = &mut self.profile[..count];
+        let total = microphone.echo_energy(layout, energies);
+        let mut continued = |later: usize| {
+            let Source { reference, delay } = paths[later].source;
+            let before = (paths.of(reference).map(|path| path.source)).filter(|x| x.delay < delay);
+            let earlier = paths.find(before.max_by_key(|source| source.delay)?)?;
+            let by = delay - paths[earlier].source.delay;
+            let covered = count.checked_sub(by)?;
+            microphone.measure_profile(&paths[later], layout, energies);
+            let start = peak(&energies[..count.min(NEAR + 2)]);
+            let beyond: f32 = energies[covered..].iter().sum();
+            microphone.measure_profile(&paths[earlier], layout, energies);
+            let leading = peak(&energies[by.saturating_sub(NEAR + 1)..(by - 1).max(1)]);
+            (start < leading && beyond < EMPTY * total).then_some((earlier, later))
+        };
+        let mut tried = (0..paths.len()).filter(|&path| paths[path].age > TRIAL_SECONDS);
+        let Some((earlier, later)) = tried.find_map(&mut continued) else {
+            return false;
+        };
+        self.interrupt();
+        let paths = &mut self.microphones[index].paths;
+        if let Ok([earlier, later]) = paths.get_disjoint_mut([earlier, later]) {
+            earlier.add_later(later);
+        }
+        paths.remove(later);
+        self.paths_changed();
+        true
+    }
+
     /// Gives up the path with the least energy, if it has had its trial and holds less than
     /// `most_share` of the echo. Returns whether it did.
     fn remove_weakest(&mut self, index: usize, most_share: f32) -> bool {
@@ -167,5 +205,53 @@ impl Kalman {
         paths.remove(path);
         self.paths_changed();
         true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::noise::Noise;
+    use crate::dsp::simd::energy;
+    use crate::engine::Format;
+    use crate::engine::subtractor::kalman::coupling::Steady;
+    use crate::engine::subtractor::kalman::excitation::Excitation;
+
+    /// Splits a decaying response at a partition from which it is `rise` times larger, and reviews
+    /// it. Returns the paths that are left, which must still hold that response.
+    fn paths_after_review(rise: f32) -> usize {
+        const SPLIT: usize = 14;
+        let mut kalman = Kalman::new(Format::new(48_000, 1, 1).unwrap(), 300.0, 100);
+        let (layout, block) = (&kalman.layout, kalman.layout.block);
+        let mut white = Excitation::new(layout);
+        white.envelope.fill(1.0);
+        (white.power, white.activity) = (1.0, 1.0);
+        let steady = Steady {
+            microphone: false,
+            reference: false,
+        };
+        (kalman.microphones[0].coupling).update(&white.envelope, &white, steady, layout);
+
+        let mut response = Noise::new(1).samples(layout.partitions * block);
+        for (n, tap) in response.iter_mut().enumerate() {
+            *tap *= (-(n as f32) / 2000.0).exp() * if n < SPLIT * block { 1.0 } else { rise };
+        }
+        kalman.microphones[0].paths[0].write(&response, &mut kalman.scratch.transforms);
+        kalman.split(0, 0, SPLIT, 1.0);
+        for path in kalman.microphones[0].paths.iter_mut() {
+            path.age = 2.0 * TRIAL_SECONDS;
+        }
+        kalman.review_paths(0);
+
+        let mut held = response.clone();
+        kalman.read_paths(0, 0, &mut held);
+        let errors = Vec::from_iter(held.iter().zip(&response).map(|(a, b)| a - b));
+        assert!(energy(&errors) < 1e-6 * energy(&response));
+        kalman.microphones[0].paths.len()
+    }
+
+    #[test]
+    fn a_path_that_only_continues_a_decay_is_merged_and_an_arrival_is_not() {
+        assert_eq!([1.0, 4.0].map(paths_after_review), [1, 2]);
     }
 }

@@ -231,6 +231,20 @@ impl Path {
         (self.source.delay, self.age) = (self.source.delay + by, 0.0);
     }
 
+    /// Adds the weights of a path that starts later, as far as this one reaches.
+    pub fn add_later(&mut self, later: &Self) {
+        let by = later.source.delay - self.source.delay;
+        vectorized!(|simd| {
+            for chunk in 0..self.shape.chunks {
+                for partition in by..self.shape.partitions() {
+                    let other = Complex::load(simd, *later.get(chunk, partition - by).0);
+                    let own = self.get_mut(chunk, partition).0;
+                    *own = Complex::load(simd, *own).plus_scaled(other, 1.0).lanes();
+                }
+            }
+        });
+    }
+
     /// Clears the weights and the uncertainty from a partition on.
     pub fn truncate(&mut self, first: usize) {
         for chunk in 0..self.shape.chunks {
