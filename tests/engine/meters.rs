@@ -57,6 +57,22 @@ fn the_state_follows_the_conversation() {
 }
 
 #[test]
+fn double_talk_ends_when_the_microphone_is_muted() {
+    let mut scene = Scene::far_end(10.0).with_talker(&near_speech(10.0), 7.0..10.0);
+    let mut muted_at = None;
+    scene.play_with(&mut scene.engine(&linear()), 160, |engine, position| {
+        if position > at(7.5) && engine.snapshot().a.echo[0].state == State::DoubleTalk {
+            muted_at.get_or_insert(position);
+        }
+    });
+    for signal in [&mut scene.echo, &mut scene.near] {
+        signal[muted_at.unwrap()..].fill(0.0);
+    }
+    let state = scene.play(&linear()).snapshot.a.echo[0].state;
+    assert_ne!(state, State::DoubleTalk);
+}
+
+#[test]
 fn a_missing_reference_is_told_from_a_missing_echo() {
     let talker = |reference: &[f32]| {
         Scene::new(reference, vec![0.0; at(4.0)]).with_talker(&near_speech(4.0), 0.0..4.0)

@@ -57,6 +57,7 @@ impl Ratios {
         let before = std::mem::replace(&mut self.last, now);
         let (powers, room_error) = if block.output_is_delayed { before } else { now };
         if !filter.active {
+            self.double_talk = false;
             return;
         }
         (self.proven, self.double_talk) = (
