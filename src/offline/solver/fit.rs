@@ -11,8 +11,8 @@ use crate::dsp::least_squares::{Cell, NormalEquations, smoothed_power, weights_f
 use crate::dsp::level::TINY;
 use crate::dsp::simd::{LANES, Lanes, sum};
 
-/// The rounds that find the weights and the variances for the last one. Two more gain about 0.1 dB
-/// under a talker.
+/// The rounds that find the weights and the variances for the last one. Under a singer, a third
+/// changes the result by less than half a decibel either way.
 const DRAFTS: usize = 2;
 /// A voice has little above this, so there one draft finds the weights.
 const VOICE_HZ: f32 = 6000.0;
