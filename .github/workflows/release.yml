@@ -44,6 +44,8 @@ jobs:
       - run: 7z x anecho-*.zip && mv anecho-*/ unpacked
       - run: unpacked/anecho.exe --version
       - run: cargo xtask demo --clap unpacked/Anecho.clap
+      # The archive is MinGW's build, which no other job tests on Windows. It has no faults to inject.
+      - run: ANECHO_BUNDLES="$(pwd -W)/unpacked" cargo test --locked -p anecho-host -- --skip a_panic
 
   macos:
     runs-on: macos-latest
