@@ -1,6 +1,7 @@
 //! Kernels and small parts that know nothing of echo.
 
 pub(crate) mod convolver;
+pub(crate) mod exponent;
 pub(crate) mod fir;
 pub(crate) mod floats;
 pub(crate) mod least_squares;

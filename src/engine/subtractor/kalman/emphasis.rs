@@ -5,6 +5,7 @@
 use std::f32::consts::TAU;
 use std::ops::Range;
 
+use crate::dsp::exponent::raise;
 use crate::dsp::level::TINY;
 use crate::dsp::simd::{LANES, Lanes, vectorized};
 use crate::dsp::vector::Vectors;
@@ -22,7 +23,7 @@ impl Emphasis {
     pub fn new(format: Format) -> Self {
         let zero = (-TAU * CORNER_HZ / format.sample_rate() as f32).exp();
         let response = |input: usize, output: usize| {
-            (output.checked_sub(input)).map_or(0.0, |delay| zero.powi(delay as i32))
+            (output.checked_sub(input)).map_or(0.0, |delay| raise(zero, delay))
         };
         Self {
             zero,

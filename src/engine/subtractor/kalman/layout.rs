@@ -4,6 +4,7 @@ use std::f32::consts::PI;
 
 use super::emphasis::Emphasis;
 use super::kernel::BATCH;
+use crate::dsp::exponent::raise;
 use crate::dsp::floats::Floats;
 use crate::dsp::simd::{LANES, vectorized};
 use crate::dsp::vector::Vectors;
@@ -57,10 +58,8 @@ impl Layout {
         let partitions = format.samples(tail_ms).div_ceil(block).max(2);
         let room_seconds = ROOM_SECONDS.max(ROOM_OVER_TAIL * tail_ms / 1000.0);
         let decay = 1e-6_f32.powf(format.block_seconds() / room_seconds);
-        let total: f32 = (0..partitions).map(|p| decay.powi(p as i32)).sum();
-        let shares: Box<[f32]> = (0..partitions)
-            .map(|p| decay.powi(p as i32) / total)
-            .collect();
+        let total: f32 = (0..partitions).map(|p| raise(decay, p)).sum();
+        let shares: Box<[f32]> = (0..partitions).map(|p| raise(decay, p) / total).collect();
         let early = (BATCH + partitions % BATCH).min(partitions);
         let emphasis = Emphasis::new(format);
         let radians: Floats = (0..block)

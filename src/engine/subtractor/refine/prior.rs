@@ -3,6 +3,7 @@
 //! A pitch that the loudspeaker has not played leaves its bins undetermined. With a variance for
 //! each unknown, such a bin stays near zero and does no harm when the pitch comes.
 
+use crate::dsp::exponent::raise;
 use crate::dsp::least_squares::{FUTURE_FRAMES, NormalEquations};
 use crate::dsp::level::TINY;
 use crate::dsp::simd::sum;
@@ -24,8 +25,8 @@ pub(super) fn shares(profile: &[f32]) -> Vec<f32> {
     let past = count - FUTURE_FRAMES;
     let decay = 1e-6_f32.powf(1.0 / (ROOM_OVER_TAIL * past as f32));
     let share = |column: usize| match column.checked_sub(FUTURE_FRAMES) {
-        Some(lag) => decay.powi(lag as i32),
-        None => FUTURE_SHARE.powi((FUTURE_FRAMES - column) as i32),
+        Some(lag) => raise(decay, lag),
+        None => raise(FUTURE_SHARE, FUTURE_FRAMES - column),
     };
     (0..count)
         .map(|column| ((1.0 - decay) * share(column)).max(OVER_SHOWN * profile[column]))
