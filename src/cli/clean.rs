@@ -30,7 +30,7 @@ pub(super) struct Arguments {
     /// How hard to turn down the echo that subtraction leaves
     #[arg(long, value_name = "LEVEL", value_parser = one_of(SUPPRESSIONS), default_value = "medium")]
     suppression: Suppression,
-    /// How far to turn down the room's steady noise
+    /// How far to turn down the room's noise, from 0 to 30
     #[arg(long, value_name = "DB", value_parser = within(NOISE_REDUCTION_DB), default_value_t = 0.0)]
     noise_reduction_db: f32,
 }
