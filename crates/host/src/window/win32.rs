@@ -10,9 +10,10 @@ use anyhow::Result;
 use clack_extensions::gui::GuiApiType;
 use windows_sys::Win32::Foundation::{HWND, RECT};
 use windows_sys::Win32::Graphics::Gdi::*;
+use windows_sys::Win32::System::LibraryLoader::{GetModuleHandleW, GetProcAddress};
 use windows_sys::Win32::UI::Input::KeyboardAndMouse::*;
 use windows_sys::Win32::UI::WindowsAndMessaging::*;
-use windows_sys::w;
+use windows_sys::{s, w};
 
 pub const API: GuiApiType = GuiApiType::WIN32;
 
@@ -79,8 +80,9 @@ impl NativeWindow {
 
     pub fn resize(&self, size: [u32; 2]) -> Result<()> {
         let [width, height] = size.map(u32::cast_signed);
+        let in_place = SWP_NOMOVE | SWP_NOZORDER;
         // SAFETY: the window exists until `destroy`.
-        check(unsafe { SetWindowPos(self.0, HWND_TOP, 0, 0, width, height, SWP_NOMOVE) })
+        check(unsafe { SetWindowPos(self.0, null_mut(), 0, 0, width, height, in_place) })
     }
 
     pub fn point(&self, [x, y]: [i16; 2]) -> Result<()> {
@@ -123,6 +125,9 @@ impl NativeWindow {
     /// screen, since what OpenGL draws is not in the window's own surface.
     pub fn capture(&self) -> Result<Vec<u8>> {
         let (RECT { left, top, .. }, size) = (self.area()?, self.size()?);
+        if is_wine() {
+            self.detach_editor(left, top);
+        }
         let [width, height] = size.map(u32::cast_signed);
         let format = BITMAPINFO {
             bmiHeader: BITMAPINFOHEADER {
@@ -155,12 +160,32 @@ impl NativeWindow {
         }
     }
 
+    /// Debian's Wine 8.0 leaves every child window black that draws with OpenGL. This turns the
+    /// editor into a window of its own, which this one owns and which so stays in front of it.
+    fn detach_editor(&self, left: i32, top: i32) {
+        // SAFETY: this window exists until `destroy`, and the editor's was just found in it.
+        unsafe {
+            let editor = GetWindow(self.0, GW_CHILD);
+            if !editor.is_null() {
+                SetWindowLongW(editor, GWL_STYLE, (WS_POPUP | WS_VISIBLE).cast_signed());
+                SetParent(editor, null_mut());
+                SetWindowLongPtrW(editor, GWLP_HWNDPARENT, self.0 as isize);
+                SetWindowPos(editor, HWND_TOP, left, top, 0, 0, SWP_NOSIZE);
+            }
+        }
+    }
+
     fn area(&self) -> Result<RECT> {
         let mut area = RECT::default();
         // SAFETY: the window exists until `destroy`, and `area` is there to write to.
         check(unsafe { GetWindowRect(self.0, &mut area) })?;
         Ok(area)
     }
+}
+
+fn is_wine() -> bool {
+    // SAFETY: every process has ntdll loaded, and both names end in a zero.
+    unsafe { GetProcAddress(GetModuleHandleW(w!("ntdll")), s!("wine_get_version")) }.is_some()
 }
 
 fn send(kind: INPUT_TYPE, event: INPUT_0) -> Result<()> {
