@@ -281,3 +281,21 @@ fn keeps_notes_that_are_sung_in_unison_with_the_music() {
     );
     Take::with_voice(&[&left, &right], &echo, &song).clean("", 28.0);
 }
+
+#[test]
+fn a_take_that_starts_and_stops_during_the_playback_has_no_click_at_its_ends() {
+    let played = at_level(&noise(1, RATE, 8.0), -26.0);
+    let part = |signal| span(signal, RATE, 1.0, 7.0);
+    let echo = heard(&played, 0.1, 0);
+    let hiss = at_level(&noise(5, RATE, 6.0), -80.0);
+    let folder = Folder::new();
+    folder.write("mic.wav", RATE, &[&mix(&[part(&echo), &hiss])]);
+    folder.write("ref.wav", RATE, &[&played]);
+    folder.json(&format!("{CLEAN} --suppression off"));
+    let output = &folder.read("out.wav")[0];
+    for from in [0.0, 5.99] {
+        let [before, after] = [part(&echo), output].map(|x| span(x, RATE, from, from + 0.01));
+        let erle = ratio_db(before, after);
+        assert!(erle > 45.0, "{erle} dB at {from} s");
+    }
+}

@@ -117,6 +117,7 @@ impl<'a> Stretch<'a> {
             shape: shape.clone(),
             start,
             size,
+            take_length: self.take.microphones.length(),
             hop_seconds: (hop as f64 / self.take.rate()) as f32,
             chunks,
             chunk_hz,
@@ -162,6 +163,7 @@ pub(super) struct Spectra {
     /// The first frame's first sample, and a frame's length.
     pub start: i64,
     pub size: usize,
+    take_length: i64,
     pub hop_seconds: f32,
     pub chunks: usize,
     pub chunk_hz: f32,
@@ -229,10 +231,15 @@ impl Spectra {
     }
 
     /// The frames that are heard when these are played. Much of a fit's error is leakage between
-    /// bins, which cancels in the synthesis.
+    /// bins, which cancels in the synthesis. Nor is the echo that it expects beyond the take's ends
+    /// heard; left in, it would be smeared back into the take as a click.
     pub fn as_heard(&self, chunks: Vec<Vec<Cell>>) -> Spectrogram {
-        let samples = self.synthesise(&chunks);
+        let mut samples = self.synthesise(&chunks);
         drop(chunks);
+        let index = |time: i64| (time - self.start).clamp(0, samples.len() as i64) as usize;
+        let (first, end) = (index(0), index(self.take_length));
+        samples[..first].fill(0.0);
+        samples[end..].fill(0.0);
         analyse(&samples, self.shape.hop, self.chunks, self.frames())
     }
 
