@@ -64,5 +64,6 @@ def test_the_command_line_takes_any_path_and_agrees_with_linux(
     erle, difference = scene.erle_db(windows, 4.0, 6.0), np.abs(windows - linux).max()
     print(f"{subcommand}: ERLE {erle:.1f} dB, largest difference from Linux {difference:.1e}")
     assert erle > 20
-    # The systems' sines and logarithms differ in their last bit. This is a step of 16-bit audio.
-    assert difference < 2**-15
+    # The systems' sines and logarithms differ in their last bit. 2**-15 is a step of 16-bit audio.
+    # In `clean` that bit can tip a decision, which moves the output by 1e-4 on one system too.
+    assert difference < {"process": 2**-15, "clean": 2**-12}[subcommand]
