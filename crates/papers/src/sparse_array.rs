@@ -20,7 +20,7 @@ const ECHO_TO_NOISE_DB: [f32; 6] = [-10.0, 0.0, 10.0, 20.0, 30.0, 40.0];
 /// The paper's simulated room and its office: a name, the reverberation time and the taps.
 const ROOMS: [(&str, f32, usize); 2] = [("dry", 0.05, 800), ("office", 0.25, 1600)];
 /// A name, the method, whether it is told the geometry, and the noise.
-const ROWS: [(&str, Option<CalibrationMethod>, bool, Noise); 7] = [
+const ROWS: [(&str, Option<CalibrationMethod>, bool, Noise); 8] = [
     ("Matched filter", Some(Matched), false, Noise::Point),
     ("Least squares", Some(LeastSquares), false, Noise::Point),
     ("Sparse, no geometry", Some(Sparse), false, Noise::Point),
@@ -29,6 +29,12 @@ const ROWS: [(&str, Option<CalibrationMethod>, bool, Noise); 7] = [
     (
         "Least squares, independent noise",
         Some(LeastSquares),
+        false,
+        Noise::Independent,
+    ),
+    (
+        "Sparse, no geometry, independent noise",
+        Some(Sparse),
         false,
         Noise::Independent,
     ),
