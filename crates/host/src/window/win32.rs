@@ -41,6 +41,9 @@ pub struct NativeWindow(HWND);
 impl NativeWindow {
     /// It has no frame, so the editor starts at its corner.
     pub fn new(left: i16) -> Result<Self> {
+        // The editor follows the screen's scale only in a process that says it can.
+        // SAFETY: it takes no arguments.
+        unsafe { SetProcessDPIAware() };
         let (class, style, none) = (w!("STATIC"), WS_POPUP | WS_VISIBLE, null_mut());
         let style = style | WS_CLIPCHILDREN;
         // SAFETY: the class is one of the system's own, and every null stands for "none".
