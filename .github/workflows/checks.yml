@@ -17,7 +17,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        script: [.ci/run, .ci/systems windows]
+        script: [.ci/run, .ci/systems macos windows]
     runs-on: ubuntu-24.04
     container: rust:1.95-bookworm
     timeout-minutes: 90
@@ -27,9 +27,6 @@ jobs:
       - run: git config --global --add safe.directory '*'
       - run: apt-get update && apt-get install --yes python3-venv
       - run: rustup component add clippy rustfmt
-      - run: >-
-          rustup target add aarch64-apple-darwin aarch64-unknown-linux-gnu x86_64-apple-darwin
-          x86_64-pc-windows-gnu
       - run: ${{ matrix.script }}
 
   # The Macs of this label have ARM processors, so the engine's tests run on real NEON.
