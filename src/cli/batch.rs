@@ -17,6 +17,7 @@ use super::parsers::one_of;
 use super::pipes::is_pipe;
 use super::progress::{self, Progress};
 use super::report::print;
+use super::wildcards;
 use crate::files;
 
 const FORMATS: &[(&str, &str)] = &[("wav", "wav"), ("flac", "flac")];
@@ -53,13 +54,14 @@ impl BatchFlags {
         if self.takes.is_empty() {
             return output.report(&clean(inputs, &output.out)?);
         }
-        let outputs = self.outputs(inputs, &output.out)?;
+        let takes = Vec::from_iter(self.takes.iter().flat_map(|take| wildcards::expand(take)));
+        let outputs = self.outputs(&takes, inputs, &output.out)?;
         progress::catch_interrupts();
-        let bar = Progress::new("Cleaning", Some(self.takes.len() as u64));
+        let bar = Progress::new("Cleaning", Some(takes.len() as u64));
         progress::hide_further_bars();
-        let rows = on_all_cores(self.takes.len(), |index| {
+        let rows = on_all_cores(takes.len(), |index| {
             bar.advance(0).ok()?;
-            let (take, out) = (&self.takes[index], &outputs[index]);
+            let (take, out) = (&takes[index], &outputs[index]);
             let run = || clean(&flags_for(take, inputs)?, out);
             let result = catch_unwind(AssertUnwindSafe(run))
                 .unwrap_or_else(|_| Err(anyhow!("Anecho failed on it: please report this")));
@@ -82,12 +84,13 @@ impl BatchFlags {
     }
 
     /// Each take's file in `folder`, which is made once nothing is found to be at risk.
-    fn outputs(&self, inputs: &InputFlags, folder: &Path) -> Result<Vec<PathBuf>> {
-        let sources = [
-            inputs.paths(),
-            self.takes.iter().map(AsRef::as_ref).collect(),
-        ]
-        .concat();
+    fn outputs(
+        &self,
+        takes: &[PathBuf],
+        inputs: &InputFlags,
+        folder: &Path,
+    ) -> Result<Vec<PathBuf>> {
+        let sources = [inputs.paths(), takes.iter().map(AsRef::as_ref).collect()].concat();
         ensure!(
             !is_pipe(folder) && !sources.iter().any(|path| is_pipe(path)),
             "--takes cannot use standard input or output: name files, and a folder for --out"
@@ -98,14 +101,14 @@ impl BatchFlags {
             folder.display()
         );
         let (mut outputs, mut names) = (Vec::new(), Vec::new());
-        for take in &self.takes {
+        for take in takes {
             let mut name = OsString::from(take.file_stem().unwrap_or_default());
             name.push(format!(".{}", self.out_format.unwrap_or("wav")));
             let out = folder.join(&name);
             // Many file systems do not tell capitals from small letters.
             let name = name.to_string_lossy().to_lowercase();
             if let Some(other) = names.iter().position(|other| *other == name) {
-                let [other, take, out] = [&self.takes[other], take, &out].map(|p| p.display());
+                let [other, take, out] = [&takes[other], take, &out].map(|p| p.display());
                 bail!("{other} and {take} would both be written as {out}: rename one of them");
             }
             if out.exists() {

@@ -23,6 +23,7 @@ mod report;
 mod signal;
 mod source;
 mod summary;
+mod wildcards;
 
 use std::process::ExitCode;
 

@@ -36,6 +36,33 @@ fn each_take_comes_out_as_it_would_alone() {
 }
 
 #[test]
+fn wildcards_that_no_shell_has_expanded_name_the_takes() {
+    let folder = folder();
+    for name in ["a[1].wav", "a1.wav", "._a.wav"] {
+        fs::copy(folder.path("a.wav"), folder.path(name)).unwrap();
+    }
+    for (pattern, takes) in [
+        ("*.wav", &["a.wav", "a1.wav", "a[1].wav", "b.1.wav"][..]),
+        ("a[1].*", &["a[1].wav"]),
+        ("a[1].wav", &["a[1].wav"]),
+        ("played/?.wav", &["played/a.wav"]),
+    ] {
+        let rows = folder.json(&format!(
+            "process --takes {pattern} --ref played/b.1.wav --out done"
+        ));
+        let rows = rows.as_array().unwrap().iter();
+        let found = rows.map(|row| row["take"].as_str().unwrap().replace('\\', "/"));
+        assert_eq!(Vec::from_iter(found), takes, "{pattern}");
+    }
+    let mut nothing = folder.command("process --takes *.mp3 --ref a.wav --out done");
+    let message = String::from_utf8(nothing.output().unwrap().stderr).unwrap();
+    assert!(
+        message.contains("*.mp3: there is no such file"),
+        "{message}"
+    );
+}
+
+#[test]
 fn an_array_is_cleaned_alike_on_any_number_of_cores() {
     let (folder, reference) = (Folder::new(), speech(1, RATE, 2.0));
     let microphones = [0, 1, 2].map(|index| echo(&reference, index));

@@ -51,7 +51,8 @@ pub fn patched_framework() -> Result<String> {
         Ok(copy)
     };
     let folders: Result<Vec<PathBuf>> = PATCHES.into_iter().map(patched).collect();
-    Ok(format!("paths={:?}", folders?))
+    // This JSON is TOML too, which Rust's debug form of a name with a combining accent is not.
+    Ok(format!("paths={}", serde_json::to_string(&folders?)?))
 }
 
 fn make_copy(published: &Path, patch: &str, copy: &Path) -> Result<()> {
