@@ -37,6 +37,11 @@ pub(super) enum Cause {
     MissingFolder,
     #[error("permission is denied: change the permissions, or use another folder")]
     Forbidden,
+    #[error("there is no such file, and the system does not allow the name: check its spelling")]
+    BadName,
+    #[cfg(windows)]
+    #[error("the file is read-only, or open in another program: close it, or choose another name")]
+    Irreplaceable,
     #[error("the disk is full: free some space, or write to another disk")]
     DiskFull,
     #[error("the program that was reading it has stopped: see that program's message")]
@@ -95,6 +100,7 @@ impl From<io::Error> for Cause {
     fn from(error: io::Error) -> Self {
         match error.kind() {
             io::ErrorKind::NotFound => Self::Missing,
+            io::ErrorKind::InvalidFilename => Self::BadName,
             io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem => Self::Forbidden,
             io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => Self::DiskFull,
             io::ErrorKind::BrokenPipe => Self::ReaderLeft,

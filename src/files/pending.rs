@@ -31,6 +31,8 @@ impl Pending {
         if target.file_name().is_none() || fs::metadata(&target).is_ok_and(|m| !m.is_file()) {
             return Err(Cause::NotAFile);
         }
+        #[cfg(windows)]
+        check_replaceable(&target)?;
         loop {
             let count = COUNT.fetch_add(1, Ordering::Relaxed);
             let name = format!("anecho-{}-{count}.partial", std::process::id());
@@ -59,7 +61,30 @@ impl Pending {
 
     pub(super) fn commit(self) -> Result<(), Cause> {
         drop(self.file);
-        Ok(fs::rename(&self.draft.0, &self.target)?)
+        let renamed = fs::rename(&self.draft.0, &self.target);
+        #[cfg(windows)]
+        if renamed.is_err() {
+            check_replaceable(&self.target)?;
+        }
+        Ok(renamed?)
+    }
+}
+
+/// Windows replaces no file that is read-only or that a player has open, and takes no name with
+/// `?` or the like. The user should hear of that before the work, and not after it.
+#[cfg(windows)]
+fn check_replaceable(target: &Path) -> Result<(), Cause> {
+    use std::os::windows::fs::OpenOptionsExt;
+    const DELETE_ACCESS: u32 = 0x1_0000;
+    const SHARING_VIOLATION: i32 = 32;
+
+    if fs::metadata(target).is_ok_and(|file| file.permissions().readonly()) {
+        return Err(Cause::Irreplaceable);
+    }
+    match File::options().access_mode(DELETE_ACCESS).open(target) {
+        Err(error) if error.raw_os_error() == Some(SHARING_VIOLATION) => Err(Cause::Irreplaceable),
+        Err(error) if error.kind() == io::ErrorKind::InvalidFilename => Err(Cause::BadName),
+        _ => Ok(()),
     }
 }
 

@@ -120,3 +120,21 @@ fn an_output_that_would_harm_or_mislead_is_refused() {
         assert_eq!(folder.read(input), [SOUND]);
     }
 }
+
+#[test]
+#[cfg(windows)]
+fn an_output_that_windows_cannot_replace_is_refused() {
+    use std::os::windows::fs::OpenOptionsExt;
+    const SHARE_READ_AND_WRITE: u32 = 3;
+
+    let folder = folder();
+    folder.write("out.wav", RATE, &[SOUND]);
+    let mut as_a_player = fs::File::options();
+    as_a_player.read(true).share_mode(SHARE_READ_AND_WRITE);
+    let open = as_a_player.open(folder.path("out.wav")).unwrap();
+    folder.assert_refused(PROCESS, &["out.wav", "open in another program"]);
+    drop(open);
+    assert_eq!(folder.read("out.wav"), [SOUND]);
+    let odd = PROCESS.replace("out.wav", "why?.wav");
+    folder.assert_refused(&odd, &["why?.wav", "does not allow the name"]);
+}
