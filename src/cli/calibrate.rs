@@ -61,7 +61,7 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
     files::refuse_overwrite(&arguments.out, &inputs)?;
     if let Some(path) = &arguments.export_rirs {
         files::refuse_overwrite(path, &inputs)?;
-        let is_profile = *path == arguments.out || files::same_file(path, &arguments.out);
+        let is_profile = files::same_file(path, &arguments.out) || same_name(path, &arguments.out);
         ensure!(!is_profile, "--out and --export-rirs name the same file");
     }
     let settings = CalibrationSettings {
@@ -168,4 +168,11 @@ fn report(calibration: &Calibration) -> String {
         }
     }
     report
+}
+
+/// Whether two files that need not exist yet may be one. Many file systems do not tell capitals
+/// from small letters.
+fn same_name(a: &Path, b: &Path) -> bool {
+    let name = |path: &Path| Some(path.file_name()?.to_string_lossy().to_lowercase());
+    name(a) == name(b) && files::same_file(&a.with_file_name("."), &b.with_file_name("."))
 }

@@ -87,6 +87,7 @@ fn a_refused_calibration_names_its_cause_and_keeps_the_profile() {
         ("--mic-positions 0,20", ["20 m wide", "metres"]),
         ("--mic-positions-file array.txt", ["array.txt", "\"cm\""]),
         ("--export-rirs room.json", ["--out", "same file"]),
+        ("--export-rirs ./Room.json", ["--out", "same file"]),
         ("--export-rirs take.wav", ["take.wav", "input"]),
     ] {
         folder.assert_refused(&format!("{CALIBRATE} {flags}"), &words);
