@@ -12,8 +12,8 @@ use anyhow::{Context, Result};
 /// The channels take turns in blocks of this many samples, so that one can be read alone.
 const BLOCK: i64 = 1 << 14;
 
-/// Channels that are silent wherever nothing was written. The file has no name, so the system
-/// removes it however the program ends. One thread may write while others read.
+/// Channels that are silent wherever nothing was written. The system removes the file
+/// however the program ends. One thread may write while others read.
 pub(crate) struct Spool {
     file: Mutex<File>,
     folder: PathBuf,
@@ -128,6 +128,9 @@ mod tests {
         assert_eq!(read[150..][..ramp.len()], ramp);
         assert_eq!(read.iter().filter(|x| **x != 0.0).count(), ramp.len());
         assert!(spool.read(0, 0..50_000).unwrap().iter().all(|x| *x == 0.0));
+        // Windows lists the file for as long as it is open.
+        #[cfg(windows)]
+        drop(spool);
         assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 0);
     }
 }
