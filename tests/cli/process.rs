@@ -3,7 +3,7 @@
 use anecho::engine::{Algorithm, Engine, Format, Prior, Settings, Suppression};
 use anecho_scenes::{delay, difference, gain, level_db, mix, ratio_db, span, speech};
 
-use crate::support::{Folder, PROCESS, RATE, causes, echo, settled_db};
+use crate::support::{Folder, PROCESS, RATE, causes, settled_db};
 
 #[test]
 fn it_removes_the_echo_and_reports_what_it_measured() {
@@ -136,6 +136,8 @@ fn troubles_are_named() {
 #[cfg(unix)]
 #[test]
 fn an_interrupted_run_leaves_the_folder_as_it_was() {
+    use crate::support::echo;
+
     let (folder, _, reference) = Folder::with_scene();
     // Minutes of work, so that the signal always arrives first.
     let long = reference.repeat(20);

@@ -98,18 +98,17 @@ fn limits_are_stated() {
 fn an_output_that_would_harm_or_mislead_is_refused() {
     let folder = folder();
     fs::create_dir(folder.path("takes")).unwrap();
-    let mut cases = vec![
+    #[cfg(unix)]
+    std::os::unix::fs::symlink("mic.wav", folder.path("link.wav")).unwrap();
+    let cases = [
         ("./mic.wav", "never overwritten"),
         ("takes/../ref.wav", "never overwritten"),
         ("takes", "folder"),
         ("gone/out.wav", "does not exist"),
         ("out.MP3", "ends in .wav"),
+        #[cfg(unix)]
+        ("link.wav", "never overwritten"),
     ];
-    #[cfg(unix)]
-    {
-        std::os::unix::fs::symlink("mic.wav", folder.path("link.wav")).unwrap();
-        cases.push(("link.wav", "never overwritten"));
-    }
     for (output, cause) in cases {
         folder.assert_refused(&PROCESS.replace("out.wav", output), &[output, cause]);
     }

@@ -181,7 +181,7 @@ fn files_are_named_by_typed_paths() {
 #[test]
 fn nothing_is_replaced_or_cleared_without_asking() {
     let mut rig = room_view(1);
-    let existing = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("Cargo.toml");
+    let existing = std::env::current_exe().unwrap();
     rig.click("Save…");
     rig.type_then(existing.to_str().unwrap(), Key::Enter);
     rig.expect("That file exists");
