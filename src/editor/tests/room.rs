@@ -181,7 +181,9 @@ fn files_are_named_by_typed_paths() {
 #[test]
 fn nothing_is_replaced_or_cleared_without_asking() {
     let mut rig = room_view(1);
-    let existing = std::env::current_exe().unwrap();
+    let folder = tempfile::tempdir().unwrap();
+    let existing = folder.path().join("room.json");
+    std::fs::write(&existing, "").unwrap();
     rig.click("Save…");
     rig.type_then(existing.to_str().unwrap(), Key::Enter);
     rig.expect("That file exists");
