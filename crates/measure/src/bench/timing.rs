@@ -15,10 +15,11 @@ use crate::heap;
 
 pub const METHOD: &str = "Speed is in times real time, and load in percent of a block's period. \
 Both count the thread's processor time. Each scene is played three times and each block keeps its \
-shortest time, which leaves out interrupts. Memory is the heap. \"Linear\" has no suppression, like \
-SpeexDSP here. AEC3 is the `sonora` port, with suppression and its fixed 52 ms filter. Both peers \
-work in blocks of 10 ms. Unless a table says otherwise: one microphone, one reference, a 300 ms \
-tail, 48 kHz and blocks of 256 samples. Refine runs in the tables of quality and in its own.";
+shortest time, which leaves out interrupts. Memory is the most heap held between blocks. \
+\"Linear\" has no suppression, like SpeexDSP here. AEC3 is the `sonora` port, with suppression and \
+its fixed 52 ms filter. Both peers work in blocks of 10 ms. Unless a table says otherwise: one \
+microphone, one reference, a 300 ms tail, 48 kHz and blocks of 256 samples. Refine runs in the \
+tables of quality and in its own.";
 
 const RUNS: usize = 3;
 /// A slow canceller is timed on what it has played by then, but on two seconds at least.
@@ -67,7 +68,12 @@ pub fn costs<const N: usize>(
     let mut best = [const { None::<Cost> }; N];
     for _ in 0..RUNS {
         for (best, (scene, setup)) in best.iter_mut().zip(cases) {
-            let mut cost = play(contender, scene, setup, PATIENCE)?.1;
+            // Refine's load and memory change as its solver ages, so its scene is never cut short.
+            let patience = match setup.refine {
+                true => Duration::MAX,
+                false => PATIENCE,
+            };
+            let mut cost = play(contender, scene, setup, patience)?.1;
             if let Some(before) = best.take() {
                 let loads = cost.loads.iter().zip(before.loads);
                 cost.loads = loads.map(|(a, b)| a.min(b)).collect();
@@ -101,7 +107,7 @@ fn play(
 
     let (heap_before, began) = (contender.heap(), Clock::now());
     let mut canceller = contender.build(format, setup)?;
-    let mut activation = None;
+    let (mut activation, mut most_heap) = (None, None);
     for start in (0..length).step_by(block) {
         let mut heard: Vec<_> = output
             .iter_mut()
@@ -114,14 +120,14 @@ fn play(
             loads.push(called.elapsed().as_secs_f64() * rate as f64 / block as f64);
         }
         activation.get_or_insert_with(|| began.elapsed());
+        most_heap = most_heap.max(contender.heap());
         if start >= LEAST_SECONDS * rate && began.elapsed() > patience {
             break;
         }
     }
-    let bytes = contender
-        .heap()
+    let bytes = most_heap
         .zip(heap_before)
-        .map(|(now, before)| now - before);
+        .map(|(most, before)| most - before);
 
     for channel in &mut output {
         channel.drain(..canceller.latency());
