@@ -2,9 +2,9 @@
 
 use std::ops::RangeInclusive;
 
-use super::Encoding;
 use super::error::Cause;
 use super::metadata::Metadata;
+use super::{Coding, Encoding};
 
 /// Wider than the engine's limits, which are checked with their own message. Past these a header
 /// is more likely damaged than true, and would ask for absurd buffers.
@@ -16,6 +16,7 @@ const CHANNELS: RangeInclusive<usize> = 1..=1024;
 pub(crate) struct Description {
     pub(crate) sample_rate: u32,
     pub(crate) channels: usize,
+    pub(crate) coding: Coding,
     /// For a lossy format, 32-bit float.
     pub(crate) encoding: Encoding,
     /// For showing progress: it may be an estimate.
@@ -42,6 +43,7 @@ impl Description {
         Self {
             sample_rate,
             channels,
+            coding: Coding::Pcm,
             encoding,
             frames: None,
             channel_mask: 0,
@@ -66,4 +68,11 @@ impl Description {
             Ok(())
         }
     }
+}
+
+/// A name from a file, fit to be printed on a line.
+pub(super) fn printable(bytes: &[u8]) -> String {
+    let text = String::from_utf8_lossy(bytes);
+    let letters = text.chars().filter(|letter| !letter.is_control());
+    String::from_iter(letters.take(80)).trim().into()
 }

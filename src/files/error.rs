@@ -15,15 +15,37 @@ impl std::error::Error for FileError {}
 
 impl fmt::Display for FileError {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let path = self.path.display();
-        write!(f, "{path}: {}", self.cause)?;
+        write!(f, "{}: {}", one_line(&self.path), self.cause)?;
         if matches!(
             self.cause,
             Cause::Unsupported(_) | Cause::NotAudio | Cause::Unreadable
         ) {
-            write!(f, " `ffmpeg -i \"{path}\" -c:a pcm_s24le converted.wav`")?;
+            let path = as_argument(&self.path);
+            write!(f, " `ffmpeg -i {path} -c:a pcm_s24le converted.wav`")?;
         }
         Ok(())
+    }
+}
+
+/// A file's name, with its line breaks and a terminal's control codes spelt out.
+fn one_line(path: &Path) -> String {
+    let spelt = |letter: char| match letter.is_control() {
+        true => letter.escape_debug().to_string(),
+        false => letter.into(),
+    };
+    path.to_string_lossy().chars().map(spelt).collect()
+}
+
+/// A file's name for a command that the user may paste. Shells differ in how they quote, so a name
+/// that any of them, or FFmpeg, would act on is left for the user to fill in.
+fn as_argument(path: &Path) -> String {
+    let is_inert = |letter: char| {
+        let on_windows = cfg!(windows) && ":\\".contains(letter);
+        letter.is_alphanumeric() || " ._-+,/()[]'".contains(letter) || on_windows
+    };
+    match path.to_str() {
+        Some(name) if name.chars().all(is_inert) => format!("\"{name}\""),
+        _ => "FILE".into(),
     }
 }
 
@@ -58,6 +80,12 @@ pub(super) enum Cause {
     Unsupported(String),
     #[error("the file is damaged, or of a rare kind: if it does play, convert it with")]
     Unreadable,
+    #[error("its sound is encrypted: export it again without copy protection")]
+    Encrypted,
+    #[error(
+        "it needs FFmpeg, whose program ffprobe is not on the PATH: install that beside ffmpeg"
+    )]
+    NoFfprobe,
     #[error("this is not a PCM or float WAV stream: send one, as `ffmpeg -i FILE -f wav -` does")]
     NotAWavStream,
     #[error("there is no audio track {wanted}: choose one from 1 to {count}")]

@@ -3,7 +3,7 @@
 use std::io::Cursor;
 use std::path::Path;
 
-use super::ffmpeg::listing;
+use super::ffmpeg::probe::Probe;
 use super::{Audio, Reader, whole};
 
 /// Reads a WAV stream as from a pipe, and rewrites its chunks as for a choice of its channels.
@@ -15,10 +15,9 @@ pub fn stream(bytes: &[u8]) -> Option<Audio> {
     whole::read_all(reader, 1.0).ok()
 }
 
-/// Reads text as FFmpeg's log and as its list of frames, and gives the time of the first frame.
-pub fn ffmpeg_output(text: &str) -> Option<f64> {
-    listing::parse(text);
-    listing::first_frame_seconds(text)
+/// Reads bytes as FFprobe's account of a file, and gives the time at which that starts.
+pub fn ffmpeg_output(json: &[u8]) -> Option<f64> {
+    Some(Probe::parse(json)?.start_seconds())
 }
 
 #[cfg(test)]
@@ -30,6 +29,7 @@ mod tests {
         let wav = b"RIFF\0\0\0\0WAVEfmt \x10\0\0\0\x01\0\x01\0\x40\x1f\0\0\x80\x3e\0\0\x02\0\x10\0\
             note\x01\0\0\0x\0data\xff\xff\xff\xff\x00\x40\x00";
         assert_eq!(stream(wav).unwrap().channels, [[0.5]]);
-        assert_eq!(ffmpeg_output("#tb 0: 1/4\n0, 1, 1, 1"), Some(0.25));
+        let json = br#"{"format": {"start_time": "0.250000"}}"#;
+        assert_eq!(ffmpeg_output(json), Some(0.25));
     }
 }

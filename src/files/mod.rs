@@ -12,9 +12,9 @@ mod error;
 mod ffmpeg;
 #[cfg(feature = "cli")]
 mod flac;
+mod forms;
 #[cfg(any(fuzzing, test))]
 pub mod fuzzing;
-mod index;
 mod matroska;
 mod metadata;
 mod mp4;
@@ -32,9 +32,10 @@ mod writer;
 pub(crate) use description::Description;
 pub(crate) use encoding::Encoding;
 pub use error::FileError;
+pub(crate) use forms::Coding;
 pub(crate) use pending::same_file;
 pub use pending::{refuse_overwrite, write_bytes};
-pub(crate) use reader::Reader;
+pub(crate) use reader::{Reader, track_names};
 pub use whole::{Audio, read, read_bytes, write};
 pub(crate) use whole::{read_all, whole_frames_limit};
 pub(crate) use writer::Writer;

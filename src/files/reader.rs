@@ -5,6 +5,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::error::{Cause, FileError};
+use super::forms::{self, Container};
 use super::signature::{self, Kind};
 use super::source::{Opened, SECOND_RECORDING};
 use super::{Description, caf, ffmpeg, matroska, mp4, packets, pcm, wav};
@@ -80,6 +81,22 @@ pub(super) fn open_file(path: &Path) -> Result<File, Cause> {
     Ok(File::open(path)?)
 }
 
+/// The names of a file's audio tracks, even of those that cannot be read.
+pub(crate) fn track_names(path: &Path) -> Result<Vec<String>, FileError> {
+    let indexed = || {
+        let mut file = open_file(path).ok()?;
+        match signature::kind(&mut file).ok()? {
+            Kind::Known(Container::Mp4) => mp4::track_names(&mut file).ok(),
+            Kind::Known(Container::Matroska) => matroska::track_names(&mut file).ok(),
+            _ => None,
+        }
+    };
+    match indexed().filter(|names| !names.is_empty()) {
+        Some(names) => Ok(names),
+        None => Ok(Reader::open_track(path, 0)?.opened.description.tracks.names),
+    }
+}
+
 /// FFmpeg gets what cannot be read well here. If it fails too, our own cause is the one to tell.
 fn open_by_any_means(path: &Path, track: usize) -> Result<Opened, Cause> {
     let own = open_by_own_means(open_file(path)?, track);
@@ -96,33 +113,32 @@ fn open_by_any_means(path: &Path, track: usize) -> Result<Opened, Cause> {
 
 fn open_by_own_means(mut file: File, track: usize) -> Result<Opened, Cause> {
     let is_joined = signature::is_joined(&mut file)?;
-    let opened = open_by_kind(file, track)?;
-    Ok(Opened {
-        is_joined,
-        ..opened
-    })
-}
-
-fn open_by_kind(mut file: File, track: usize) -> Result<Opened, Cause> {
-    let only_track = match signature::kind(&mut file)? {
+    let container = match signature::kind(&mut file)? {
         Kind::Empty => return Err(Cause::Empty),
         Kind::Unknown => return Err(Cause::NotAudio),
         Kind::Foreign(name) => return Err(Cause::Unsupported(name.into())),
-        Kind::Plain => return packets::open(file, None, track),
-        Kind::Mp4 => {
-            let index = mp4::index(&mut file)?;
-            return packets::open(file, Some(index), track);
+        Kind::Known(container) => container,
+    };
+    let mut opened = open_container(file, container, track)?;
+    forms::check(container, &opened.description)?;
+    opened.is_joined |= is_joined;
+    Ok(opened)
+}
+
+fn open_container(mut file: File, container: Container, track: usize) -> Result<Opened, Cause> {
+    let only_track = match container {
+        Container::Mp4 => return mp4::open(file, track),
+        Container::Matroska => return matroska::open(file, track),
+        Container::Ogg | Container::Aiff | Container::BareFlac => {
+            return packets::open_plain(file, track);
         }
-        Kind::Matroska => {
-            let index = matroska::index(&mut file)?;
-            return packets::open(file, Some(index), track);
-        }
-        Kind::Wav => wav::open(file)?,
-        Kind::Wave64 => wav::open_wave64(file)?,
-        Kind::Mp3 => packets::open_mp3(file)?,
-        Kind::Caf => match caf::header(&mut file)? {
+        Container::Wav => wav::open(file)?,
+        Container::Wave64 => wav::open_wave64(file)?,
+        Container::BareMp3 => packets::open_mp3(file)?,
+        Container::BareAac => packets::open_adts(file)?,
+        Container::Caf => match caf::header(&mut file)? {
             Some((description, layout)) => pcm::open(file, description, layout)?,
-            None => packets::open(file, None, 0)?,
+            None => packets::open_plain(file, 0)?,
         },
     };
     match track {

@@ -3,6 +3,8 @@
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 
+use self::Kind::Known;
+use super::forms::Container::{self, *};
 use super::pcm::number;
 
 /// An MPEG transport stream has no signature but a byte at the start of each packet.
@@ -27,34 +29,25 @@ const FOREIGN: [(&[u8], &str); 13] = [
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Kind {
     Empty,
-    Wav,
-    Wave64,
-    Caf,
-    Mp3,
-    Mp4,
-    Matroska,
-    /// AIFF, FLAC, Ogg or bare AAC, which Symphonia reads with no help.
-    Plain,
+    Known(Container),
     Foreign(&'static str),
     Unknown,
 }
 
-/// Rewinds the file.
+/// Leaves the file at the end of the ID3 tags that start it, if there are any.
 pub(super) fn kind(file: &mut File) -> io::Result<Kind> {
     let (mut start, mut tag_bytes) = (bytes_at(file, 0)?, 0);
     while let Some(length) = id3_bytes(&start) {
         tag_bytes += length;
         start = bytes_at(file, tag_bytes)?;
     }
-    file.rewind()?;
+    file.seek(SeekFrom::Start(tag_bytes))?;
     // A search of any file for something like an MP3 frame might find one, so only a tag that no
     // other format follows is taken as a promise of MP3.
     Ok(match kind_of(&start) {
         kind if tag_bytes == 0 => kind,
-        Kind::Unknown => Kind::Mp3,
-        Kind::Wav | Kind::Wave64 | Kind::Caf | Kind::Mp4 | Kind::Matroska => {
-            Kind::Foreign("an ID3 tag before the header")
-        }
+        Kind::Unknown => Known(BareMp3),
+        Known(Wav | Wave64 | Caf | Mp4 | Matroska) => Kind::Foreign("an ID3 tag before the header"),
         kind => kind,
     })
 }
@@ -62,15 +55,17 @@ pub(super) fn kind(file: &mut File) -> io::Result<Kind> {
 fn kind_of(start: &[u8]) -> Kind {
     match (start.get(..4), start.get(4..8), start.get(8..12)) {
         _ if start.is_empty() => Kind::Empty,
-        (Some(b"fLaC" | [0xff, 0xf0 | 0xf1 | 0xf8 | 0xf9, ..]), ..) => Kind::Plain,
-        (Some([0xff, 0xe0..=0xfd, ..]), ..) => Kind::Mp3,
-        (Some(b"RIFF" | b"RIFX" | b"RF64" | b"BW64"), _, Some(b"WAVE")) => Kind::Wav,
+        (Some(b"fLaC"), ..) => Known(BareFlac),
+        (Some([0xff, 0xf0 | 0xf1 | 0xf8 | 0xf9, ..]), ..) => Known(BareAac),
+        (Some([0xff, 0xe0..=0xfd, ..]), ..) => Known(BareMp3),
+        (Some(b"RIFF" | b"RIFX" | b"RF64" | b"BW64"), _, Some(b"WAVE")) => Known(Wav),
         (Some(b"RIFF"), _, form) if form != Some(b"AVI ") => Kind::Unknown,
-        (Some(b"riff"), ..) => Kind::Wave64,
-        (Some(b"caff"), ..) => Kind::Caf,
-        (Some(b"\x1a\x45\xdf\xa3"), ..) => Kind::Matroska,
-        (Some(b"FORM" | b"OggS"), ..) => Kind::Plain,
-        (_, Some(b"ftyp"), _) => Kind::Mp4,
+        (Some(b"riff"), ..) => Known(Wave64),
+        (Some(b"caff"), ..) => Known(Caf),
+        (Some(b"\x1a\x45\xdf\xa3"), ..) => Known(Matroska),
+        (Some(b"FORM"), ..) => Known(Aiff),
+        (Some(b"OggS"), ..) => Known(Ogg),
+        (_, Some(b"ftyp"), _) => Known(Mp4),
         (_, Some(b"moov" | b"mdat" | b"wide"), _) => Kind::Foreign("an old QuickTime movie"),
         _ if is_transport_stream(start) => Kind::Foreign("an MPEG transport stream"),
         _ => (FOREIGN.iter())
@@ -79,25 +74,24 @@ fn kind_of(start: &[u8]) -> Kind {
     }
 }
 
-/// Whether an AIFF, CAF or MP4 file has another of its kind behind it, which their readers pass over
+/// Whether an AIFF or CAF file has another of its kind behind it, which their readers pass over
 /// as an unknown chunk or do not reach. Rewinds the file.
 pub(super) fn is_joined(file: &mut File) -> io::Result<bool> {
     /// Enough to reach the end of any ordinary file's chunks.
     const MAX_CHUNKS: usize = 64;
     let first = bytes_at(file, 0)?;
-    // Where the first chunk starts and the mark lies, and where a chunk's size lies and what it omits.
-    let (mut position, mark, size, omitted) = match (first.get(..4), first.get(4..8)) {
-        (Some(b"FORM"), _) => (0, 0..4, 4..8, 8),
-        (Some(b"caff"), _) => (8, 0..4, 4..12, 12),
-        (_, Some(b"ftyp")) => (0, 4..8, 0..4, 0),
+    // Where the first chunk starts, and where a chunk's size lies, which ends its header.
+    let (mut position, size) = match first.get(..4) {
+        Some(b"FORM") => (0, 4..8),
+        Some(b"caff") => (8, 4..12),
         _ => return file.rewind().map(|()| false),
     };
     let (length, mut is_joined) = (file.metadata()?.len(), false);
     for _ in 0..MAX_CHUNKS {
         let chunk = bytes_at(file, position)?;
-        is_joined |= position > 0 && chunk.get(mark.clone()) == first.get(mark.clone());
+        is_joined |= position > 0 && chunk.get(..4) == first.get(..4);
         match chunk.get(size.clone()).map(|size| number(size, true)) {
-            Some(size) if size < length => position += size + omitted,
+            Some(bytes) if bytes < length => position += bytes + size.end as u64,
             _ => break,
         }
     }

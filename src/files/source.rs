@@ -3,11 +3,11 @@
 use super::Description;
 use super::error::Cause;
 
-/// A longer wait between two packets is filled with silence. Time stamps that follow a computer's
-/// clock jitter by less.
-pub(super) const LONGEST_JITTER_SECONDS: f64 = 0.1;
 /// The fault of files that were joined end to end, in a format that does not allow it.
 pub(super) const SECOND_RECORDING: &str = "a second recording follows the first, and was left out";
+
+/// The refusal of files that were joined, or of a broadcast, whose parts are not alike.
+pub(super) const CHANGE_OF_FORM: &str = "a change of rate or channels";
 
 /// The samples of one track.
 pub(super) trait Source: Send {

@@ -1,4 +1,4 @@
-//! Tells HE-AAC from plain AAC, by the AudioSpecificConfig of ISO/IEC 14496-3.
+//! What Symphonia does not tell of an AAC track (ISO/IEC 14496-3).
 //!
 //! HE-AAC is plain AAC at half the rate, with the upper octave in an extension. Symphonia plays the
 //! lower half alone, and says nothing.
@@ -26,6 +26,16 @@ pub(super) fn extension(config: Option<&[u8]>, sample_rate: u32) -> Extension {
         Some(true) => Extension::Present,
         None if sample_rate <= HIGHEST_CORE_RATE => Extension::Possible,
         _ => Extension::Absent,
+    }
+}
+
+/// How many channels a packet's first element holds, if it holds sound. Symphonia would leave the
+/// second channel of a stereo track silent where its packets are mono.
+pub(super) fn channels(packet: &[u8]) -> Option<usize> {
+    match packet.first()? >> 5 {
+        0 => Some(1),
+        1 => Some(2),
+        _ => None,
     }
 }
 

@@ -5,14 +5,12 @@ use std::io::{BufReader, Read, Take};
 
 use symphonia::core::audio::Channels;
 use symphonia::core::codecs::audio::{AudioCodecParameters, well_known as id};
-use symphonia::core::packet::Packet;
-use symphonia::core::units::{Duration, Timestamp};
 
 use super::codec::Codec;
 use super::decoded::{Block, Blocks, Decoded, Span};
-use crate::files::Description;
 use crate::files::error::Cause;
 use crate::files::source::Opened;
+use crate::files::{Coding, Description};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(in crate::files) enum Adpcm {
@@ -61,6 +59,7 @@ pub(in crate::files) fn open(
         .with_channels(Channels::Discrete(channels as u16))
         .with_frames_per_block(block_frames)
         .with_max_frames_per_packet(block_frames);
+    description.coding = Coding::Adpcm;
     description.frames = Some(input.limit() / block_bytes as u64 * block_frames);
     let blocks = AdpcmBlocks {
         input: BufReader::new(input),
@@ -83,8 +82,7 @@ impl Blocks for AdpcmBlocks {
         };
         // The last block may be short, and the decoder takes only whole ones.
         bytes.resize(self.block_bytes, 0);
-        let packet = Packet::new(0, Timestamp::ZERO, Duration::new(self.block_frames), bytes);
-        self.codec.decode(&packet, block)?;
+        self.codec.decode_bytes(bytes, self.block_frames, block)?;
         block.channels.iter_mut().for_each(|c| c.truncate(frames));
         Ok(true)
     }

@@ -2,16 +2,18 @@
 
 use crate::files::Description;
 use crate::files::error::Cause;
-use crate::files::source::{Opened, Source};
+use crate::files::source::{CHANGE_OF_FORM, Opened, Source};
 
 /// An edit list may round its length up to a tick of a coarse clock.
 const LENGTH_TOLERANCE_SECONDS: f64 = 0.01;
 
 /// One packet's samples.
 #[derive(Default)]
-pub(super) struct Block {
+pub(in crate::files) struct Block {
     pub(super) sample_rate: u32,
     pub(super) channels: Vec<Vec<f32>>,
+    /// When the first of them plays, in seconds, if the container says.
+    pub(in crate::files) stamp: Option<f64>,
     /// Frames of silence that come before them.
     pub(super) wait: u64,
 }
@@ -20,10 +22,14 @@ impl Block {
     pub(super) fn frames(&self) -> usize {
         self.channels.first().map_or(0, Vec::len)
     }
+
+    pub(super) fn seconds(&self) -> f64 {
+        self.frames() as f64 / f64::from(self.sample_rate.max(1))
+    }
 }
 
 /// A track's packets, decoded in turn.
-pub(super) trait Blocks: Send {
+pub(in crate::files) trait Blocks: Send {
     /// Fills `block`, or returns false at the end.
     fn next(&mut self, block: &mut Block) -> Result<bool, Cause>;
 
@@ -33,13 +39,13 @@ pub(super) trait Blocks: Send {
 
 /// Which of the decoded frames are the recording.
 #[derive(Default)]
-pub(super) struct Span {
+pub(in crate::files) struct Span {
     /// Frames of priming to drop.
-    pub(super) skip: u64,
+    pub(in crate::files) skip: u64,
     /// The exact length. An estimate must never stand here.
-    pub(super) limit: Option<u64>,
+    pub(in crate::files) limit: Option<u64>,
     /// With fewer frames than this, the file is cut short.
-    pub(super) promised: Option<u64>,
+    pub(in crate::files) promised: Option<u64>,
 }
 
 /// A track whose first packet has shown its rate and channels.
@@ -89,7 +95,7 @@ impl Decoded {
             other => other,
         })?;
         if !self.ended && (self.block.sample_rate, self.block.channels.len()) != self.shape {
-            return Err(Cause::Unsupported("a change of rate or channels".into()));
+            return Err(Cause::Unsupported(CHANGE_OF_FORM.into()));
         }
         self.used = 0;
         Ok(())

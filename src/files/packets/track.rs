@@ -1,7 +1,8 @@
-//! One track's packets, as Symphonia takes them out of a container, kept in their place in time.
+//! One track's packets, as Symphonia takes them out of a container.
 
 use std::io::ErrorKind;
 
+use miniz_oxide::inflate::decompress_to_vec_zlib_with_limit;
 use symphonia::core::codecs::audio::{AudioCodecParameters, well_known as id};
 use symphonia::core::errors::Error;
 use symphonia::core::formats::{FormatReader, Track};
@@ -10,18 +11,46 @@ use symphonia::core::packet::Packet;
 use super::codec::Codec;
 use super::decoded::{Block, Blocks};
 use crate::files::error::Cause;
-use crate::files::source::LONGEST_JITTER_SECONDS;
 
-/// A longer wait between two packets is more likely a damaged time stamp than a pause.
-const LONGEST_WAIT_SECONDS: f64 = 3600.0;
+/// Seconds of uncompressed surround sound, which no muxer puts in one packet.
+const MAX_PACKET_BYTES: usize = 16 << 20;
 
-/// What a packet that starts later than the last one ended means.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Gaps {
-    /// The container's reader passed over damage.
-    AreDamage,
-    /// The recorder had no sound to write.
-    AreSilence,
+/// What the container does to a track's packets, and Symphonia does not undo or tell.
+#[derive(Clone, Default)]
+pub(in crate::files) struct Framing {
+    pub(in crate::files) compression: Option<Compression>,
+    /// What the last packet holds after the recording.
+    pub(in crate::files) padding_seconds: f64,
+    /// Why the packets may end early.
+    pub(in crate::files) fault: Option<&'static str>,
+    pub(in crate::files) stamps: Stamps,
+}
+
+/// What the packets' time stamps mean.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(in crate::files) enum Stamps {
+    /// A gap is a time in which the recorder had no sound to write.
+    #[default]
+    TellTime,
+    /// A gap is damage that the container's reader passed over.
+    CountSamples,
+    AreMadeUp,
+}
+
+impl Stamps {
+    /// Opus has gaps by design, even in Ogg.
+    fn for_codec(self, parameters: Option<&AudioCodecParameters>) -> Self {
+        let is_opus = parameters.is_some_and(|found| found.codec == id::CODEC_ID_OPUS);
+        if is_opus { Self::TellTime } else { self }
+    }
+}
+
+/// How Matroska shortens packets.
+#[derive(Clone)]
+pub(in crate::files) enum Compression {
+    Zlib,
+    /// These bytes start every packet, and are not stored.
+    StrippedHeader(Vec<u8>),
 }
 
 enum Next {
@@ -34,20 +63,20 @@ enum Next {
 pub(super) struct TrackBlocks {
     container: Box<dyn FormatReader>,
     track: u32,
-    tick_seconds: f64,
+    pub(super) tick_seconds: f64,
     codec: Codec,
-    gaps: Gaps,
+    framing: Framing,
+    /// Those of the current stream.
+    stamps: Stamps,
     /// Read ahead, so that the last packet is known as such.
     next: Next,
     /// Frames still to drop from the start of a later stream.
     priming: u64,
-    /// Where the last packet ended: in ticks as it states, and in seconds by its samples.
-    last_end: Option<(i64, f64)>,
-    /// Where all the samples so far would end, by the container's clock.
-    played_seconds: f64,
-    waited_seconds: f64,
-    pub(super) padding_seconds: f64,
-    is_cut_short: bool,
+    /// Where the last packet of this stream ended, as it states.
+    end_tick: Option<i64>,
+    /// What a later stream's stamps lack, since they start again. `None` until it has sounded.
+    offset_seconds: Option<f64>,
+    end_seconds: f64,
 }
 
 pub(super) fn audio_parameters(track: &Track) -> Option<&AudioCodecParameters> {
@@ -59,8 +88,7 @@ impl TrackBlocks {
         container: Box<dyn FormatReader>,
         track: &Track,
         codec: Codec,
-        gaps: Gaps,
-        is_cut_short: bool,
+        framing: Framing,
     ) -> Result<Self, Cause> {
         let tick = (track.time_base).map(|t| f64::from(t.numer.get()) / f64::from(t.denom.get()));
         let mut blocks = Self {
@@ -68,17 +96,24 @@ impl TrackBlocks {
             track: track.id,
             tick_seconds: tick.unwrap_or(0.0),
             codec,
-            gaps,
+            stamps: framing.stamps.for_codec(audio_parameters(track)),
+            framing,
             next: Next::End,
             priming: 0,
-            last_end: None,
-            played_seconds: 0.0,
-            waited_seconds: 0.0,
-            padding_seconds: 0.0,
-            is_cut_short,
+            end_tick: None,
+            offset_seconds: Some(0.0),
+            end_seconds: 0.0,
         };
         blocks.next = blocks.fetch()?;
         Ok(blocks)
+    }
+
+    /// The stamp of the first packet, until that is decoded.
+    pub(super) fn start_seconds(&self) -> f64 {
+        match &self.next {
+            Next::Packet(packet) => packet.pts.get() as f64 * self.tick_seconds,
+            _ => 0.0,
+        }
     }
 
     fn fetch(&mut self) -> Result<Next, Cause> {
@@ -89,7 +124,7 @@ impl TrackBlocks {
                 Ok(None) => Ok(Next::End),
                 Err(Error::ResetRequired) => Ok(Next::Stream),
                 Err(Error::IoError(e)) if e.kind() == ErrorKind::UnexpectedEof => Ok(Next::End),
-                Err(_) if self.is_cut_short => Ok(Next::End),
+                Err(_) if self.framing.fault.is_some() => Ok(Next::End),
                 Err(error) => Err(error.into()),
             };
         }
@@ -103,72 +138,32 @@ impl TrackBlocks {
             return Err(unsupported());
         };
         self.codec = Codec::new(parameters).ok_or_else(unsupported)?;
-        self.gaps = Gaps::in_plain_stream(parameters);
-        (self.track, self.priming, self.last_end) = (track, self.codec.priming(), None);
+        self.stamps = self.framing.stamps.for_codec(Some(parameters));
+        self.tick_seconds = (parameters.sample_rate).map_or(0.0, |rate| 1.0 / f64::from(rate));
+        (self.track, self.priming) = (track, self.codec.priming());
+        (self.end_tick, self.offset_seconds) = (None, None);
         self.next = self.fetch()?;
         Ok(())
     }
 
-    /// The frames of silence that belong before `block`, which `packet` gave.
-    fn wait(&mut self, packet: &Packet, block: &Block) -> Result<u64, Cause> {
-        let (tick, rate) = (packet.pts.get(), f64::from(block.sample_rate.max(1)));
-        let (start, seconds) = (
-            tick as f64 * self.tick_seconds,
-            block.frames() as f64 / rate,
-        );
-        let end_tick = tick.saturating_add_unsigned(packet.block_dur().get());
-        let Some((expected_tick, expected)) = self.last_end.replace((end_tick, start + seconds))
-        else {
-            self.played_seconds = start + seconds;
-            return Ok(0);
-        };
-        // Packets that share a time stamp leave no gap in all, and slow drift none between two.
-        let late = (start - expected).min(start - self.played_seconds);
-        if (self.gaps == Gaps::AreDamage && tick > expected_tick) || late > LONGEST_WAIT_SECONDS {
-            return Err(Cause::Damaged("audio is missing".into()));
-        }
-        let wait = if late > LONGEST_JITTER_SECONDS {
-            late
-        } else {
-            0.0
-        };
-        self.played_seconds += wait + seconds;
-        self.waited_seconds += wait;
-        Ok((wait * rate).round() as u64)
-    }
-}
-
-impl Gaps {
-    /// For a stream whose time stamps count samples.
-    pub(super) fn in_plain_stream(parameters: &AudioCodecParameters) -> Self {
-        match parameters.codec {
-            id::CODEC_ID_FLAC | id::CODEC_ID_VORBIS => Self::AreDamage,
-            _ => Self::AreSilence,
-        }
-    }
-}
-
-impl Blocks for TrackBlocks {
-    fn next(&mut self, block: &mut Block) -> Result<bool, Cause> {
-        let packet = loop {
-            match std::mem::replace(&mut self.next, Next::End) {
-                Next::Packet(packet) => break packet,
-                Next::Stream => self.start_stream()?,
-                Next::End => return Ok(false),
+    fn expand(&self, packet: &mut Packet) -> Result<(), Cause> {
+        packet.data = match &self.framing.compression {
+            None => return Ok(()),
+            Some(Compression::StrippedHeader(header)) => [header, &packet.data[..]].concat().into(),
+            Some(Compression::Zlib) => {
+                let bytes = decompress_to_vec_zlib_with_limit(&packet.data, MAX_PACKET_BYTES);
+                (bytes.map_err(|_| Cause::Damaged("its sound cannot be unpacked".into()))?).into()
             }
         };
-        self.next = self.fetch()?;
-        self.codec.decode(&packet, block)?;
-        block.wait = self.wait(&packet, block)?;
+        Ok(())
+    }
 
-        let mut end = block.frames();
+    /// Drops a later stream's priming and the last packet's padding. Gives the seconds of the first.
+    fn trim(&mut self, packet: &Packet, block: &mut Block) -> f64 {
+        let (mut end, rate) = (block.frames(), f64::from(block.sample_rate.max(1)));
         if !matches!(self.next, Next::Packet(_)) {
-            let stated = (self.padding_seconds * f64::from(block.sample_rate)).round() as usize;
-            let untrimmed = match self.codec {
-                Codec::Opus(_) => packet.trim_end.get() as usize,
-                Codec::Symphonia(_) => 0,
-            };
-            end = end.saturating_sub(stated.max(untrimmed));
+            let stated = (self.framing.padding_seconds * rate).round() as usize;
+            end = end.saturating_sub(stated.max(self.codec.padding(packet)));
         }
         let start = self.priming.min(end as u64);
         self.priming -= start;
@@ -176,17 +171,36 @@ impl Blocks for TrackBlocks {
             channel.truncate(end);
             channel.drain(..start as usize);
         }
+        start as f64 / rate
+    }
+}
+
+impl Blocks for TrackBlocks {
+    fn next(&mut self, block: &mut Block) -> Result<bool, Cause> {
+        let mut packet = loop {
+            match std::mem::replace(&mut self.next, Next::End) {
+                Next::Packet(packet) => break packet,
+                Next::Stream => self.start_stream()?,
+                Next::End => return Ok(false),
+            }
+        };
+        self.next = self.fetch()?;
+        let tick = packet.pts.get();
+        let expected =
+            (self.end_tick).replace(tick.saturating_add_unsigned(packet.block_dur().get()));
+        if self.stamps == Stamps::CountSamples && expected.is_some_and(|expected| tick > expected) {
+            return Err(Cause::Damaged("audio is missing".into()));
+        }
+        self.expand(&mut packet)?;
+        self.codec.decode(&packet, block)?;
+        let stamp = tick as f64 * self.tick_seconds + self.trim(&packet, block);
+        block.stamp = (self.stamps == Stamps::TellTime && block.frames() > 0)
+            .then(|| stamp + *self.offset_seconds.get_or_insert(self.end_seconds - stamp));
+        self.end_seconds = block.stamp.unwrap_or(self.end_seconds) + block.seconds();
         Ok(true)
     }
 
     fn fault(&self) -> Option<String> {
-        let waited = self.waited_seconds;
-        match (self.is_cut_short, waited > 0.0) {
-            (true, _) => Some("it is cut short".into()),
-            (_, true) => Some(format!(
-                "it has gaps of {waited:.2} s in all, read as silence"
-            )),
-            _ => None,
-        }
+        self.framing.fault.map(String::from)
     }
 }

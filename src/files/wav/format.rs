@@ -15,6 +15,8 @@ const IMA_ADPCM: u16 = 0x11;
 const EXTENSIBLE: u16 = 0xfffe;
 /// An extensible format's GUID is the plain format's tag, then this.
 const GUID_END: [u8; 12] = *b"\x00\x00\x10\x00\x80\x00\x00\xaa\x00\x38\x9b\x71";
+/// The same for Ambisonic B-format, whose samples are stored alike.
+const AMBISONIC_GUID_END: [u8; 12] = *b"\x21\x07\xd3\x11\x86\x44\xc8\xc1\xca\x00\x00\x00";
 /// Cool Edit marks floats on the scale of 16-bit integers as 32-bit PCM with these extra bytes.
 const SCALED_FLOAT_MARK: &[u8] = b"\x02\0\x01\0";
 
@@ -45,6 +47,10 @@ pub(super) fn parse(chunk: &[u8], big_endian: bool) -> Result<Format, Cause> {
         // RIFX writers disagree on whether the GUID is swapped.
         let first = field(24, 4)?;
         tag = u16::try_from(first).unwrap_or(first.swap_bytes() as u16);
+        let is_end = |end: &[u8; 12]| chunk.get(32..40) == Some(&end[4..]);
+        if ![GUID_END, AMBISONIC_GUID_END].iter().any(is_end) {
+            return Err(Cause::Unsupported("WAV of an unknown subformat".into()));
+        }
     }
     let word_bytes = Some(frame_bytes / description.channels)
         .filter(|&bytes| bytes * description.channels == frame_bytes && bytes <= 8);
@@ -66,6 +72,9 @@ pub(super) fn parse(chunk: &[u8], big_endian: bool) -> Result<Format, Cause> {
         _ => return Err(Cause::Unsupported(name(tag, bits))),
     };
     description.encoding = encoding;
+    if tag != PCM && matches!(storage, Storage::Words(word) if word_bytes > Some(word.bytes)) {
+        return Err(Cause::Unsupported(format!("padded {}", name(tag, bits))));
+    }
     Ok(Format {
         description,
         storage,

@@ -3,22 +3,25 @@
 //! Symphonia's reader stops at a length that it estimates, or that the first of several joined
 //! files states.
 
-mod frames;
-
 use std::fs::File;
 
 use symphonia::core::codecs::audio::{AudioCodecParameters, well_known as id};
-use symphonia::core::packet::Packet;
-use symphonia::core::units::{Duration, Timestamp};
 
-use self::frames::{Frames, Shape};
-use super::codec::Codec;
-use super::decoded::{Block, Blocks, Decoded, Span};
+use super::codec::{self, Codec};
+use super::decoded::Span;
+use super::frames::{FrameBlocks, Frames, Shape};
 use crate::files::error::Cause;
 use crate::files::pcm::number;
 use crate::files::source::Opened;
-use crate::files::{Description, Encoding};
 
+/// Layer III's bit rates in kbit/s, by the header's index, for MPEG-1 and for the lower rates.
+const BIT_RATES: [[usize; 14]; 2] = [
+    [
+        32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320,
+    ],
+    [8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160],
+];
+const SAMPLE_RATES: [u32; 3] = [44_100, 48_000, 32_000];
 /// Every decoder's filter bank adds this many samples to the delay that the encoder states.
 const DECODER_DELAY: u64 = 529;
 /// The lengths of the fields that the flags of a Xing header announce.
@@ -26,6 +29,48 @@ const XING_FIELD_BYTES: [usize; 4] = [4, 4, 100, 4];
 /// Where LAME's extension keeps the delay and the padding, in 12 bits each.
 const LAME_GAPS_OFFSET: usize = 21;
 const VBRI_OFFSET: usize = 36;
+
+fn samples(shape: Shape) -> u64 {
+    if SAMPLE_RATES.contains(&shape.sample_rate) {
+        1152
+    } else {
+        576
+    }
+}
+
+/// The length of a frame's header and side information.
+fn preamble_bytes(shape: Shape) -> usize {
+    match (samples(shape), shape.channels) {
+        (1152, 2) => 36,
+        (576, 1) => 13,
+        _ => 21,
+    }
+}
+
+/// The shape and the length of the Layer III frame that starts `bytes`, if one seems to.
+fn header(bytes: &[u8]) -> Option<(Shape, usize)> {
+    let &[0xff, kind, rates, mode] = bytes.first_chunk()? else {
+        return None;
+    };
+    let divisor = match kind & 0xfe {
+        0xfa => 1,
+        0xf2 => 2,
+        0xe2 => 4,
+        _ => return None,
+    };
+    let shape = Shape {
+        sample_rate: SAMPLE_RATES.get(usize::from(rates >> 2 & 3))? / divisor,
+        channels: if mode >> 6 == 3 { 1 } else { 2 },
+    };
+    let index = usize::from(rates >> 4).checked_sub(1)?;
+    let bit_rate = 1000 * BIT_RATES[usize::from(divisor > 1)].get(index)?;
+    let bytes = samples(shape) as usize / 8 * bit_rate / shape.sample_rate as usize;
+    Some((shape, bytes + usize::from(rates >> 1 & 1)))
+}
+
+fn packet(shape: Shape, frame: Vec<u8>) -> Option<Vec<u8>> {
+    info(shape, &frame).is_none().then_some(frame)
+}
 
 /// What an encoder puts in a first frame that has no sound.
 #[derive(Default)]
@@ -41,7 +86,7 @@ fn info(shape: Shape, frame: &[u8]) -> Option<Info> {
     if frame.get(VBRI_OFFSET..VBRI_OFFSET + 4) == Some(b"VBRI") {
         return Some(Info::default());
     }
-    let xing = frame.get(shape.preamble_bytes()..)?;
+    let xing = frame.get(preamble_bytes(shape)..)?;
     if !xing.starts_with(b"Xing") && !xing.starts_with(b"Info") {
         return None;
     }
@@ -63,20 +108,14 @@ fn info(shape: Shape, frame: &[u8]) -> Option<Info> {
 
 pub(in crate::files) fn open(file: File) -> Result<Opened, Cause> {
     let unsupported = || Cause::Unsupported("MPEG audio other than ordinary MP3".into());
-    let mut frames = Frames::new(file)?;
+    let mut frames = Frames::new(file, header)?;
     let (shape, first) = frames.next()?.ok_or_else(unsupported)?;
     let stated = info(shape, &first);
-    let mut count = u64::from(stated.is_none());
-    while let Some((next, frame)) = frames.next()? {
-        if next != shape {
-            return Err(Cause::Unsupported("a change of rate or channels".into()));
-        }
-        count += u64::from(info(shape, &frame).is_none());
-    }
+    let count = u64::from(stated.is_none()) + frames.count_rest(shape, packet)?;
 
     let stated = stated.unwrap_or_default();
     let length =
-        |frames: u64| (frames * shape.samples()).saturating_sub(stated.priming + stated.padding);
+        |frames: u64| (frames * samples(shape)).saturating_sub(stated.priming + stated.padding);
     let span = Span {
         skip: stated.priming,
         // With more frames than stated, files were joined, and the padding is not at the end.
@@ -84,36 +123,13 @@ pub(in crate::files) fn open(file: File) -> Result<Opened, Cause> {
         // Some encoders count the frame that holds the count.
         promised: stated.frames.map(|frames| length(frames - 1)),
     };
-    let codec = Codec::new(AudioCodecParameters::new().for_codec(id::CODEC_ID_MP3));
-    let decoded = Decoded::start(Mp3Blocks {
-        frames: frames.restart()?,
-        codec: codec.ok_or_else(unsupported)?,
-    })?;
-    let (sample_rate, channels) = decoded.shape();
-    let mut description = Description::new(sample_rate, channels, Encoding::Float32);
-    description.frames = Some(length(count));
-    decoded.open(description, span)
-}
-
-struct Mp3Blocks {
-    frames: Frames,
-    codec: Codec,
-}
-
-impl Blocks for Mp3Blocks {
-    fn next(&mut self, block: &mut Block) -> Result<bool, Cause> {
-        while let Some((shape, frame)) = self.frames.next()? {
-            if info(shape, &frame).is_none() {
-                let packet = Packet::new(0, Timestamp::ZERO, Duration::new(shape.samples()), frame);
-                self.codec.decode(&packet, block)?;
-                return Ok(true);
-            }
-        }
-        Ok(false)
-    }
-
-    fn fault(&self) -> Option<String> {
-        let fault = "it is damaged in places, so some sound may be missing and the rest early";
-        (self.frames.breaks > 0).then(|| fault.into())
-    }
+    let mut parameters = AudioCodecParameters::new();
+    let codec = Codec::new(parameters.for_codec(id::CODEC_ID_MP3)).ok_or_else(unsupported)?;
+    let mut opened = codec::open(
+        FrameBlocks::new(frames, packet, codec)?,
+        &parameters,
+        |_| span,
+    )?;
+    opened.description.frames = Some(length(count));
+    Ok(opened)
 }
