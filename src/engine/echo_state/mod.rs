@@ -104,7 +104,7 @@ impl EchoState {
     pub fn accept_given_path(&mut self, microphone: usize) {
         let detectors = &mut self.detectors[microphone];
         detectors.path = PathChangeDetector::default();
-        detectors.presence.proven = true;
+        detectors.presence.accept_given_path();
         self.reports[microphone].proven = true;
     }
 

@@ -27,6 +27,8 @@ pub(super) struct EchoDetector {
     confirmed_seconds: f32,
     /// Whether that is known of this very microphone, and not just of one among several.
     confirmed_alone: bool,
+    /// Seconds of active reference for which a loaded path counts as good, until it can be judged.
+    trusted_seconds: f32,
     lasting: Fit,
     unhelpful_seconds: f32,
 }
@@ -48,6 +50,7 @@ impl EchoDetector {
         };
         self.confirmed_seconds =
             (self.confirmed_seconds - activity * format.block_seconds()).max(0.0);
+        self.trusted_seconds -= activity * format.block_seconds();
         self.proven |= (confirmed && significance > CONFIRMED_SIGNIFICANCE)
             || (significance > PROOF_SIGNIFICANCE
                 && lasting.benefit > least_benefit * lasting.bins);
@@ -65,7 +68,17 @@ impl EchoDetector {
         self.confirmed_seconds = LAPSE_SECONDS;
     }
 
+    /// The filter holds a path that is known to be good. If that was loaded and does not fit, as
+    /// at another delay, the room has changed as surely as if it had been learnt here.
+    pub fn accept_given_path(&mut self) {
+        self.proven = true;
+        if self.lasting.bins == 0.0 {
+            self.trusted_seconds = PROOF_SECONDS;
+        }
+    }
+
     pub fn follow_change(&mut self, change: &PathChanged) {
+        self.trusted_seconds = 0.0;
         self.lasting.benefit *= change.gain.min(1.0);
         self.proven &= change.power_ratio() > GONE;
     }
@@ -77,6 +90,7 @@ impl EchoDetector {
     /// From 0 to 1: how good the estimate has been. One that proves an echo unaided has 1.
     pub fn quality(&self) -> f32 {
         let benefit = self.lasting.benefit / (UNAIDED_BENEFIT * self.lasting.bins + TINY);
-        f32::from(self.proven) * benefit.clamp(0.0, 1.0).powi(2)
+        let least = f32::from(self.trusted_seconds > 0.0);
+        f32::from(self.proven) * benefit.clamp(least, 1.0).powi(2)
     }
 }
