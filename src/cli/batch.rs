@@ -12,15 +12,21 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde::Serialize;
 
 use super::inputs::InputFlags;
-use super::output::{Outcome, OutputFlags};
+use super::output::{Destination, Outcome, OutputFlags};
 use super::parsers::one_of;
-use super::pipes::is_pipe;
+use super::pipes::{self, is_pipe};
 use super::progress::{self, Progress};
-use super::report::print;
+use super::report::{print, tell};
 use super::wildcards;
-use crate::files;
+use crate::files::{self, Choice};
 
-const FORMATS: &[(&str, &str)] = &[("wav", "wav"), ("flac", "flac")];
+const FORMATS: &[(&str, &str)] = &[
+    ("wav", "wav"),
+    ("flac", "flac"),
+    ("mkv", "mkv"),
+    ("mp4", "mp4"),
+    ("mov", "mov"),
+];
 
 #[derive(clap::Args)]
 #[command(mut_arg("mic", |mic| mic.required(false).required_unless_present("takes")))]
@@ -49,10 +55,11 @@ impl BatchFlags {
         &self,
         inputs: &InputFlags,
         output: &OutputFlags,
-        clean: impl Fn(&InputFlags, &Path) -> Result<T> + Sync,
+        clean: impl Fn(&InputFlags, &Destination) -> Result<T> + Sync,
     ) -> Result<()> {
         if self.takes.is_empty() {
-            return output.report(&clean(inputs, &output.out)?);
+            let (path, origin) = (&output.out, None);
+            return output.report(&clean(inputs, &Destination { path, origin })?);
         }
         let takes = Vec::from_iter(self.takes.iter().flat_map(|take| wildcards::expand(take)));
         let outputs = self.outputs(&takes, inputs, &output.out)?;
@@ -62,7 +69,13 @@ impl BatchFlags {
         let rows = on_all_cores(takes.len(), |index| {
             bar.advance(0).ok()?;
             let (take, out) = (&takes[index], &outputs[index]);
-            let run = || clean(&flags_for(take, inputs)?, out);
+            let run = || {
+                let origin = Some(files::origin_of_take(take)?);
+                clean(
+                    &flags_for(take, inputs)?,
+                    &Destination { path: out, origin },
+                )
+            };
             let result = catch_unwind(AssertUnwindSafe(run))
                 .unwrap_or_else(|_| Err(anyhow!("Anecho failed on it: please report this")));
             bar.advance(1).ok()?;
@@ -112,10 +125,20 @@ impl BatchFlags {
                 bail!("{other} and {take} would both be written as {out}: rename one of them");
             }
             if out.exists() {
-                files::refuse_overwrite(&out, &sources)?;
+                pipes::refuse_overwrite(&out, &sources)?;
             }
             names.push(name);
             outputs.push(out);
+        }
+        for (index, (take, out)) in takes.iter().zip(&outputs).enumerate() {
+            // A take that cannot be read has no origin, and fails in its turn.
+            let origin = out
+                .exists()
+                .then(|| files::origin_of_take(take).ok())
+                .flatten();
+            if index == 0 || origin.is_some() {
+                files::check_destination(out, Choice::AudioOrVideo, origin.as_deref())?;
+            }
         }
         let refusal = || {
             format!(
@@ -143,7 +166,7 @@ impl<T: Outcome> Row<T> {
             let message = message
                 .strip_prefix(&format!("{}: ", self.take))
                 .unwrap_or(message);
-            eprintln!("{kind}: {}: {message}", self.take);
+            tell(kind, format_args!("{}: {message}", self.take));
         };
         if let (Some(outcome), Some(out)) = (&self.summary, &self.out) {
             if !json {

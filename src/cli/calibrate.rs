@@ -9,9 +9,10 @@ use anyhow::{Context, Result, ensure};
 use super::inputs::InputFlags;
 use super::parsers::{one_of, within};
 use super::progress::{Interrupted, Progress, catch_interrupts};
+use super::report::warn;
 use super::{pipes, profile};
 use crate::engine::TAIL_MS;
-use crate::files::{self, Audio, responses};
+use crate::files::{self, Audio, Choice, responses};
 use crate::room::{
     Calibration, CalibrationError, CalibrationMethod, CalibrationSettings, Geometry, Poles,
     Profile, calibrate,
@@ -19,6 +20,13 @@ use crate::room::{
 
 /// The whole recording is held in memory. This holds the test signal at all its limits.
 const LONGEST_SECONDS: f32 = 120.0;
+/// Loudspeakers, wireless ones too, seldom sound later than this. Between files with no common
+/// clock, a longer lag is the time between pressing Record and pressing Play.
+const LONGEST_LATENCY_SECONDS: f32 = 0.25;
+/// Where the echo is put in a recording that started apart from its reference.
+const NOMINAL_LATENCY_SECONDS: f32 = 0.02;
+/// The mark of the files that a later `--export-rirs` may replace.
+const RESPONSES_ORIGIN: &str = "responses";
 const POSITION_FILE_BYTES: usize = 1 << 16;
 const PROGRESS_STEPS: usize = 1000;
 const METHODS: &[(&str, Option<CalibrationMethod>)] = &[
@@ -58,11 +66,12 @@ pub(super) struct Arguments {
 pub(super) fn run(arguments: Arguments) -> Result<()> {
     let mut inputs = arguments.inputs.paths();
     inputs.extend(arguments.mic_positions_file.as_deref());
-    files::refuse_overwrite(&arguments.out, &inputs)?;
+    pipes::refuse_overwrite(&arguments.out, &inputs)?;
     if let Some(path) = &arguments.export_rirs {
-        files::refuse_overwrite(path, &inputs)?;
+        pipes::refuse_overwrite(path, &inputs)?;
         let is_profile = files::same_file(path, &arguments.out) || same_name(path, &arguments.out);
         ensure!(!is_profile, "--out and --export-rirs name the same file");
+        pipes::check_destination(path, Choice::Audio, Some(RESPONSES_ORIGIN))?;
     }
     let settings = CalibrationSettings {
         method: arguments.method,
@@ -72,26 +81,34 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
             None => arguments.mic_positions.clone(),
         },
     };
-    let known_geometry = profile::to_update(&arguments.out)?.and_then(|old| old.geometry);
-    let (microphones, references) = arguments.inputs.read_whole(LONGEST_SECONDS)?;
-    let calibration = measure(&microphones, &references, &settings)?;
+    let old = profile::to_update(&arguments.out)?.unwrap_or_default();
+    let (mut microphones, mut references) = arguments.inputs.read_whole(LONGEST_SECONDS)?;
+    let calibration = match arguments.inputs.has_known_offset() {
+        true => measure(&microphones, &references, &settings)?,
+        false => measure_apart(&mut microphones, &mut references, &settings)?,
+    };
+    (calibration.check_against(&old)).with_context(|| arguments.out.display().to_string())?;
+    if calibration.is_noisy() {
+        warn("the echo is hardly above the noise: turn the loudspeaker up, or quieten the room");
+    }
 
     let report = report(&calibration);
     let audio = responses::to_audio(&calibration.responses);
     let late = calibration.responses.delay() < 0;
     let profile = Profile {
-        geometry: (settings.geometry)
-            .or(known_geometry.filter(|old| old.positions().len() == microphones.channels.len())),
+        geometry: (settings.geometry).or(old
+            .geometry
+            .filter(|old| old.positions().len() == microphones.channels.len())),
         ..calibration.into_profile(Poles::DEFAULT_ORDER, None)
     };
     let json = profile.to_json()?;
     if let Some(path) = &arguments.export_rirs {
-        pipes::write_audio(path, &audio)?;
+        pipes::write_audio(path, &audio, Some(RESPONSES_ORIGIN))?;
         if late {
-            eprintln!(
-                "warning: {}: what comes before the reference is cut off",
+            warn(format_args!(
+                "{}: what comes before the reference is cut off",
                 path.display()
-            );
+            ));
         }
     }
     pipes::write_bytes(&arguments.out, json.as_bytes())?;
@@ -105,6 +122,49 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
 fn read_positions(path: &Path) -> Result<Geometry> {
     let bytes = files::read_bytes(path, POSITION_FILE_BYTES)?;
     Geometry::from_bytes(&bytes).with_context(|| path.display().to_string())
+}
+
+/// Measures from files that may have started at any times, and keeps their offset out of the delay.
+fn measure_apart(
+    microphones: &mut Audio,
+    references: &mut Audio,
+    settings: &CalibrationSettings,
+) -> Result<Calibration> {
+    let (rate, first) = (
+        microphones.sample_rate as f32,
+        measure(microphones, references, settings),
+    );
+    let (seconds, mut calibration) = match first {
+        Ok(found) if found.responses.delay() as f32 <= LONGEST_LATENCY_SECONDS * rate => {
+            return Ok(found);
+        }
+        Ok(found) => (found.responses.delay() as f32 / rate, found),
+        Err(error) => {
+            let Some(&CalibrationError::Offset { seconds }) = error.downcast_ref() else {
+                return Err(error);
+            };
+            let lag = seconds - NOMINAL_LATENCY_SECONDS;
+            let early = if lag > 0.0 {
+                &mut *microphones
+            } else {
+                &mut *references
+            };
+            for channel in &mut early.channels {
+                channel.drain(..channel.len().min((lag.abs() * rate) as usize));
+            }
+            (seconds, measure(microphones, references, settings)?)
+        }
+    };
+    calibration.responses.set_delay(0);
+    let (span, side) = (
+        seconds.abs(),
+        if seconds > 0.0 { "before" } else { "after" },
+    );
+    warn(format_args!(
+        "the recording started about {span:.2} s {side} the reference, which was not stored as the \
+         room's delay: if the files do start together, give --offset-ms 0"
+    ));
+    Ok(calibration)
 }
 
 fn measure(

@@ -8,13 +8,11 @@ use super::batch::BatchFlags;
 use super::cleaner::{Cleaner, Report};
 use super::flags::SUPPRESSIONS;
 use super::inputs::InputFlags;
-use super::output::{Outcome, OutputFlags};
+use super::output::{Destination, Outcome, OutputFlags};
 use super::parsers::{one_of, within};
-use super::pipes;
 use super::progress::catch_interrupts;
 use super::summary::Summary;
 use crate::engine::{NOISE_REDUCTION_DB, Settings, Suppression};
-use crate::files;
 
 /// Remove the loudspeakers' sound from a finished take
 ///
@@ -40,19 +38,23 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
     (arguments.batch).run(inputs, output, |flags, out| clean(&arguments, flags, out))
 }
 
-fn clean(arguments: &Arguments, flags: &InputFlags, out: &Path) -> Result<Report> {
-    let inputs = flags.open_unaligned()?;
-    files::refuse_overwrite(out, &flags.paths())?;
+fn clean(arguments: &Arguments, flags: &InputFlags, out: &Destination) -> Result<Report> {
+    out.check(&flags.paths())?;
+    let mut inputs = flags.open_unaligned()?;
     let mut settings = arguments.output.applied_to(Settings::default());
     settings.a.suppression = arguments.suppression;
     settings.a.noise_reduction_db = arguments.noise_reduction_db;
 
     catch_interrupts();
-    let mut writer = pipes::create(out, inputs.output_description())?;
+    let mut writer = out.create(&inputs)?;
+    let equal = inputs.equal_microphones()?;
+    inputs.leave_out_copies(&equal)?;
     // The system's own temporary folder is often held in memory.
-    let folder = out.parent().filter(|folder| *folder != "");
+    let folder = out.path.parent().filter(|folder| *folder != "");
     let cleaner = Cleaner::prepare(inputs, flags.offset_ms, folder.unwrap_or(Path::new(".")))?;
-    let mut report = cleaner.render(&settings, |output| Ok(writer.write(output)?))?;
+    let mut report =
+        cleaner.render(&settings, |output| Ok(writer.write(&equal.spread(output))?))?;
+    report.spread(&equal);
     OutputFlags::finish(writer, &mut report.summary)?;
     Ok(report)
 }

@@ -7,7 +7,7 @@ use anyhow::{Context, Error, Result, ensure};
 use super::parsers::within;
 use super::pipes;
 use crate::engine::{MAX_MICROPHONES, MAX_REFERENCES, Responses};
-use crate::files::{self, Audio, responses};
+use crate::files::{Audio, responses};
 use crate::room::{EqualizerSettings, design_equalizers, misalignments_at};
 
 /// Design an equalizer for each loudspeaker, and write it as a WAV for a convolver
@@ -63,7 +63,7 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
         sample_rate: responses.format().sample_rate(),
         channels: design_equalizers(&responses, &misalignments, &settings),
     };
-    pipes::write_audio(&arguments.out, &audio)?;
+    pipes::write_audio(&arguments.out, &audio, None)?;
     let (taps, delay) = settings.taps_and_delay(responses.format());
     Ok(super::report::print_beside(
         &arguments.out,
@@ -80,7 +80,7 @@ impl Arguments {
     fn responses(&self) -> Result<Responses> {
         let path = self.rirs.as_ref().or(self.profile.as_ref());
         let path = path.context("give --rirs or --profile")?;
-        files::refuse_overwrite(&self.out, &[path])?;
+        pipes::refuse_overwrite(&self.out, &[path])?;
         let responses = if self.rirs.is_some() {
             let audio = pipes::read_audio(path, responses::LONGEST_SECONDS)?;
             responses::from_audio(&audio, self.loudspeakers).map_err(Error::msg)

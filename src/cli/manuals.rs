@@ -7,6 +7,8 @@ use anyhow::{Context, Result};
 use clap::Command;
 use clap_complete::Shell;
 
+use crate::files;
+
 /// Print the script that lets a shell complete Anecho's commands and flags
 #[derive(clap::Args)]
 pub(super) struct Completions {
@@ -30,6 +32,12 @@ pub(super) fn completions(arguments: Completions, mut command: Command) -> Resul
 
 pub(super) fn man(arguments: Man, command: Command) -> Result<()> {
     let folder = &arguments.out;
+    let pages = command
+        .get_subcommands()
+        .map(|page| format!("anecho-{}", page.get_name()));
+    for page in pages.chain(["anecho".into()]) {
+        files::refuse_other_text(&folder.join(format!("{page}.1")), &format!(".TH {page} 1"))?;
+    }
     let written =
         fs::create_dir_all(folder).and_then(|()| clap_mangen::generate_to(command, folder));
     written.with_context(|| format!("{}: the pages cannot be written here", folder.display()))

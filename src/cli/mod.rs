@@ -1,5 +1,8 @@
 //! The command line: one file for each subcommand, and the parts that they share.
 
+// These macros panic where the stream cannot be written.
+#![warn(clippy::print_stdout, clippy::print_stderr)]
+
 mod batch;
 mod calibrate;
 mod clean;
@@ -9,6 +12,7 @@ mod cores;
 mod equalize;
 mod flags;
 mod inputs;
+mod interruptible;
 mod manuals;
 mod output;
 mod paper_flags;
@@ -23,6 +27,7 @@ mod report;
 mod signal;
 mod source;
 mod summary;
+mod tracks;
 mod wildcards;
 
 use std::process::ExitCode;
@@ -41,6 +46,7 @@ struct Arguments {
 enum Command {
     Clean(clean::Arguments),
     Process(process::Arguments),
+    Tracks(tracks::Arguments),
     Compare(compare::Arguments),
     Poles(poles::Arguments),
     Signal(signal::Arguments),
@@ -55,6 +61,7 @@ pub fn main() -> ExitCode {
     let result = match Arguments::parse().command {
         Command::Clean(arguments) => clean::run(arguments),
         Command::Process(arguments) => process::run(arguments),
+        Command::Tracks(arguments) => tracks::run(arguments),
         Command::Compare(arguments) => compare::run(arguments),
         Command::Poles(arguments) => poles::run(arguments),
         Command::Signal(arguments) => signal::run(arguments),
@@ -67,11 +74,11 @@ pub fn main() -> ExitCode {
         Ok(()) => ExitCode::SUCCESS,
         // Ctrl-C also ends an FFmpeg that is being read, which then looks like damage.
         Err(_) if progress::is_interrupted() => {
-            eprintln!("error: {}", progress::Interrupted);
+            report::tell("error", progress::Interrupted);
             ExitCode::from(progress::INTERRUPTED_STATUS)
         }
         Err(error) => {
-            eprintln!("error: {error:#}");
+            report::tell("error", format_args!("{error:#}"));
             ExitCode::FAILURE
         }
     }

@@ -1,16 +1,17 @@
 //! The file and the summary that `process` and `clean` write.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use serde::Serialize;
 
+use super::inputs::Inputs;
 use super::parsers::{one_of, within};
-use super::pipes::is_pipe;
-use super::report::print_beside;
+use super::pipes::{self, is_pipe};
+use super::report::{print_beside, warn};
 use super::summary::{Summary, Trouble};
 use crate::engine::{Monitor, OUTPUT_GAIN_DB, Settings};
-use crate::files::Writer;
+use crate::files::{Choice, Writer};
 
 const MONITORS: &[(&str, Monitor)] = &[("output", Monitor::Output), ("removed", Monitor::Removed)];
 
@@ -22,10 +23,32 @@ pub(super) trait Outcome: Serialize + Send + Sync {
     fn text(&self) -> String;
 }
 
+/// Where one take is written.
+pub(super) struct Destination<'a> {
+    pub(super) path: &'a Path,
+    /// If Anecho chose the name, the mark of the only file that may be replaced.
+    pub(super) origin: Option<String>,
+}
+
+impl Destination<'_> {
+    /// Fails if the file cannot be written, or something would be lost.
+    pub(super) fn check(&self, inputs: &[&Path]) -> Result<()> {
+        pipes::refuse_overwrite(self.path, inputs)?;
+        pipes::check_destination(self.path, Choice::AudioOrVideo, self.origin.as_deref())
+    }
+
+    pub(super) fn create(&self, inputs: &Inputs) -> Result<Writer> {
+        let mut description = inputs.output_description();
+        description.metadata.origin = self.origin.clone();
+        pipes::create(self.path, description, &inputs.replaced_tracks())
+    }
+}
+
 #[derive(clap::Args)]
 pub(super) struct OutputFlags {
     /// The WAV or FLAC file to write, in the microphone's rate, length and sample format, or - for
-    /// WAV on standard output
+    /// WAV on standard output. NAME.mkv, .mp4 or .mov is the microphone's video with its track
+    /// cleaned, and needs FFmpeg
     #[arg(long, value_name = "FILE")]
     pub(super) out: PathBuf,
     /// Write the cleaned microphones, or what was taken out of them
@@ -59,7 +82,7 @@ impl OutputFlags {
         }
         summary
             .troubles
-            .extend(writer.warning().map(|message| Trouble {
+            .extend(writer.warnings().map(|message| Trouble {
                 cause: "file",
                 message,
             }));
@@ -78,7 +101,7 @@ impl OutputFlags {
             return Ok(());
         }
         for trouble in &outcome.summary().troubles {
-            eprintln!("warning: {}", trouble.message);
+            warn(&trouble.message);
         }
         Ok(())
     }

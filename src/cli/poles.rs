@@ -6,7 +6,7 @@ use anyhow::{Context, Error, Result};
 
 use super::parsers::within;
 use super::{pipes, profile};
-use crate::files::{self, responses};
+use crate::files::responses;
 use crate::room::Poles;
 
 /// Only the poles are kept, so a file may be longer than a profile's responses.
@@ -38,11 +38,15 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: Arguments) -> Result<()> {
     let inputs: Vec<_> = arguments.rirs.iter().chain(&arguments.profile).collect();
-    files::refuse_overwrite(&arguments.out, arguments.rirs.as_slice())?;
-    let mut profile = match &arguments.profile {
-        Some(path) => profile::read(path)?,
-        None => profile::to_update(&arguments.out)?.unwrap_or_default(),
-    };
+    pipes::refuse_overwrite(&arguments.out, arguments.rirs.as_slice())?;
+    let given = arguments
+        .profile
+        .as_deref()
+        .map(profile::read)
+        .transpose()?;
+    let mut profile = given
+        .or(profile::to_update(&arguments.out)?)
+        .unwrap_or_default();
     let responses = match &arguments.rirs {
         Some(path) => {
             responses::from_audio(&pipes::read_audio(path, LONGEST_SECONDS)?, 1).map_err(Error::msg)

@@ -1,20 +1,17 @@
 //! `anecho process`.
 
-use std::path::Path;
-
 use anyhow::Result;
 
 use super::batch::BatchFlags;
 use super::flags::{ALGORITHMS, EngineFlags};
-use super::inputs::InputFlags;
-use super::output::{Outcome, OutputFlags};
+use super::inputs::{EqualChannels, InputFlags};
+use super::output::{Destination, Outcome, OutputFlags};
 use super::parsers::one_of;
 use super::progress::catch_interrupts;
 use super::render::Renderer;
 use super::summary::Summary;
 use super::{pipes, profile};
 use crate::engine::Algorithm;
-use crate::files;
 
 /// Run a recording through the plugin's canceller
 #[derive(clap::Args)]
@@ -40,27 +37,37 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
     (arguments.batch).run(inputs, output, |flags, out| process(&arguments, flags, out))
 }
 
-fn process(arguments: &Arguments, flags: &InputFlags, out: &Path) -> Result<Summary> {
+fn process(arguments: &Arguments, flags: &InputFlags, out: &Destination) -> Result<Summary> {
     if arguments.two_pass {
         pipes::refuse_input(&flags.paths(), "--two-pass")?;
     }
-    let (inputs, profile) = (flags.open()?, arguments.engine.profile.as_deref());
+    let profile = arguments.engine.profile.as_deref();
+    out.check(&[&flags.paths(), profile.as_slice()].concat())?;
+    let mut inputs = flags.open()?;
     let format = inputs.format;
-    files::refuse_overwrite(out, &flags.paths())?;
-    files::refuse_overwrite(out, profile.as_slice())?;
     let prior = arguments.engine.prior(format)?;
     let settings = arguments.engine.settings(arguments.algorithm, format)?;
     let settings = arguments.output.applied_to(settings);
 
     catch_interrupts();
-    let mut writer = pipes::create(out, inputs.output_description())?;
-    let mut renderer = Renderer::new(format, &settings, &prior);
+    let mut writer = out.create(&inputs)?;
+    // A profile's responses and the partial adaptive process treat each microphone in its own way.
+    let equal = match prior.responses.is_some() || arguments.algorithm == Algorithm::PartialAdaptive
+    {
+        true => EqualChannels::none(format.microphones()),
+        false => inputs.equal_microphones()?,
+    };
+    inputs.leave_out_copies(&equal)?;
+    let mut renderer = Renderer::new(inputs.format, &settings, &prior);
     if arguments.two_pass {
-        renderer.learn(Some("Learning"), flags.open()?)?;
+        let mut first_pass = flags.open()?;
+        first_pass.leave_out_copies(&equal)?;
+        renderer.learn(Some("Learning"), first_pass)?;
     }
     let mut summary = renderer.run(Some("Cleaning"), inputs, |output, _| {
-        Ok(writer.write(output)?)
+        Ok(writer.write(&equal.spread(output))?)
     })?;
+    summary.spread(&equal);
     (summary.troubles).extend(profile::mismatch(profile, &prior, format));
     OutputFlags::finish(writer, &mut summary)?;
     Ok(summary)

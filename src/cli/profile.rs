@@ -8,27 +8,26 @@ use super::pipes;
 use super::summary::Trouble;
 use crate::engine::{Format, Prior};
 use crate::files;
-use crate::room::{Profile, ProfileError};
+use crate::room::Profile;
 
 pub(super) fn read(path: &Path) -> Result<Profile> {
     let bytes = files::read_bytes(path, Profile::MAX_BYTES)?;
     Profile::from_bytes(&bytes).with_context(|| path.display().to_string())
 }
 
-/// The profile that an output would replace, so that its other parts can be kept. One that cannot
-/// be read is an error, since those parts would be lost.
+/// The profile that an output would replace, so that its other parts can be kept. Any other file
+/// there is an error, since what it holds would be lost.
 pub(super) fn to_update(path: &Path) -> Result<Option<Profile>> {
-    if pipes::is_pipe(path) || !path.is_file() {
+    if pipes::is_pipe(path) || !files::holds_data(path) {
         return Ok(None);
     }
-    match Profile::from_bytes(&files::read_bytes(path, Profile::MAX_BYTES)?) {
-        Ok(profile) => Ok(Some(profile)),
-        Err(ProfileError::NotAProfile | ProfileError::Encoding) => Ok(None),
-        Err(error) => Err(error).with_context(|| {
-            let path = path.display();
-            format!("{path} cannot be updated, so remove it or choose another name")
-        }),
-    }
+    let old = Profile::from_bytes(&files::read_bytes(path, Profile::MAX_BYTES)?);
+    old.map(Some).with_context(|| {
+        format!(
+            "{} cannot be updated, so remove it or choose another name",
+            path.display()
+        )
+    })
 }
 
 pub(super) fn write(path: &Path, profile: &Profile) -> Result<()> {

@@ -1,5 +1,6 @@
 //! Reports for people, and for programs.
 
+use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::Path;
 
@@ -16,6 +17,21 @@ pub(super) fn print_beside(out: &Path, report: &str) -> io::Result<()> {
         true => print_to(io::stderr(), report),
         false => print(report),
     }
+}
+
+pub(super) fn warn(message: impl Display) {
+    tell("warning", message);
+}
+
+/// Prints a message of some `kind` on standard error, on one line whatever file it names.
+pub(super) fn tell(kind: &str, message: impl Display) {
+    let spelt = |letter: char| match letter.is_control() {
+        true => letter.escape_debug().to_string(),
+        false => letter.into(),
+    };
+    let line = String::from_iter(message.to_string().chars().map(spelt));
+    // Where this fails, there is nowhere left to say so.
+    let _ = writeln!(io::stderr(), "{kind}: {line}");
 }
 
 fn print_to(mut stream: impl Write, report: &str) -> io::Result<()> {

@@ -39,7 +39,7 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
         sample_rate: arguments.rate,
         channels: signal.channels().to_vec(),
     };
-    pipes::write_audio(&arguments.out, &audio)?;
+    pipes::write_audio(&arguments.out, &audio, None)?;
     let seconds = audio.channels[0].len() as f32 / arguments.rate as f32;
     Ok(super::report::print_beside(
         &arguments.out,

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 
+use super::inputs::EqualChannels;
 use crate::dsp::simd;
 use crate::engine::{
     Format, LOOKAHEAD_MS, LOUDEST, SILENCE_DB, Settings, Snapshot, State, TAIL_MS,
@@ -15,6 +16,7 @@ const LASTING_SHARE: f64 = 0.25;
 /// A shorter run says little about speed.
 const LEAST_TIMED_SECONDS: f64 = 1.0;
 const NO_ECHO: &str = "no_echo";
+const CLIPPING: &str = "clipping";
 
 /// The field names are those of `--json`, and must stay.
 #[derive(Serialize)]
@@ -30,7 +32,7 @@ pub(super) struct Summary {
     pub(super) troubles: Vec<Trouble>,
 }
 
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 struct Microphone {
     input_db: f64,
     output_db: f64,
@@ -38,6 +40,8 @@ struct Microphone {
     erle_db: f64,
     total_db: f64,
     state: &'static str,
+    #[serde(skip)]
+    clips: bool,
 }
 
 #[derive(Serialize)]
@@ -54,6 +58,14 @@ impl Summary {
 
     pub(super) fn has(&self, cause: &str) -> bool {
         self.troubles.iter().any(|trouble| trouble.cause == cause)
+    }
+
+    /// Tells of every microphone, where only the distinct ones were cleaned.
+    pub(super) fn spread(&mut self, equal: &EqualChannels) {
+        self.microphones = equal.spread(&self.microphones);
+        for trouble in self.troubles.iter_mut().filter(|t| t.cause == CLIPPING) {
+            trouble.message = clipping(self.microphones.iter().map(|m| m.clips));
+        }
     }
 }
 
@@ -185,6 +197,7 @@ impl Tally {
                 State::Converged => "converged",
                 State::DoubleTalk => "double_talk",
             },
+            clips: self.clipped[i],
         });
         let of_files = file_warnings.into_iter().map(|message| Trouble {
             cause: "file",
@@ -217,8 +230,6 @@ impl Tally {
     fn troubles(&self, speed: Option<f64>) -> impl Iterator<Item = Trouble> {
         let now = self.meters.trouble;
         let lasted = |frames: u64| frames as f64 > LASTING_SHARE * self.frames as f64;
-        let clipped = (1..).zip(&self.clipped).filter(|(_, clipped)| **clipped);
-        let clipped: Vec<String> = clipped.map(|(number, _)| format!("{number}")).collect();
         let all = [
             (
                 !self.reference_heard,
@@ -238,12 +249,9 @@ impl Tally {
                     .into(),
             ),
             (
-                !clipped.is_empty(),
-                "clipping",
-                format!(
-                    "microphone {} clips, and clipped echo cannot be subtracted",
-                    clipped.join(", ")
-                ),
+                self.clipped.contains(&true),
+                CLIPPING,
+                clipping(self.clipped.iter().copied()),
             ),
             (
                 now.drift || lasted(self.drift_frames),
@@ -279,6 +287,13 @@ impl Tally {
         all.into_iter()
             .filter_map(|(present, cause, message)| present.then_some(Trouble { cause, message }))
     }
+}
+
+/// The warning for the microphones that clip.
+fn clipping(clips: impl Iterator<Item = bool>) -> String {
+    let numbers = (1..).zip(clips).filter(|(_, clips)| *clips);
+    let numbers = Vec::from_iter(numbers.map(|(number, _)| format!("{number}"))).join(", ");
+    format!("microphone {numbers} clips, and clipped echo cannot be subtracted")
 }
 
 /// Seconds of audio for each second `taken`, if that can be told.

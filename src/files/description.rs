@@ -10,6 +10,20 @@ use super::{Coding, Encoding};
 /// is more likely damaged than true, and would ask for absurd buffers.
 const SAMPLE_RATES: RangeInclusive<u32> = 1_000..=768_000;
 const CHANNELS: RangeInclusive<usize> = 1..=1024;
+/// By the bits of WAV's channel mask.
+const LOUDSPEAKERS: [&str; 11] = [
+    "Left",
+    "Right",
+    "Centre",
+    "LFE",
+    "Back left",
+    "Back right",
+    "Left of centre",
+    "Right of centre",
+    "Back centre",
+    "Side left",
+    "Side right",
+];
 
 /// All that is known of an audio file besides its samples.
 #[derive(Clone, Debug, PartialEq)]
@@ -55,6 +69,22 @@ impl Description {
     /// Where the first sample lies on the recorder's or the project's timeline, in seconds.
     pub(crate) fn time_stamp(&self) -> Option<f64> {
         Some(self.metadata.time_reference()? as f64 / f64::from(self.sample_rate))
+    }
+
+    /// A channel's name in the file, or else its loudspeaker's. It is counted from 0.
+    pub(crate) fn channel_name(&self, channel: usize) -> String {
+        if let Some(name) = self.metadata.channel_name(channel) {
+            return printable(name);
+        }
+        let mask = if (self.channel_mask, self.channels) == (0, 2) {
+            0b11
+        } else {
+            self.channel_mask
+        };
+        let mut present = (0..)
+            .zip(LOUDSPEAKERS)
+            .filter(|(bit, _)| mask >> bit & 1 == 1);
+        present.nth(channel).map_or("", |(_, name)| name).into()
     }
 
     pub(super) fn check(&self) -> Result<(), Cause> {

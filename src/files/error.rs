@@ -15,7 +15,7 @@ impl std::error::Error for FileError {}
 
 impl fmt::Display for FileError {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "{}: {}", one_line(&self.path), self.cause)?;
+        write!(f, "{}: {}", self.path.display(), self.cause)?;
         if matches!(
             self.cause,
             Cause::Unsupported(_) | Cause::NotAudio | Cause::Unreadable
@@ -25,15 +25,6 @@ impl fmt::Display for FileError {
         }
         Ok(())
     }
-}
-
-/// A file's name, with its line breaks and a terminal's control codes spelt out.
-fn one_line(path: &Path) -> String {
-    let spelt = |letter: char| match letter.is_control() {
-        true => letter.escape_debug().to_string(),
-        false => letter.into(),
-    };
-    path.to_string_lossy().chars().map(spelt).collect()
 }
 
 /// A file's name for a command that the user may paste. Shells differ in how they quote, so a name
@@ -96,8 +87,30 @@ pub(super) enum Cause {
     TooLong(f32),
     #[error("the file is larger than the limit of {} MB: check that it is the right one", .0.div_ceil(1 << 20))]
     TooLarge(usize),
-    #[error("this is an input, and inputs are never overwritten: choose another name")]
-    IsAnInput,
+    #[error(
+        "this is another kind of file than would be written: remove it, or choose another name"
+    )]
+    OtherKind,
+    #[error(
+        "this is not an earlier result of the same work, so it is kept: move it, or write elsewhere"
+    )]
+    OtherOrigin,
+    #[error(
+        "writing a video needs FFmpeg: install ffmpeg and ffprobe, or write a .wav or .flac file"
+    )]
+    VideoNeedsFfmpeg,
+    #[error(
+        "this format cannot hold the picture, which is {0}: try a name that ends in .mkv or .mov"
+    )]
+    PictureNotHeld(String),
+    #[error(
+        "MP4 cannot hold more than {0} channels: give the file a name that ends in .mkv or .mov"
+    )]
+    BeyondMp4(usize),
+    #[error("FFmpeg did not write it ({0}): write a .wav or .flac file")]
+    NotMuxed(String),
+    #[error("a track cannot be carried over from {0}")]
+    InSource(Box<FileError>),
     #[error("Anecho does not write this format: give the file a name that ends in {0}")]
     NotWritten(&'static str),
     #[error("FLAC cannot hold {0}: give the file a name that ends in .wav")]

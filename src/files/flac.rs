@@ -1,15 +1,43 @@
-//! Writes FLAC as a stream.
+//! FLAC files: reads their tags, and writes them as a stream.
 
 use std::fs::File;
-use std::io::BufWriter;
+use std::io::{BufReader, BufWriter, Read};
 
 use flac_codec::encode::{FlacSampleWriter, Options};
+use flac_codec::metadata::{Block, read_blocks};
 
 use super::encoding::quantise;
 use super::error::Cause;
+use super::metadata::{MAX_BYTES, Metadata};
 use super::{Description, Encoding};
 
-const MAX_CHANNELS: usize = 8;
+pub(super) const MAX_CHANNELS: usize = 8;
+const MASK_TAG: &str = "WAVEFORMATEXTENSIBLE_CHANNEL_MASK";
+const ORIGIN_TAG: &str = "ANECHO_ORIGIN";
+
+/// The tags of a file that stands at its signature, and its channel mask.
+pub(super) fn read_tags(file: &File) -> (Metadata, u32) {
+    let (mut metadata, mut mask) = (Metadata::default(), None);
+    for block in read_blocks(BufReader::new(file.take(MAX_BYTES))) {
+        match block {
+            Ok(Block::VorbisComment(mut comment)) => {
+                let digits = comment.get(MASK_TAG).and_then(|text| text.get(2..));
+                mask = digits.and_then(|digits| u32::from_str_radix(digits, 16).ok());
+                metadata.origin = comment.get(ORIGIN_TAG).map(String::from);
+                comment.remove(MASK_TAG);
+                comment.remove(ORIGIN_TAG);
+                metadata.blocks.push(Block::VorbisComment(comment));
+            }
+            Ok(Block::Streaminfo(_) | Block::SeekTable(_) | Block::Padding(_)) => {}
+            Ok(block) => metadata.blocks.push(block),
+            Err(_) => {
+                metadata.is_partial = true;
+                break;
+            }
+        }
+    }
+    (metadata, mask.unwrap_or(0))
+}
 
 pub(super) struct FlacWriter {
     encoder: FlacSampleWriter<BufWriter<File>>,
@@ -32,8 +60,20 @@ impl FlacWriter {
             _ => 24,
         };
         let mut options = Options::default();
+        for block in description.metadata.blocks.iter().cloned() {
+            options = match block {
+                Block::VorbisComment(comment) => options.comment(comment),
+                Block::Picture(picture) => options.picture(picture),
+                Block::Cuesheet(sheet) => options.cuesheet(sheet),
+                Block::Application(data) => options.application(data),
+                _ => options,
+            };
+        }
         if let mask @ 1.. = description.channel_mask {
-            options = options.tag("WAVEFORMATEXTENSIBLE_CHANNEL_MASK", format!("{mask:#x}"));
+            options = options.tag(MASK_TAG, format!("{mask:#x}"));
+        }
+        if let Some(origin) = &description.metadata.origin {
+            options = options.tag(ORIGIN_TAG, origin);
         }
         let output = BufWriter::new(file);
         Ok(Self {

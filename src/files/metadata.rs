@@ -1,6 +1,8 @@
-//! The chunks of a WAV file that describe its recording: scene, take, markers and tags.
+//! What a WAV or FLAC file tells of its recording: scene, take, markers and tags.
 
 use std::ops::Range;
+
+use flac_codec::metadata::Block;
 
 /// Markers and tags take kilobytes, and a cover picture a few megabytes.
 pub(super) const MAX_BYTES: u64 = 16 << 20;
@@ -24,11 +26,19 @@ const OF_THE_SAMPLES: [&[u8; 4]; 11] = [
 /// Chunks that say what each channel is for.
 const OF_THE_CHANNELS: [&[u8; 4]; 3] = [b"chna", b"axml", b"dbmd"];
 
-/// Names and bodies, in the file's order.
+/// FLAC's tags that start so are not true of other samples.
+const LOUDNESS_TAGS: [&str; 2] = ["REPLAYGAIN_", "R128_"];
+pub(super) const ORIGIN_CHUNK: [u8; 4] = *b"anec";
+
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Metadata {
+    /// WAV's: names and bodies, in the file's order.
     pub(super) chunks: Vec<([u8; 4], Vec<u8>)>,
-    /// Whether some were left out, as they passed the limit.
+    /// FLAC's tags, pictures, cue sheet and applications' data.
+    pub(super) blocks: Vec<Block>,
+    /// Marks a file whose name Anecho chose with what it was made from.
+    pub(crate) origin: Option<String>,
+    /// Whether some were left out, as they are damaged or passed the limit.
     pub(crate) is_partial: bool,
 }
 
@@ -68,28 +78,63 @@ impl Metadata {
                 _ => {}
             }
         }
-        Self { chunks, ..*self }
+        let mut blocks = self.blocks.clone();
+        for block in &mut blocks {
+            if let Block::VorbisComment(comment) = block {
+                let is_loudness =
+                    |tag: &str| LOUDNESS_TAGS.iter().any(|name| tag.starts_with(name));
+                comment
+                    .fields
+                    .retain(|tag| !is_loudness(&tag.to_uppercase()));
+            }
+        }
+        Self {
+            chunks,
+            blocks,
+            origin: None,
+            is_partial: self.is_partial,
+        }
+    }
+
+    /// What a field recorder calls a channel, counted from 0.
+    pub(super) fn channel_name(&self, channel: usize) -> Option<&[u8]> {
+        let (_, body) = self.chunks.iter().find(|(name, _)| name == b"iXML")?;
+        let (track, _) = track(body, channel)?;
+        Some(&track[element(track, "NAME")?.inner])
+    }
+}
+
+/// iXML's entry for a channel, counted from 0, and where in it the channel's number lies.
+fn track(mut list: &[u8], channel: usize) -> Option<(&[u8], Range<usize>)> {
+    loop {
+        let whole = element(list, "TRACK")?.whole;
+        let track = &list[whole.clone()];
+        list = &list[whole.end..];
+        if let Some(Element { inner: index, .. }) = element(track, "INTERLEAVE_INDEX")
+            && String::from_utf8_lossy(&track[index.clone()])
+                .trim()
+                .parse()
+                == Ok(channel + 1)
+        {
+            return Some((track, index));
+        }
     }
 }
 
 /// The contents of iXML's track list, for the `kept` channels in their new order.
-fn track_list(mut list: &[u8], kept: &[usize]) -> Vec<u8> {
-    let mut tracks = Vec::new();
-    while let Some(found) = element(list, "TRACK") {
-        tracks.push(&list[found.whole.clone()]);
-        list = &list[found.whole.end..];
-    }
-    let mut entries = Vec::new();
-    for (place, &channel) in kept.iter().enumerate() {
-        let renumbered = tracks.iter().find_map(|track| {
-            let index = element(track, "INTERLEAVE_INDEX")?.inner;
-            let old = str::from_utf8(&track[index.clone()]).ok()?.trim().parse();
-            let new = (place + 1).to_string();
-            (old == Ok(channel + 1))
-                .then(|| [&track[..index.start], new.as_bytes(), &track[index.end..]].concat())
-        });
-        entries.extend(renumbered);
-    }
+fn track_list(list: &[u8], kept: &[usize]) -> Vec<u8> {
+    let entries = (1usize..).zip(kept).filter_map(|(number, &channel)| {
+        let ((track, index), number) = (track(list, channel)?, number.to_string());
+        Some(
+            [
+                &track[..index.start],
+                number.as_bytes(),
+                &track[index.end..],
+            ]
+            .concat(),
+        )
+    });
+    let entries = Vec::from_iter(entries);
     let count = format!("<TRACK_COUNT>{}</TRACK_COUNT>", entries.len());
     [count.into_bytes(), entries.concat()].concat()
 }
@@ -130,7 +175,7 @@ mod tests {
         let text = format!("<BWFXML><SCENE>12A</SCENE>{list}{rest}</BWFXML>");
         Metadata {
             chunks: vec![(*b"iXML", text.into_bytes())],
-            is_partial: false,
+            ..Metadata::default()
         }
     }
 

@@ -7,10 +7,10 @@
 
 mod caf;
 mod description;
+mod destination;
 mod encoding;
 mod error;
 mod ffmpeg;
-#[cfg(feature = "cli")]
 mod flac;
 mod forms;
 #[cfg(any(fuzzing, test))]
@@ -22,20 +22,24 @@ mod packets;
 mod pcm;
 mod pending;
 mod reader;
+mod replacing;
 pub(crate) mod responses;
 mod signature;
 mod source;
+mod video;
 mod wav;
 mod whole;
 mod writer;
 
 pub(crate) use description::Description;
+pub(crate) use destination::{Choice, check_destination};
 pub(crate) use encoding::Encoding;
 pub use error::FileError;
 pub(crate) use forms::Coding;
-pub(crate) use pending::same_file;
-pub use pending::{refuse_overwrite, write_bytes};
+pub use pending::write_bytes;
 pub(crate) use reader::{Reader, track_names};
+pub(crate) use replacing::{handle, holds_data, origin_of_take, refuse_other_text, same_file};
+pub(crate) use video::Replaced;
 pub use whole::{Audio, read, read_bytes, write};
 pub(crate) use whole::{read_all, whole_frames_limit};
 pub(crate) use writer::Writer;

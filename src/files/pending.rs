@@ -1,72 +1,60 @@
-//! Writing that can neither harm an input nor leave half a file.
+//! Writing that never leaves half a file.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicU32, Ordering};
+
+use tempfile::NamedTempFile;
 
 use super::error::{Cause, FileError};
 
 /// A file that gets its final name when complete, and is removed if dropped before then.
 pub(super) struct Pending {
-    pub(super) file: File,
-    draft: Draft,
+    draft: NamedTempFile,
     target: PathBuf,
-}
-
-struct Draft(PathBuf);
-
-impl Drop for Draft {
-    fn drop(&mut self) {
-        // After a commit there is nothing left to remove.
-        let _ = fs::remove_file(&self.0);
-    }
 }
 
 impl Pending {
     pub(super) fn create(path: &Path) -> Result<Self, Cause> {
-        static COUNT: AtomicU32 = AtomicU32::new(0);
         // Renaming would replace a link or a device itself, not what it leads to.
         let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-        if target.file_name().is_none() || fs::metadata(&target).is_ok_and(|m| !m.is_file()) {
+        let old = fs::metadata(&target).ok();
+        if target.file_name().is_none() || old.as_ref().is_some_and(|old| !old.is_file()) {
             return Err(Cause::NotAFile);
         }
         #[cfg(windows)]
         check_replaceable(&target)?;
-        loop {
-            let count = COUNT.fetch_add(1, Ordering::Relaxed);
-            let name = format!("anecho-{}-{count}.partial", std::process::id());
-            let draft = target.with_file_name(name);
-            match File::create_new(&draft) {
-                Ok(file) => {
-                    let draft = Draft(draft);
-                    if let Ok(old) = fs::metadata(&target) {
-                        // Some file systems have no permissions to keep.
-                        let _ = file.set_permissions(old.permissions());
-                    }
-                    return Ok(Self {
-                        file,
-                        draft,
-                        target,
-                    });
-                }
-                Err(error) => match error.kind() {
-                    io::ErrorKind::AlreadyExists => {}
-                    io::ErrorKind::NotFound => return Err(Cause::MissingFolder),
-                    _ => return Err(error.into()),
-                },
-            }
+        // Made as any other file is, and not for its owner alone.
+        let draft = (tempfile::Builder::new()
+            .prefix("anecho-")
+            .suffix(".partial"))
+        .make_in(target.with_file_name("."), |path| File::create_new(path))
+        .map_err(|error| match error.kind() {
+            io::ErrorKind::NotFound => Cause::MissingFolder,
+            _ => error.into(),
+        })?;
+        if let Some(old) = old {
+            // Some file systems have no permissions to keep.
+            let _ = draft.as_file().set_permissions(old.permissions());
         }
+        Ok(Self { draft, target })
+    }
+
+    pub(super) fn file(&self) -> io::Result<File> {
+        self.draft.as_file().try_clone()
+    }
+
+    pub(super) fn path(&self) -> &Path {
+        self.draft.path()
     }
 
     pub(super) fn commit(self) -> Result<(), Cause> {
-        drop(self.file);
-        let renamed = fs::rename(&self.draft.0, &self.target);
+        let renamed = self.draft.into_temp_path().persist(&self.target);
         #[cfg(windows)]
         if renamed.is_err() {
             check_replaceable(&self.target)?;
         }
-        Ok(renamed?)
+        Ok(renamed.map_err(io::Error::from)?)
     }
 }
 
@@ -92,22 +80,9 @@ fn check_replaceable(target: &Path) -> Result<(), Cause> {
 pub fn write_bytes(path: &Path, bytes: &[u8]) -> Result<(), FileError> {
     let write = || {
         let mut pending = Pending::create(path)?;
-        pending.file.write_all(bytes)?;
-        pending.file.sync_all()?;
+        pending.draft.write_all(bytes)?;
+        pending.draft.as_file().sync_all()?;
         pending.commit()
     };
     write().map_err(|cause| cause.at(path))
-}
-
-/// Fails if `output` is one of `inputs`, under any spelling or through a symbolic link.
-pub fn refuse_overwrite(output: &Path, inputs: &[impl AsRef<Path>]) -> Result<(), FileError> {
-    if inputs.iter().any(|input| same_file(output, input.as_ref())) {
-        return Err(Cause::IsAnInput.at(output));
-    }
-    Ok(())
-}
-
-/// Hard links count as different files: replacing one leaves the other as it was.
-pub(crate) fn same_file(a: &Path, b: &Path) -> bool {
-    matches!((fs::canonicalize(a), fs::canonicalize(b)), (Ok(a), Ok(b)) if a == b)
 }

@@ -8,11 +8,13 @@ use super::error::{Cause, FileError};
 use super::forms::{self, Container};
 use super::signature::{self, Kind};
 use super::source::{Opened, SECOND_RECORDING};
-use super::{Description, caf, ffmpeg, matroska, mp4, packets, pcm, wav};
+use super::{Description, caf, ffmpeg, flac, matroska, mp4, packets, pcm, wav};
 
 /// One track of an audio file, read from its start to its end in constant memory.
 pub(crate) struct Reader {
     path: PathBuf,
+    track: usize,
+    is_stream: bool,
     opened: Opened,
 }
 
@@ -20,12 +22,12 @@ impl Reader {
     /// The first audio track, with no other program's help, as a plugin must read it.
     pub(crate) fn open(path: &Path) -> Result<Self, FileError> {
         let opened = open_file(path).and_then(|file| open_by_own_means(file, 0));
-        Self::new(path, opened)
+        Self::new(path, 0, opened)
     }
 
     /// An audio track, counted from 0, through FFmpeg if need be.
     pub(crate) fn open_track(path: &Path, track: usize) -> Result<Self, FileError> {
-        Self::new(path, open_by_any_means(path, track))
+        Self::new(path, track, open_by_any_means(path, track))
     }
 
     /// A WAV stream, which messages call `name`.
@@ -33,18 +35,33 @@ impl Reader {
         name: &Path,
         stream: impl Read + Send + 'static,
     ) -> Result<Self, FileError> {
-        Self::new(name, wav::open_stream(stream))
+        Ok(Self {
+            is_stream: true,
+            ..Self::new(name, 0, wav::open_stream(stream))?
+        })
     }
 
-    fn new(path: &Path, opened: Result<Opened, Cause>) -> Result<Self, FileError> {
+    fn new(path: &Path, track: usize, opened: Result<Opened, Cause>) -> Result<Self, FileError> {
         Ok(Self {
             path: path.to_owned(),
+            track,
+            is_stream: false,
             opened: opened.map_err(|cause| cause.at(path))?,
         })
     }
 
     pub(crate) fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// Whether it cannot be opened again.
+    pub(crate) fn is_stream(&self) -> bool {
+        self.is_stream
+    }
+
+    /// Counted from 0.
+    pub(crate) fn track(&self) -> usize {
+        self.track
     }
 
     pub(crate) fn description(&self) -> &Description {
@@ -129,8 +146,12 @@ fn open_container(mut file: File, container: Container, track: usize) -> Result<
     let only_track = match container {
         Container::Mp4 => return mp4::open(file, track),
         Container::Matroska => return matroska::open(file, track),
-        Container::Ogg | Container::Aiff | Container::BareFlac => {
-            return packets::open_plain(file, track);
+        Container::Ogg | Container::Aiff => return packets::open_plain(file, track),
+        Container::BareFlac => {
+            let tags = flac::read_tags(&file);
+            let mut opened = packets::open_plain(file, 0)?;
+            (opened.description.metadata, opened.description.channel_mask) = tags;
+            opened
         }
         Container::Wav => wav::open(file)?,
         Container::Wave64 => wav::open_wave64(file)?,

@@ -1,27 +1,25 @@
-//! One streaming writer for every output: a WAV or FLAC file, or WAV into a pipe.
+//! One streaming writer for every output: a WAV or FLAC file, a video, or WAV into a pipe.
 
 use std::borrow::Cow;
 use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use super::destination::{self, Choice, Format};
 use super::error::{Cause, FileError};
-#[cfg(feature = "cli")]
 use super::flac::FlacWriter;
 use super::pending::Pending;
+use super::video::{Replaced, VideoWriter};
 use super::wav::WavWriter;
 use super::{CHUNK_FRAMES, Description};
 
-const WAV_EXTENSIONS: [&str; 6] = ["", "wav", "wave", "bwf", "rf64", "bw64"];
-/// A WAV file under one of these names would surely mislead other programs.
-const OTHER_FORMATS: [&str; 13] = [
-    "aac", "aif", "aifc", "aiff", "caf", "flac", "m4a", "mp3", "mp4", "oga", "ogg", "opus", "w64",
-];
+/// Sound that is out of place by less than a frame of video passes unnoticed.
+const VIDEO_FRAME_SECONDS: f64 = 0.03;
 
 enum Sink {
-    Wav(WavWriter<File>, Pending),
-    #[cfg(feature = "cli")]
-    Flac(Box<FlacWriter>, Pending),
+    Wav(WavWriter<File>),
+    Flac(Box<FlacWriter>),
+    Video(Box<VideoWriter>),
     Stream(WavWriter<Box<dyn Write + Send>>),
 }
 
@@ -29,39 +27,39 @@ enum Sink {
 pub(crate) struct Writer {
     path: PathBuf,
     sink: Sink,
+    /// `None` for a stream.
+    file: Option<(Pending, Format)>,
+    origin: Option<String>,
     clips: bool,
     clipped: u64,
-    warning: Option<&'static str>,
-}
-
-fn has_extension(path: &Path, extensions: &[&str]) -> bool {
-    let extension = path.extension().unwrap_or_default();
-    extensions.iter().any(|e| extension.eq_ignore_ascii_case(e))
+    warnings: Vec<String>,
 }
 
 impl Writer {
     /// FLAC if the name says so, and otherwise WAV.
-    #[cfg(feature = "cli")]
     pub(crate) fn create(path: &Path, description: Description) -> Result<Self, FileError> {
-        if !has_extension(path, &["flac"]) {
-            return Self::wav_or_else(path, description, ".wav or .flac");
-        }
-        let has_metadata = !description.metadata.chunks.is_empty();
-        let mut writer = Self::new(path, description, |description| {
-            let pending = Pending::create(path)?;
-            let flac = FlacWriter::new(pending.file.try_clone()?, &description)?;
-            Ok(Sink::Flac(Box::new(flac), pending))
-        })?;
-        writer.clips = true;
-        writer.warning = has_metadata.then_some(
-            "the recording's tags, markers and time stamp are not carried into FLAC: write a .wav \
-             to keep them",
-        );
-        Ok(writer)
+        Self::to_file(path, description, Choice::Audio, &[], || false)
     }
 
     pub(super) fn create_wav(path: &Path, description: Description) -> Result<Self, FileError> {
-        Self::wav_or_else(path, description, ".wav")
+        Self::to_file(path, description, Choice::Wav, &[], || false)
+    }
+
+    /// As [`create`](Self::create), or if the name is a video's, a copy of the file that holds the
+    /// `replaced` tracks. Making that takes a while, during which `is_cancelled` is asked.
+    pub(crate) fn create_cleaned(
+        path: &Path,
+        description: Description,
+        replaced: &[Replaced],
+        is_cancelled: fn() -> bool,
+    ) -> Result<Self, FileError> {
+        Self::to_file(
+            path,
+            description,
+            Choice::AudioOrVideo,
+            replaced,
+            is_cancelled,
+        )
     }
 
     /// WAV with no stated length, which messages call `name`.
@@ -70,45 +68,75 @@ impl Writer {
         stream: impl Write + Send + 'static,
         description: Description,
     ) -> Result<Self, FileError> {
-        Self::new(name, description, |description| {
+        let create = || -> Result<_, Cause> {
+            description.check()?;
             let stream: Box<dyn Write + Send> = Box::new(stream);
-            Ok(Sink::Stream(WavWriter::new(stream, description)?))
-        })
+            Ok(Sink::Stream(WavWriter::new(stream, description.clone())?))
+        };
+        let sink = create().map_err(|cause| cause.at(name))?;
+        Ok(Self::new(name, sink, None, &description))
     }
 
-    fn wav_or_else(
+    fn to_file(
         path: &Path,
         description: Description,
-        choices: &'static str,
+        choice: Choice,
+        replaced: &[Replaced],
+        is_cancelled: fn() -> bool,
     ) -> Result<Self, FileError> {
-        if has_extension(path, &OTHER_FORMATS) {
-            return Err(Cause::NotWritten(choices).at(path));
+        let create = || -> Result<_, Cause> {
+            let format = Format::of(path, choice)?;
+            description.check()?;
+            let draft = Pending::create(path)?;
+            format.check(path, description.metadata.origin.as_deref())?;
+            let sink = match format {
+                Format::Wav => Sink::Wav(WavWriter::new(draft.file()?, description.clone())?),
+                Format::Flac => Sink::Flac(FlacWriter::new(draft.file()?, &description)?.into()),
+                Format::Video(video) => Sink::Video(
+                    VideoWriter::new((path, &draft), video, &description, replaced, is_cancelled)?
+                        .into(),
+                ),
+            };
+            Ok(Self::new(path, sink, Some((draft, format)), &description))
+        };
+        create().map_err(|cause| cause.at(path))
+    }
+
+    fn new(path: &Path, sink: Sink, file: Option<(Pending, Format)>, sound: &Description) -> Self {
+        let (clips, mut warnings) = match &sink {
+            Sink::Video(video) => (video.clips, video.warnings.clone()),
+            Sink::Flac(_) => (true, Vec::new()),
+            _ => (sound.encoding.clips(), Vec::new()),
+        };
+        if matches!(sink, Sink::Wav(_)) && !destination::says_wav(path) {
+            warnings.push(
+                "it was written as WAV, whatever its name says: give it a name that ends in .wav"
+                    .into(),
+            );
         }
-        let mut writer = Self::new(path, description, |description| {
-            let pending = Pending::create(path)?;
-            let wav = WavWriter::new(pending.file.try_clone()?, description)?;
-            Ok(Sink::Wav(wav, pending))
-        })?;
-        writer.warning = (!has_extension(path, &WAV_EXTENSIONS)).then_some(
-            "it was written as WAV, whatever its name says: give it a name that ends in .wav",
-        );
-        Ok(writer)
-    }
-
-    fn new(
-        path: &Path,
-        description: Description,
-        sink: impl FnOnce(Description) -> Result<Sink, Cause>,
-    ) -> Result<Self, FileError> {
-        let clips = description.encoding.clips();
-        let sink = description.check().and_then(|()| sink(description));
-        Ok(Self {
+        if matches!(sink, Sink::Flac(_)) && !sound.metadata.chunks.is_empty() {
+            warnings.push(
+                "the recording's tags, markers and time stamp are not carried into FLAC: write a \
+                 .wav to keep them"
+                    .into(),
+            );
+        }
+        let wait = sound.tracks.start_seconds - sound.tracks.earliest_seconds;
+        if !matches!(sink, Sink::Video(_)) && wait > VIDEO_FRAME_SECONDS {
+            warnings.push(format!(
+                "it starts with the microphone, {wait:.3} s into the recording: to put it back, \
+                 give FFmpeg -itsoffset {wait:.3}"
+            ));
+        }
+        Self {
             path: path.to_owned(),
-            sink: sink.map_err(|cause| cause.at(path))?,
+            sink,
+            file,
+            origin: sound.metadata.origin.clone(),
             clips,
             clipped: 0,
-            warning: None,
-        })
+            warnings,
+        }
     }
 
     /// Appends the samples of every channel. Those shorter than the longest end in silence.
@@ -125,9 +153,9 @@ impl Writer {
                 self.clipped += samples.filter(|x| x.abs() > 1.0).count() as u64;
             }
             let written = match &mut self.sink {
-                Sink::Wav(wav, _) => wav.write(&parts).map_err(Cause::from),
-                #[cfg(feature = "cli")]
-                Sink::Flac(flac, _) => flac.write(&parts),
+                Sink::Wav(wav) => wav.write(&parts).map_err(Cause::from),
+                Sink::Flac(flac) => flac.write(&parts),
+                Sink::Video(video) => video.write(&parts),
                 Sink::Stream(wav) => wav.write(&parts).map_err(Cause::from),
             };
             written.map_err(|cause| cause.at(&self.path))?;
@@ -141,19 +169,24 @@ impl Writer {
     }
 
     /// How the file falls short of its name or of its source.
-    pub(crate) fn warning(&self) -> Option<String> {
-        Some(format!("{}: {}", self.path.display(), self.warning?))
+    pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
+        (self.warnings.iter()).map(|warning| format!("{}: {warning}", self.path.display()))
     }
 
     pub(crate) fn finish(self) -> Result<(), FileError> {
-        let finish = || match self.sink {
-            Sink::Wav(wav, pending) => {
-                wav.finish()?;
-                pending.commit()
+        let finish = || {
+            match self.sink {
+                Sink::Wav(wav) => wav.finish()?,
+                Sink::Flac(flac) => flac.finish()?,
+                Sink::Video(video) => video.finish()?,
+                Sink::Stream(_) => {}
             }
-            #[cfg(feature = "cli")]
-            Sink::Flac(flac, pending) => flac.finish().and_then(|()| pending.commit()),
-            Sink::Stream(_) => Ok(()),
+            let Some((draft, format)) = self.file else {
+                return Ok(());
+            };
+            // Another program may have taken the name meanwhile.
+            format.check(&self.path, self.origin.as_deref())?;
+            draft.commit()
         };
         finish().map_err(|cause| cause.at(&self.path))
     }

@@ -5,7 +5,6 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use super::text;
 use crate::engine::MAX_MICROPHONES;
 
 /// No array that hears a room's reflections as plane waves is this wide, in metres. Positions
@@ -28,7 +27,7 @@ pub struct Geometry {
 #[non_exhaustive]
 pub enum GeometryError {
     /// The bytes are not text.
-    #[error("the positions are not UTF-8 or UTF-16 text")]
+    #[error("the positions are not UTF-8 text, or UTF-16 with a byte-order mark")]
     Encoding,
     /// There are no positions, or more than [`MAX_MICROPHONES`].
     #[error("there are {0} positions, but there must be from 1 to {MAX_MICROPHONES}")]
@@ -79,9 +78,13 @@ impl Geometry {
         Ok(Self { positions })
     }
 
-    /// Reads a position list from a file's bytes, in UTF-8 or UTF-16.
+    /// Reads a position list from a file's bytes, in UTF-8, or in UTF-16 with a byte-order mark.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, GeometryError> {
-        text::decode(bytes).ok_or(GeometryError::Encoding)?.parse()
+        let (text, ..) = encoding_rs::UTF_8.decode(bytes);
+        match text.contains('\0') {
+            true => Err(GeometryError::Encoding),
+            false => text.parse(),
+        }
     }
 
     /// By microphone: x, y and z in metres.

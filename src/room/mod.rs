@@ -7,7 +7,6 @@ mod fourier;
 mod geometry;
 mod poles;
 mod profile;
-mod text;
 
 pub use calibration::{
     Calibration, CalibrationError, CalibrationMethod, CalibrationSettings, DEFAULT_TEST_LEVEL_DB,

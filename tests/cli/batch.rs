@@ -47,6 +47,7 @@ fn wildcards_that_no_shell_has_expanded_name_the_takes() {
         ("a[1].wav", &["a[1].wav"]),
         ("played/?.wav", &["played/a.wav"]),
     ] {
+        let _ = fs::remove_dir_all(folder.path("done"));
         let rows = folder.json(&format!(
             "process --takes {pattern} --ref played/b.1.wav --out done"
         ));

@@ -67,7 +67,7 @@ fn a_name_that_does_not_say_wav_is_warned_of() {
     let folder = Folder::new();
     folder.write("mic.wav", RATE, &[&[0.25]]);
     folder.write("ref.wav", RATE, &[&[0.25]]);
-    for (name, warned) in [("out.mov", true), ("out.WAV", false), ("out", false)] {
+    for (name, warned) in [("out.avi", true), ("out.WAV", false), ("out", false)] {
         let summary = folder.json(&PROCESS.replace("out.wav", name));
         assert_eq!(
             summary.to_string().contains("written as WAV"),
@@ -136,4 +136,54 @@ fn names_may_have_spaces_accents_and_capitals() {
             .success()
     );
     assert_eq!(folder.read(output), [[0.25]]);
+}
+
+#[test]
+fn equal_channels_are_cleaned_as_one_and_all_reported() {
+    let (folder, reference) = (Folder::new(), speech(2, RATE, 2.0));
+    let one = echo(&reference, 0);
+    let loud = Vec::from_iter(
+        echo(&reference, 1)
+            .iter()
+            .map(|x| (99.0 * x).clamp(-1.0, 1.0)),
+    );
+    let mut nearly = one.clone();
+    *nearly.last_mut().unwrap() += 0.5;
+    folder.write("ref.wav", RATE, &[&reference]);
+    for command in ["process", "process --two-pass", "clean"] {
+        let cleaned = |microphones: &[&[f32]]| {
+            folder.write("mic.wav", RATE, microphones);
+            (
+                folder.json(&PROCESS.replace("process", command)),
+                folder.read("out.wav"),
+            )
+        };
+        let (_, distinct) = cleaned(&[&one, &loud]);
+        let (summary, output) = cleaned(&[&one, &one, &loud]);
+        assert!(
+            output == [0, 0, 1].map(|index| distinct[index].clone()),
+            "{command}"
+        );
+        assert_eq!(summary["microphones"][1], summary["microphones"][0]);
+        assert!(
+            summary.to_string().contains("microphone 3 clips"),
+            "{summary}"
+        );
+        let (_, output) = cleaned(&[&one, &nearly]);
+        assert!(output[0] != output[1], "{command}");
+    }
+}
+
+#[test]
+fn huge_samples_at_another_rate_are_clipped_and_reported() {
+    let folder = Folder::new();
+    let mut reference = speech(2, 44_100, 0.5);
+    reference[1000..1002].fill(3e38);
+    folder.write("ref.wav", 44_100, &[&reference]);
+    folder.write("mic.wav", RATE, &[&speech(3, RATE, 0.5)]);
+    for command in ["process", "clean"] {
+        let summary = folder.json(&PROCESS.replace("process", command));
+        assert!(causes(&summary).contains(&"too_loud"), "{summary}");
+        assert!(folder.read("out.wav")[0].iter().all(|x| x.abs() < 1.0));
+    }
 }

@@ -6,6 +6,7 @@ mod batch;
 mod clean;
 mod compare;
 mod inputs;
+mod losses;
 mod manuals;
 mod papers;
 mod pipes;

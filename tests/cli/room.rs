@@ -2,7 +2,8 @@
 
 use anecho::room::Profile;
 use anecho_scenes::{
-    convolve, delay, difference, direct_to_reverberant_db, gain, mix, noise, ratio_db, span,
+    at_level, convolve, delay, difference, direct_to_reverberant_db, gain, level_db, mix, noise,
+    ratio_db, span,
 };
 
 use crate::support::{Folder, PROCESS, RATE, echo};
@@ -77,7 +78,8 @@ fn positions_saved_by_any_editor_give_the_same_profile() {
 #[test]
 fn a_refused_calibration_names_its_cause_and_keeps_the_profile() {
     let folder = with_take(Folder::new());
-    std::fs::write(folder.path("room.json"), "earlier").unwrap();
+    folder.run(CALIBRATE);
+    let earlier = std::fs::read(folder.path("room.json")).unwrap();
     std::fs::write(folder.path("array.txt"), "0 cm\n20 cm").unwrap();
     for (flags, words) in [
         (
@@ -92,10 +94,14 @@ fn a_refused_calibration_names_its_cause_and_keeps_the_profile() {
     ] {
         folder.assert_refused(&format!("{CALIBRATE} {flags}"), &words);
     }
-    let loud = gain(&folder.read("take.wav")[0], 35.0);
+    let good = &folder.read("take.wav")[0];
+    let loud = gain(good, 35.0);
+    let echo_db = level_db(span(good, RATE, 1.1, 2.0));
+    let noisy = mix(&[good, &at_level(&noise(2, RATE, 3.5), echo_db + 3.0)]);
     for (take, cause) in [
         (vec![0.0; loud.len()], "silent"),
         (noise(1, RATE, 3.5), "no echo"),
+        (noisy.clone(), "echo-to-noise ratio is only -"),
         (
             loud.iter().map(|x| x.clamp(-1.0, 1.0)).collect(),
             "clipping",
@@ -104,7 +110,55 @@ fn a_refused_calibration_names_its_cause_and_keeps_the_profile() {
         folder.write("take.wav", RATE, &[&take]);
         folder.assert_refused(CALIBRATE, &[cause]);
     }
-    assert_eq!(std::fs::read(folder.path("room.json")).unwrap(), b"earlier");
+    assert!(std::fs::read(folder.path("room.json")).unwrap() == earlier);
+
+    // With nothing to lose, a noisy measurement is better than none.
+    folder.write("take.wav", RATE, &[&noisy]);
+    let output = folder
+        .command(&CALIBRATE.replace("room.json", "new.json"))
+        .output()
+        .unwrap();
+    let message = String::from_utf8(output.stderr).unwrap();
+    assert!(output.status.success() && message.contains("hardly above the noise"));
+}
+
+#[test]
+fn the_time_between_record_and_play_is_not_the_rooms_delay() {
+    let (folder, microphone, _) = Folder::with_scene();
+    folder.run(&format!(
+        "signal --out signal.wav --rate {RATE} --loudspeakers 1"
+    ));
+    let signal = &folder.read("signal.wav")[0];
+    let delay_seconds = || {
+        let profile = Profile::from_bytes(&std::fs::read(folder.path("room.json")).unwrap());
+        profile.unwrap().responses.unwrap().delay() as f32 / RATE as f32
+    };
+    for early in [-0.5, 2.0, 9.0, 0.7] {
+        let padded = [&signal[..], &vec![0.0; 9 * RATE as usize]].concat();
+        let late = delay(&padded, (early * RATE as f32) as isize);
+        folder.write("take.wav", RATE, &[&echo(&late, 0)]);
+        let output = folder.command(CALIBRATE).output().unwrap();
+        let message = String::from_utf8(output.stderr).unwrap();
+        assert!(
+            message.contains(&format!("about {:.1}", early.abs())),
+            "{message}"
+        );
+        assert_eq!(delay_seconds(), 0.0);
+        folder.run(&format!("{PROCESS} --profile room.json --suppression off"));
+        // The canceller finds the responses' place, which takes a moment.
+        let start = |signal| span(signal, RATE, 0.3, 0.8);
+        let output = &folder.read("out.wav")[0];
+        assert!(
+            ratio_db(start(&microphone), start(output)) > 25.0,
+            "{early}"
+        );
+        if early == 2.0 {
+            let together = format!("{CALIBRATE} --offset-ms 0");
+            folder.assert_refused(&together, &["2.00 s after its reference", "together"]);
+        }
+    }
+    folder.run(&format!("{CALIBRATE} --offset-ms 0"));
+    assert!((delay_seconds() - 0.7).abs() < 0.005);
 }
 
 #[test]

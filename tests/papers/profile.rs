@@ -53,11 +53,15 @@ fn other_editors_change_nothing() {
     let expected = Profile::from_bytes(VERSION_1.as_bytes()).unwrap();
     let lines: Vec<_> = VERSION_1.lines().collect();
     let spaced = format!("\r\n\t{} \r\n\r\n", lines.join(" \r\n"));
-    for text in [format!("\u{FEFF}{spaced}"), spaced, lines.concat()] {
+    for text in [spaced, lines.concat()] {
+        let marked = format!("\u{FEFF}{text}");
+        let unmarked = Vec::from_iter(text.encode_utf16().flat_map(u16::to_le_bytes));
+        assert_eq!(Profile::from_bytes(&unmarked), Err(ProfileError::Encoding));
         for bytes in [
             text.as_bytes().to_vec(),
-            text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
-            text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+            marked.as_bytes().to_vec(),
+            marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
         ] {
             assert_eq!(Profile::from_bytes(&bytes).as_ref(), Ok(&expected));
         }
@@ -86,12 +90,24 @@ fn damage_is_named() {
         ("0.35", "-1", "reverberation time"),
         ("24.5", "1e99", "echo-to-noise"),
         ("24.5", "24,5", "line 5"),
-        ("\"poles\"", "\"Poles\"", "unknown field `Poles`"),
+        (
+            "\"poles\"",
+            "\"Poles\"",
+            "`Poles`, on line 7, is no part of a profile",
+        ),
+        ("\"warp\": 0.5,", "", "`poles` has no `warp`"),
+        (
+            "\"taps\": 3",
+            "\"taps\": \"3\"",
+            "`responses.taps` has the wrong kind of value",
+        ),
+        ("{", "x{", "broken at line 1, column 1"),
         ("0.06", "0.0", "same position"),
     ] {
         let message = refusal(&VERSION_1.replace(old, new));
         assert!(message.contains(cause), "{new}: {message}");
     }
+    assert!(refusal(&VERSION_1[..200]).contains("cut short"));
     assert!(refusal("").contains("not an Anecho room profile"));
     assert!(refusal(&VERSION_1.replace("24.5", &format!("\"{}\"", "é".repeat(9999)))).len() < 500);
     let wave = b"RIFF\x24\x08\0\0WAVE";

@@ -4,6 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
+use crate::cli::inputs::EqualChannels;
 use crate::cli::summary::Summary;
 
 /// More jumps than this are only counted in the text.
@@ -27,6 +28,14 @@ pub(in crate::cli) struct Report {
 pub(super) struct Jump {
     pub(super) at_seconds: f64,
     pub(super) by_ms: f64,
+}
+
+impl Report {
+    /// As [`Summary::spread`].
+    pub(in crate::cli) fn spread(&mut self, equal: &EqualChannels) {
+        self.summary.spread(equal);
+        self.echo_db = equal.spread(&self.echo_db);
+    }
 }
 
 impl fmt::Display for Report {

@@ -20,7 +20,7 @@ use super::source::Source;
 use super::summary::Summary;
 use super::{pipes, profile};
 use crate::engine::{Algorithm, MAX_MICROPHONES, Settings, State, Suppression};
-use crate::files;
+use crate::files::{self, Choice};
 use figures::{Energies, Yardstick};
 use page::{Page, Version};
 use spectrogram::Spectrogram;
@@ -71,9 +71,12 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
         .iter()
         .map(|(name, _)| *name)
         .chain([CLEAN, UNTOUCHED]);
-    for file in names.flat_map(Take::file_names).chain([PAGE.into()]) {
-        files::refuse_overwrite(&arguments.out.join(file), &sources)?;
+    for file in names.flat_map(Take::file_names) {
+        let path = arguments.out.join(file);
+        pipes::refuse_overwrite(&path, &sources)?;
+        files::check_destination(&path, Choice::Wav, Some(take::ORIGIN))?;
     }
+    files::refuse_other_text(&arguments.out.join(PAGE), page::TITLE)?;
 
     catch_interrupts();
     let frames = count_frames(&arguments.inputs)?;
@@ -161,7 +164,7 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
     files::write_bytes(&path, page.html()?.as_bytes())?;
     super::report::print(&format!("{page}Open {} in a browser.", path.display()))?;
     for warning in &page.warnings {
-        eprintln!("warning: {warning}");
+        super::report::warn(warning);
     }
     Ok(())
 }

@@ -8,6 +8,9 @@ use super::figures::Figures;
 use super::spectrogram::Picture;
 use super::take::Take;
 
+/// By this, an earlier page is told from a file of the user's.
+pub(super) const TITLE: &str = "<title>Anecho: algorithms compared</title>";
+
 /// What `page.js` draws.
 #[derive(Serialize)]
 pub(super) struct Page {
@@ -53,6 +56,7 @@ impl Page {
         let data = serde_json::to_string(self)?.replace('<', "\\u003c");
         Ok(format!(
             include_str!("page.html"),
+            title = TITLE,
             style = include_str!("page.css"),
             script = include_str!("page.js"),
             data = data,

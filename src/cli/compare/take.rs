@@ -8,6 +8,8 @@ use super::figures::Energies;
 use super::spectrogram::Spectrogram;
 use crate::files::{Description, Encoding, Writer};
 
+/// The mark of the files that a later comparison may replace.
+pub(super) const ORIGIN: &str = "comparison";
 /// The formats that every browser plays.
 const PLAYABLE: [Encoding; 3] = [Encoding::Int16, Encoding::Int24, Encoding::Float32];
 
@@ -36,14 +38,18 @@ impl Take {
     ) -> Result<Self> {
         let rate = description.sample_rate;
         let [whole, playable] = Self::file_names(name).map(|file| folder.join(file));
+        let create = |path: &Path, mut description: Description| {
+            description.metadata.origin = Some(ORIGIN.into());
+            Writer::create(path, description)
+        };
         let playable = (description.channels > 1 || !PLAYABLE.contains(&description.encoding))
-            .then(|| Writer::create(&playable, Description::new(rate, 1, Encoding::Float32)));
+            .then(|| create(&playable, Description::new(rate, 1, Encoding::Float32)));
         Ok(Self {
             name,
             energies: Energies::new(rate),
             spectrogram: Spectrogram::new(rate, frames),
             microphone,
-            whole: Writer::create(&whole, description.clone())?,
+            whole: create(&whole, description.clone())?,
             playable: playable.transpose()?,
         })
     }

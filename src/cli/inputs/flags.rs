@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use super::track_choice;
 use crate::cli::parsers::within;
 
 /// A day, which is as far as time stamps reach.
@@ -16,12 +17,13 @@ pub(in crate::cli) struct InputFlags {
     #[arg(long = "ref", value_name = "FILE", num_args = 1..,
           required_unless_present_any = ["ref_channel", "ref_track"])]
     pub(in crate::cli) reference: Vec<PathBuf>,
-    /// The audio track of --mic that holds the microphones, from 1 [default: the first]
-    #[arg(long, value_name = "N", value_parser = within(1..=1024usize))]
-    pub(super) mic_track: Option<usize>,
-    /// The audio track that holds the reference, from 1: of --ref, or else of --mic
-    #[arg(long, value_name = "N", value_parser = within(1..=1024usize))]
-    pub(super) ref_track: Option<usize>,
+    /// The audio tracks of --mic that hold the microphones, by name or from 1, such as 1,2.
+    /// `anecho tracks` lists them [default: the first]
+    #[arg(long, value_name = "TRACK", value_parser = track_choice::parse)]
+    pub(super) mic_track: Vec<String>,
+    /// The audio tracks that hold the reference, by name or from 1: of --ref, or else of --mic
+    #[arg(long, value_name = "TRACK", value_parser = track_choice::parse)]
+    pub(super) ref_track: Vec<String>,
     /// The channels of --mic to use, from 1, such as 1,2 [default: all but the reference's]
     #[arg(long, value_name = "N", value_delimiter = ',', value_parser = within(1..=1024usize))]
     pub(super) mic_channel: Vec<usize>,
@@ -36,7 +38,7 @@ pub(in crate::cli) struct InputFlags {
 }
 
 impl InputFlags {
-    /// Every file named, for [`crate::files::refuse_overwrite`].
+    /// Every file named.
     pub(in crate::cli) fn paths(&self) -> Vec<&Path> {
         let named = self.mic.iter().chain(&self.reference);
         named.map(PathBuf::as_path).collect()
@@ -55,12 +57,12 @@ impl InputFlags {
     pub(in crate::cli) fn file_names(&self) -> [Vec<String>; 2] {
         let name = |path: &PathBuf| path.file_name().unwrap_or_default().display().to_string();
         [
-            (&self.mic, self.mic_track, &self.mic_channel),
-            (&self.reference, self.ref_track, &self.ref_channel),
+            (&self.mic, &self.mic_track, &self.mic_channel),
+            (&self.reference, &self.ref_track, &self.ref_channel),
         ]
         .map(|(paths, track, channels)| {
             (paths.iter().map(name))
-                .chain(track.map(|n| format!("track {n}")))
+                .chain(track.iter().map(|n| format!("track {n}")))
                 .chain(channels.iter().map(|n| format!("channel {n}")))
                 .collect()
         })

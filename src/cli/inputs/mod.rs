@@ -1,19 +1,27 @@
 //! The microphones and the reference, gathered from the files that hold them.
 
+mod equal;
 mod flags;
+mod microphones;
 mod selection;
+mod starts;
 mod track;
+mod track_choice;
 mod warnings;
+
+use std::path::PathBuf;
 
 use anyhow::{Result, anyhow, ensure};
 
+pub(super) use self::equal::EqualChannels;
 pub(super) use self::flags::InputFlags;
 use self::flags::names;
 use self::selection::{Selection, same_input};
 use self::track::Track;
+use super::report::warn;
 use super::source::{Chunk, Source};
 use crate::engine::{Format, SAMPLE_RATES};
-use crate::files::{self, Audio, CHUNK_FRAMES, Description};
+use crate::files::{self, Audio, CHUNK_FRAMES};
 
 /// All the input files, read in step, a chunk at a time.
 pub(super) struct Inputs {
@@ -22,9 +30,9 @@ pub(super) struct Inputs {
     pub(super) microphones: Vec<Vec<f32>>,
     /// The current chunk.
     pub(super) reference: Vec<Vec<f32>>,
-    /// The microphones' files come first.
+    /// The microphones' come first.
     tracks: Vec<Track>,
-    microphone_files: usize,
+    microphone_tracks: usize,
     /// Every channel of every file.
     channels: Vec<Vec<f32>>,
     /// Where in `channels` each microphone is, and then each reference channel.
@@ -37,11 +45,10 @@ impl InputFlags {
     pub(super) fn open(&self) -> Result<Inputs> {
         let is_shifted = self.offset_ms.is_some_and(|ms| ms != 0.0);
         let mut inputs = Inputs::new(self, Selection::new(self, is_shifted)?)?;
-        for index in inputs.microphone_files..inputs.tracks.len() {
+        for index in inputs.microphone_tracks..inputs.tracks.len() {
             let given = self.offset_ms.map(|ms| ms / 1000.0);
             if let Some(seconds) = given.or(inputs.track_offset(index)) {
-                let frames = seconds * f64::from(inputs.format.sample_rate());
-                inputs.tracks[index].place(frames.round() as i64);
+                inputs.place(index, seconds);
             }
         }
         Ok(inputs)
@@ -50,6 +57,12 @@ impl InputFlags {
     /// With every file from its first sample, for `clean` to line up.
     pub(super) fn open_unaligned(&self) -> Result<Inputs> {
         Inputs::new(self, Selection::new(self, false)?)
+    }
+
+    /// Whether the flags, or a file that holds both, tell when the reference starts.
+    pub(super) fn has_known_offset(&self) -> bool {
+        let is_recording = |path: &PathBuf| self.mic.iter().any(|mic| same_input(mic, path));
+        self.offset_ms.is_some() || self.reference.iter().all(is_recording)
     }
 
     /// The microphones and the reference, at the microphones' rate and length. Warnings go to
@@ -71,9 +84,7 @@ impl InputFlags {
                 limit / sample_rate as usize
             );
         }
-        for warning in inputs.warnings() {
-            eprintln!("warning: {warning}");
-        }
+        inputs.unaligned_warnings().into_iter().for_each(warn);
         let reference = channels.split_off(inputs.format.microphones());
         let audio = |channels| Audio {
             sample_rate,
@@ -120,7 +131,7 @@ impl Inputs {
         format(1, &flags.mic)?;
         let format = format(references, flags.reference_paths())?;
         let channels = selection.readers.iter().map(|r| r.description().channels);
-        Ok(Self {
+        let mut inputs = Self {
             format,
             microphones: vec![Vec::new(); microphones],
             reference: vec![Vec::new(); references],
@@ -128,10 +139,17 @@ impl Inputs {
             tracks: (selection.readers.into_iter())
                 .map(|reader| Track::new(reader, sample_rate))
                 .collect::<Result<_>>()?,
-            microphone_files: flags.mic.len(),
+            microphone_tracks: selection.microphone_readers,
             routes: [selection.microphones, selection.reference].concat(),
             notes: selection.notes,
-        })
+        };
+        for index in 0..inputs.tracks.len() {
+            let wait = inputs.tracks[index].start_seconds() - inputs.common_start(index);
+            if wait > 0.0 {
+                inputs.place(index, wait);
+            }
+        }
+        Ok(inputs)
     }
 
     /// Reads the next [`CHUNK_FRAMES`] of every channel, with silence past the end of its file.
@@ -140,12 +158,12 @@ impl Inputs {
     pub(super) fn advance_both(&mut self) -> Result<[usize; 2]> {
         self.channels.iter_mut().for_each(Vec::clear);
         let (mut first, mut recorded, mut played) = (0, 0, 0);
-        let first_reference = self.first_reference_file();
+        let first_reference = self.first_reference_track();
         for (index, track) in self.tracks.iter_mut().enumerate() {
             let count = track.reader.description().channels;
             let frames = track.read(CHUNK_FRAMES, &mut self.channels[first..first + count])?;
             first += count;
-            if index < self.microphone_files {
+            if index < self.microphone_tracks {
                 recorded = recorded.max(frames);
             }
             if index >= first_reference {
@@ -161,55 +179,17 @@ impl Inputs {
     }
 
     /// With no file of its own, the reference lies in the microphones'.
-    fn first_reference_file(&self) -> usize {
-        self.microphone_files % self.tracks.len()
-    }
-
-    /// How many seconds a track starts after the microphones' track in the same file.
-    fn track_offset(&self, index: usize) -> Option<f64> {
-        let start = |track: &Track| track.reader.description().tracks.start_seconds;
-        let own = &self.tracks[index];
-        let recording = (self.tracks[..self.microphone_files].iter())
-            .find(|track| same_input(track.reader.path(), own.reader.path()))?;
-        Some(start(own) - start(recording))
-    }
-
-    /// How many seconds after the first microphone the reference starts, by their tracks' start
-    /// times or their time stamps.
-    pub(super) fn stamped_offset(&self) -> Option<f64> {
-        let stamp = |file: usize| {
-            let stamp = self.tracks[file].reader.description().time_stamp();
-            stamp.filter(|&stamp| stamp > 0.0)
-        };
-        let reference = self.first_reference_file();
-        (self.track_offset(reference)).or_else(|| Some(stamp(reference)? - stamp(0)?))
-    }
-
-    /// The form of the cleaned file: the first microphone file's, at the precision of the best.
-    pub(super) fn output_description(&self) -> Description {
-        let first = self.tracks[0].reader.description();
-        let kept = &self.routes[..self.format.microphones()];
-        let mut output = Description {
-            channels: kept.len(),
-            metadata: first.metadata.after_cleaning(kept, first.channels),
-            ..first.clone()
-        };
-        for track in &self.tracks[1..self.microphone_files] {
-            output.encoding = output.encoding.max(track.reader.description().encoding);
-        }
-        if !kept.iter().copied().eq(0..first.channels) {
-            output.channel_mask = 0;
-        }
-        output
+    fn first_reference_track(&self) -> usize {
+        self.microphone_tracks % self.tracks.len()
     }
 
     /// What is odd about the files, if the reference may have any start and length.
     pub(super) fn unaligned_warnings(&self) -> Vec<String> {
-        self.warnings_for(self.microphone_files)
+        self.warnings_for(self.microphone_tracks)
     }
 
     fn warnings_for(&self, aligned: usize) -> Vec<String> {
-        let found = warnings::about(&self.tracks, self.microphone_files, aligned);
+        let found = warnings::about(&self.tracks, self.microphone_tracks, aligned);
         [self.notes.clone(), found].concat()
     }
 }

@@ -3,15 +3,17 @@
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 
 use super::flags::{InputFlags, names};
+use super::track_choice::{list, resolve};
 use crate::cli::pipes;
 use crate::files::{self, Reader};
 
 pub(super) struct Selection {
     /// The microphones' come first. The reference has none if it lies among their channels.
     pub(super) readers: Vec<Reader>,
+    pub(super) microphone_readers: usize,
     /// Counted through the channels of all the readers.
     pub(super) microphones: Vec<usize>,
     pub(super) reference: Vec<usize>,
@@ -23,6 +25,13 @@ pub(super) fn same_input(a: &Path, b: &Path) -> bool {
     a == b || files::same_file(a, b)
 }
 
+/// The first track that is not `taken`.
+fn first_free(taken: &[usize]) -> usize {
+    (0..taken.len())
+        .find(|track| !taken.contains(track))
+        .unwrap_or(taken.len())
+}
+
 impl Selection {
     /// A reference that `is_shifted` needs a reader of its own, wherever it lies.
     pub(super) fn new(flags: &InputFlags, is_shifted: bool) -> Result<Self> {
@@ -32,21 +41,29 @@ impl Selection {
             || (mic.len() == 1 && references.iter().all(|path| is_recording(path)));
         // One file on both sides means two of its tracks, unless it is split by channel.
         let by_track = same_files && flags.ref_channel.is_empty();
-        let mic_track = match (flags.mic_track, flags.ref_track) {
-            (Some(number), _) => number - 1,
-            (None, Some(1)) if by_track => 1,
-            (None, _) => 0,
+        let ref_tracks = |path| resolve(path, &flags.ref_track, "--ref-track");
+        let played = if same_files {
+            ref_tracks(&mic[0])?
+        } else {
+            Vec::new()
         };
-        let ref_track = flags.ref_track.map(|number| number - 1);
-        let same_track = same_files && ref_track.is_none_or(|track| track == mic_track);
-        ensure!(
-            !(by_track && ref_track == Some(mic_track)),
-            "{}: track {} cannot be both the microphone and the reference: choose another \
-             --ref-track, or split it with --ref-channel",
-            names(mic),
-            mic_track + 1
-        );
-        let is_split = same_track && !by_track;
+        let mic_tracks = |path| match flags.mic_track.is_empty() {
+            true => Ok(vec![if by_track { first_free(&played) } else { 0 }]),
+            false => resolve(path, &flags.mic_track, "--mic-track"),
+        };
+        let recorded = mic_tracks(&mic[0])?;
+        let is_split = same_files && !by_track && (played.is_empty() || played == recorded);
+        if let Some(track) = played
+            .iter()
+            .find(|track| !is_split && recorded.contains(track))
+        {
+            bail!(
+                "{}: track {} cannot be both the microphone and the reference: choose another \
+                 --ref-track, or split it with --ref-channel",
+                names(mic),
+                track + 1
+            );
+        }
         let own_readers = match (is_split, is_shifted) {
             (true, false) => &[],
             (true, true) => &mic[..],
@@ -64,30 +81,34 @@ impl Selection {
 
         let (mut readers, mut notes) = (Vec::new(), Vec::new());
         for path in mic {
-            let reader = pipes::open(path, mic_track)?;
-            if flags.mic_track.is_none() {
-                notes.extend(track_note(&reader, mic_track, "microphone", "--mic-track"));
-            }
-            readers.push(reader);
-        }
-        for path in own_readers {
-            let recording = mic.iter().position(|mic| same_input(mic, path));
-            let track = ref_track.unwrap_or(match recording {
-                Some(_) if is_split => mic_track,
-                Some(index) if readers[index].description().tracks.names.len() > 1 => {
-                    usize::from(mic_track == 0)
+            for track in mic_tracks(path)? {
+                let reader = pipes::open(path, track)?;
+                if flags.mic_track.is_empty() {
+                    notes.extend(track_note(&reader, "microphone", "--mic-track"));
                 }
-                _ => 0,
-            });
-            let reader = pipes::open(path, track)?;
-            if ref_track.is_none() && !is_split {
-                notes.extend(track_note(&reader, track, "reference", "--ref-track"));
+                readers.push(reader);
             }
-            readers.push(reader);
+        }
+        let microphone_readers = readers.len();
+        for path in own_readers {
+            let is_chosen = is_split || !flags.ref_track.is_empty();
+            let tracks = match (is_split, is_chosen) {
+                (true, _) => mic_tracks(path)?,
+                (false, true) => ref_tracks(path)?,
+                (false, false) => vec![usual_reference(path, &readers[..microphone_readers])],
+            };
+            for track in tracks {
+                let reader = pipes::open(path, track)?;
+                if !is_chosen {
+                    notes.extend(track_note(&reader, "reference", "--ref-track"));
+                }
+                readers.push(reader);
+            }
         }
 
         let count = |readers: &[Reader]| readers.iter().map(|r| r.description().channels).sum();
-        let (recorded, all): (usize, usize) = (count(&readers[..mic.len()]), count(&readers));
+        let (recorded, all): (usize, usize) =
+            (count(&readers[..microphone_readers]), count(&readers));
         let first = if own_readers.is_empty() { 0 } else { recorded };
         let reference = choose(first..all, &flags.ref_channel, "--ref-channel", references)?;
         let mut microphones = choose(0..recorded, &flags.mic_channel, "--mic-channel", mic)?;
@@ -102,6 +123,7 @@ impl Selection {
         }
         Ok(Self {
             readers,
+            microphone_readers,
             microphones,
             reference,
             notes,
@@ -109,20 +131,30 @@ impl Selection {
     }
 }
 
+/// The first track of a file that none of the `microphones` is read from, if it has one.
+fn usual_reference(path: &Path, microphones: &[Reader]) -> usize {
+    let own = Vec::from_iter(
+        microphones
+            .iter()
+            .filter(|reader| same_input(reader.path(), path)),
+    );
+    let free = first_free(&Vec::from_iter(own.iter().map(|reader| reader.track())));
+    let is_there = own
+        .iter()
+        .any(|reader| free < reader.description().tracks.names.len());
+    if is_there { free } else { 0 }
+}
+
 /// Lists a file's tracks, if it has several, and says which one became the `role`.
-fn track_note(reader: &Reader, track: usize, role: &str, flag: &str) -> Option<String> {
+fn track_note(reader: &Reader, role: &str, flag: &str) -> Option<String> {
     let names = &reader.description().tracks.names;
-    let listed = (1..).zip(names).map(|(number, name)| match name.as_str() {
-        "" => format!("{number}"),
-        name => format!("{number} \"{name}\""),
-    });
     (names.len() > 1).then(|| {
         format!(
             "{}: it has {} audio tracks ({}), and track {} was used as the {role}: choose with {flag}",
             reader.path().display(),
             names.len(),
-            Vec::from_iter(listed).join(", "),
-            track + 1
+            list(names),
+            reader.track() + 1
         )
     })
 }

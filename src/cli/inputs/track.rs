@@ -4,11 +4,14 @@ use anyhow::Result;
 use rubato::audioadapter_buffers::direct::SequentialSliceOfVecs;
 use rubato::{Fft, FixedSync, Resampler, WindowFunction};
 
+use crate::engine::LOUDEST;
 use crate::files::{CHUNK_FRAMES, Reader};
 
 /// The converter's filter is about this many input samples long: flat to 97% of the band from
 /// 96 to 48 kHz.
 const FILTER_FRAMES: usize = 2048;
+/// The converter's sums stay finite below this, and a sample that was too loud still is afterwards.
+const LOUDEST_CONVERTED: f32 = 16.0 * LOUDEST;
 
 /// A file's samples, converted to another rate if need be, with no delay.
 pub(super) struct Track {
@@ -36,9 +39,15 @@ impl Track {
         })
     }
 
+    /// By its file's clock.
+    pub(super) fn start_seconds(&self) -> f64 {
+        self.reader.description().tracks.start_seconds
+    }
+
     /// Moves the file later by silence before it, or earlier by dropping its start.
     pub(super) fn place(&mut self, frames: i64) {
-        (self.lead, self.is_placed) = (frames, true);
+        self.lead += frames;
+        self.is_placed = true;
     }
 
     /// Appends `frames` samples to each channel, or fewer at the end, and says how many.
@@ -118,10 +127,10 @@ impl Converter {
             for channel in &mut self.input {
                 channel.resize(takes, 0.0);
                 // The transform would spread one bad sample over a whole block.
-                channel
-                    .iter_mut()
-                    .filter(|x| !x.is_finite())
-                    .for_each(|x| *x = 0.0);
+                for sample in channel {
+                    let finite = if sample.is_finite() { *sample } else { 0.0 };
+                    *sample = finite.clamp(-LOUDEST_CONVERTED, LOUDEST_CONVERTED);
+                }
             }
             self.resampler.process_into_buffer(
                 &SequentialSliceOfVecs::new(&self.input, channels, takes)?,

@@ -4,8 +4,6 @@ use super::track::Track;
 
 /// Files whose lengths or time stamps differ by less than this are taken to match.
 const MATCH_SECONDS: f64 = 1.0;
-/// Sound that is out of place by less than a frame of video passes unnoticed.
-const VIDEO_FRAME_SECONDS: f64 = 0.03;
 
 /// The first `microphones` of the tracks are theirs, and the first `aligned` should start and end
 /// together.
@@ -34,15 +32,8 @@ pub(super) fn about(tracks: &[Track], microphones: usize, aligned: usize) -> Vec
                 "it was converted to the first microphone's {rate} Hz"
             ));
         }
-        let wait = file.tracks.start_seconds - file.tracks.earliest_seconds;
-        if index == 0 && wait > VIDEO_FRAME_SECONDS {
-            warn(format!(
-                "the microphone, and so the output, starts {wait:.3} s into it: to put the output \
-                 back, give FFmpeg -itsoffset {wait:.3}"
-            ));
-        }
         if index == 0 && file.metadata.is_partial {
-            warn("some of its tags are too large to be carried over".into());
+            warn("some of its tags are too large or too damaged to be carried over".into());
         }
         if index >= aligned {
             continue;

@@ -24,10 +24,7 @@ const UNSTAMPED: [&str; 6] = ["aac", "loas", "mp3", "ac3", "eac3", "dts"];
 pub(in crate::files) fn open(path: &Path, track: usize) -> Option<Result<Opened, Cause>> {
     let probe = match Probe::of(path) {
         Ok(probe) => probe?,
-        Err(_) => {
-            let has_ffmpeg = program::command("ffmpeg").arg("-version").status().is_ok();
-            return has_ffmpeg.then_some(Err(Cause::NoFfprobe));
-        }
+        Err(_) => return program::runs("ffmpeg").then_some(Err(Cause::NoFfprobe)),
     };
     let names = Vec::from_iter(probe.audio().map(|stream| stream.title()));
     let Some(stream) = probe.audio().nth(track) else {

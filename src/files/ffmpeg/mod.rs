@@ -3,5 +3,9 @@
 mod decode;
 pub(super) mod probe;
 mod program;
+mod remux;
 
 pub(super) use decode::open;
+pub(super) use probe::{Probe, Stream, origin};
+pub(super) use program::is_installed;
+pub(super) use remux::{Output, Remux, Sound};

@@ -16,6 +16,8 @@ const PLAYLISTS: [&str; 4] = ["concat", "dash", "hls", "imf"];
 const ENTRIES: &str = "format=format_name,start_time,duration:stream=index,codec_type,\
     codec_name,codec_tag_string,sample_fmt,bits_per_raw_sample,channel_layout:stream_tags:\
     stream_disposition";
+/// A video's origin follows this in the name of a track's handler, which all containers keep.
+pub(super) const ORIGIN_PREFIX: &str = "SoundHandler, Anecho ";
 /// WAV's masks for the layouts of more than two channels.
 const CHANNEL_MASKS: [(&str, u32); 12] = [
     ("2.1", 0xb),
@@ -36,7 +38,7 @@ const CHANNEL_MASKS: [(&str, u32); 12] = [
 #[serde(default)]
 pub(in crate::files) struct Probe {
     pub(super) format: Format,
-    pub(super) streams: Vec<Stream>,
+    pub(in crate::files) streams: Vec<Stream>,
     /// What it logged while it tried the start of every stream, pictures included.
     #[serde(skip)]
     pub(super) errors: Vec<String>,
@@ -52,11 +54,11 @@ pub(super) struct Format {
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
-pub(super) struct Stream {
-    pub(super) index: usize,
-    pub(super) codec_type: String,
-    pub(super) codec_name: String,
-    pub(super) codec_tag_string: String,
+pub(in crate::files) struct Stream {
+    pub(in crate::files) index: usize,
+    pub(in crate::files) codec_type: String,
+    codec_name: String,
+    pub(in crate::files) codec_tag_string: String,
     sample_fmt: String,
     bits_per_raw_sample: String,
     channel_layout: String,
@@ -66,7 +68,7 @@ pub(super) struct Stream {
 
 impl Probe {
     /// `None` if FFprobe cannot open the file, or it is a playlist.
-    pub(super) fn of(path: &Path) -> io::Result<Option<Self>> {
+    pub(in crate::files) fn of(path: &Path) -> io::Result<Option<Self>> {
         let mut command = program::command("ffprobe");
         command.args(["-of", "json", "-show_entries", ENTRIES]);
         let mut process =
@@ -86,7 +88,7 @@ impl Probe {
         (!PLAYLISTS.contains(&probe.format.format_name.as_str())).then_some(probe)
     }
 
-    pub(super) fn audio(&self) -> impl Iterator<Item = &Stream> {
+    pub(in crate::files) fn audio(&self) -> impl Iterator<Item = &Stream> {
         self.streams
             .iter()
             .filter(|stream| stream.codec_type == "audio")
@@ -102,6 +104,15 @@ impl Probe {
     }
 }
 
+/// The origin with which a video was marked.
+pub(in crate::files) fn origin(path: &Path) -> Option<String> {
+    let probe = Probe::of(path).ok()??;
+    let mut names = probe
+        .audio()
+        .filter_map(|stream| stream.tag("handler_name"));
+    names.find_map(|name| Some(name.strip_prefix(ORIGIN_PREFIX)?.into()))
+}
+
 fn seconds(text: &str) -> Option<f64> {
     text.parse()
         .ok()
@@ -110,7 +121,7 @@ fn seconds(text: &str) -> Option<f64> {
 
 impl Stream {
     /// Containers differ in the case of their tags.
-    pub(super) fn tag(&self, name: &str) -> Option<&str> {
+    pub(in crate::files) fn tag(&self, name: &str) -> Option<&str> {
         let mut tags = self.tags.iter();
         tags.find_map(|(key, value)| key.eq_ignore_ascii_case(name).then_some(value.as_str()))
     }
@@ -120,16 +131,16 @@ impl Stream {
     }
 
     /// Moving pictures, and not a cover.
-    pub(super) fn is_video(&self) -> bool {
+    pub(in crate::files) fn is_video(&self) -> bool {
         self.codec_type == "video" && self.disposition.get("attached_pic") != Some(&1)
     }
 
     /// FFmpeg before version 6.1 takes ISO's PCM for 16-bit, whatever it is, or does not know it.
-    pub(super) fn is_iso_pcm(&self) -> bool {
+    pub(in crate::files) fn is_iso_pcm(&self) -> bool {
         ["ipcm", "fpcm"].contains(&self.codec_tag_string.as_str())
     }
 
-    pub(super) fn coding(&self) -> Coding {
+    pub(in crate::files) fn coding(&self) -> Coding {
         match self.codec_name.starts_with("pcm_") {
             true => Coding::Pcm,
             false => Coding::Other(printable(self.codec_name.as_bytes())),

@@ -21,6 +21,14 @@ pub(super) fn command(program: &str) -> Command {
     command
 }
 
+pub(in crate::files) fn is_installed() -> bool {
+    runs("ffmpeg") && runs("ffprobe")
+}
+
+pub(super) fn runs(program: &str) -> bool {
+    command(program).arg("-version").status().is_ok()
+}
+
 /// The `file:` before the name keeps it from being an option or a URL.
 pub(super) fn location(path: &Path) -> io::Result<OsString> {
     let mut location = OsString::from("file:");

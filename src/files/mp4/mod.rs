@@ -45,14 +45,13 @@ pub(super) fn open(mut file: File, number: usize) -> Result<Opened, Cause> {
     let (edit, codec_priming) = (&track.edit, codec.priming());
     let span = |rate: f64| {
         let frames = |seconds: f64| (seconds * rate).round() as u64;
+        // The movie's header counts only what came before the fragments.
+        let seconds = edit.seconds.filter(|_| layout.fragments.is_empty());
         Span {
             skip: (edit.priming_seconds).map_or(codec_priming, |all| frames(all - first_seconds)),
-            // The movie's header counts only what came before the fragments.
-            limit: edit
-                .seconds
-                .filter(|_| layout.fragments.is_empty())
-                .map(frames),
-            promised: None,
+            limit: seconds.map(frames),
+            // FFmpeg closes up dropouts in PCM's tables, and only the length shows them.
+            promised: seconds.filter(|_| sound.frame_bytes.is_some()).map(frames),
         }
     };
     let placement = Tracks {

@@ -29,13 +29,23 @@ pub(super) fn extension(config: Option<&[u8]>, sample_rate: u32) -> Extension {
     }
 }
 
-/// How many channels a packet's first element holds, if it holds sound. Symphonia would leave the
-/// second channel of a stereo track silent where its packets are mono.
+/// How many channels a packet's first element of sound holds. Symphonia would leave the second
+/// channel of a stereo track silent where its packets are mono.
 pub(super) fn channels(packet: &[u8]) -> Option<usize> {
-    match packet.first()? >> 5 {
-        0 => Some(1),
-        1 => Some(2),
-        _ => None,
+    const FILL: u32 = 6;
+    let mut reader = BitReaderLtr::new(packet);
+    loop {
+        match reader.read_bits_leq32(3).ok()? {
+            kind @ (0 | 1) => return Some(1 + kind as usize),
+            FILL => {
+                let bytes = match reader.read_bits_leq32(4).ok()? {
+                    15 => 14 + reader.read_bits_leq32(8).ok()?,
+                    bytes => bytes,
+                };
+                reader.ignore_bits(8 * bytes).ok()?;
+            }
+            _ => return None,
+        }
     }
 }
 

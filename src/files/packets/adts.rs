@@ -54,8 +54,8 @@ pub(in crate::files) fn open(file: File) -> Result<Opened, Cause> {
         .for_codec(id::CODEC_ID_AAC)
         .with_sample_rate(shape.sample_rate)
         .with_channels(Channels::Discrete(shape.channels as u16));
-    let codec = Codec::new(&parameters).filter(|_| shape.channels > 0);
-    let blocks = FrameBlocks::new(frames, packet, codec.ok_or_else(unsupported)?)?;
+    let codec = Codec::new(&parameters).ok_or_else(unsupported)?;
+    let blocks = FrameBlocks::new(frames, packet, codec)?;
     codec::open(blocks, &parameters, |_| Span {
         promised: Some(count * FRAME_SAMPLES),
         ..Span::default()

@@ -37,6 +37,10 @@ impl Codec {
     /// `None` if there is no decoder for these parameters.
     pub(in crate::files) fn new(parameters: &AudioCodecParameters) -> Option<Self> {
         let (coding, header) = (coding(parameters), parameters.extra_data.as_deref());
+        // Symphonia would divide by it.
+        if (parameters.channels.as_ref()).is_some_and(|channels| channels.count() == 0) {
+            return None;
+        }
         let decoder = match coding {
             Coding::Flac => Decoder::Flac(Flac::new(header?)?),
             Coding::Opus => Decoder::Opus(Box::new(Opus::new(header?)?)),

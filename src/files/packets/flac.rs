@@ -8,6 +8,8 @@ use std::io::Read;
 use flac_codec::Error;
 use flac_codec::decode::FlacChannelReader;
 use flac_codec::metadata::read_info;
+use symphonia::core::checksum::Crc16Ansi;
+use symphonia::core::io::Monitor;
 
 use super::decoded::Block;
 
@@ -38,6 +40,12 @@ impl Flac {
     }
 
     pub(super) fn decode(&self, frame: &[u8], block: &mut Block) -> Result<(), Error> {
+        // The decoder looks at the sum last, and panics on some damage before it gets there.
+        let mut sum = Crc16Ansi::new(0);
+        sum.process_buf_bytes(frame);
+        if sum.crc() != 0 {
+            return Err(Error::Crc16Mismatch);
+        }
         let mut reader = FlacChannelReader::new(self.header.chain(frame))?;
         let full_scale = (1u64 << (self.bits - 1)) as f32;
         let scaled = |channel: &[i32]| channel.iter().map(|&x| x as f32 / full_scale).collect();

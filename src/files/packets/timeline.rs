@@ -19,6 +19,8 @@ const WINDOW_BLOCKS: usize = 4096;
 /// before they reach a finer clock, so a tick counts as at least that.
 const LEAST_STEP_TICKS: f64 = 1.5;
 const MILLISECOND: f64 = 1e-3;
+/// The time between two rounded stamps is right to a tick, and a little more is allowed.
+const ROUNDING_TICKS: f64 = 1.1;
 /// One stamp alone must stand out by this many times the mean jitter, which is over five standard
 /// deviations. That matters at the ends of a track, where few stamps lie to one side.
 const LONE_STAMP_JITTERS: f64 = 10.0;
@@ -26,6 +28,8 @@ const LONE_STAMP_JITTERS: f64 = 10.0;
 const LONGEST_GAP_SECONDS: f64 = 3600.0;
 /// After a longer step back, the clock has started again, and the audio is new.
 const LONGEST_OVERLAP_SECONDS: f64 = 0.5;
+/// What a muxer may put between the first two packets.
+const LEAD_IN_SECONDS: f64 = 0.25;
 /// Drift that would show against a picture.
 const NOTICED_DRIFT_SECONDS: f64 = 0.1;
 
@@ -53,7 +57,7 @@ pub(in crate::files) struct Timeline<B> {
     end: Option<Result<(), Cause>>,
     read_seconds: f64,
     last_stamp: Option<f64>,
-    /// What has been given out, less the steps that have been made up for.
+    /// What has been given out since the last step, less the steps so far.
     past: VecDeque<Mark>,
     first_lateness: f64,
     /// The sum of those steps.
@@ -115,7 +119,8 @@ impl<B: Blocks> Timeline<B> {
 
     /// The step before the packet that has this `lateness`, in seconds.
     fn step(&mut self, lateness: f64) -> Option<f64> {
-        let least = LEAST_STEP_TICKS * self.tick_seconds.max(MILLISECOND);
+        let rounding = self.tick_seconds.max(MILLISECOND);
+        let least = LEAST_STEP_TICKS * rounding;
         if (lateness - self.shift - self.past.back()?.lateness).abs() < least {
             return None;
         }
@@ -126,11 +131,11 @@ impl<B: Blocks> Timeline<B> {
             .filter_map(|(_, mark)| Some((*mark)?.lateness));
         let after = [lateness].into_iter().chain(later);
         let after = Vec::from_iter(after.map(|lateness| lateness - self.shift));
-        let jitter = jitter(&[&before[..], &after].concat());
+        let jitter = jitter(&[&before[..], &after].concat(), rounding);
         let margin = least + LONE_STAMP_JITTERS * jitter / before.len().min(after.len()) as f64;
         let [(was_low, was_high), (low, high)] = [&before, &after].map(|side| range(side));
 
-        let tolerance = self.tick_seconds + jitter;
+        let tolerance = ROUNDING_TICKS * self.tick_seconds + jitter;
         if low - was_high > margin {
             // The baseline follows a drift, but not the rounding of earlier gaps, which would add up.
             self.baseline = match self.baseline.is_finite() {
@@ -167,11 +172,12 @@ impl<B: Blocks> Timeline<B> {
                 &mut self.restarts
             };
             // Muxers stretch the first packet to start the sound with the picture, which is no fault.
-            if self.past.len() > 1 || step.abs() > LONGEST_OVERLAP_SECONDS {
+            if self.past.len() > 1 || step < 0.0 || mark.position + step > LEAD_IN_SECONDS {
                 steps.seconds += step.abs();
                 steps.first.get_or_insert(mark.position + self.shift);
             }
             self.shift += (frames / rate).copysign(step);
+            self.past.clear();
         }
         self.past.push_back(Mark {
             lateness: mark.lateness - self.shift,
@@ -206,24 +212,19 @@ impl<B: Blocks> Blocks for Timeline<B> {
     }
 
     fn fault(&self) -> Option<String> {
-        let tell = |steps: &Steps, what: &dyn Fn(f64) -> String| {
-            let (first, what) = (steps.first?, what(steps.seconds.max(0.01)));
-            Some(format!("{what}, first at {first:.2} s"))
-        };
+        let told = |steps: &Steps| Some((steps.seconds.max(0.01), steps.first?));
         let lateness = Vec::from_iter(self.past.iter().map(|mark| mark.lateness));
         let (low, high) = range(&lateness);
         let drift = (low - self.first_lateness).max(self.first_lateness - high);
         let faults = [
             self.blocks.fault(),
-            tell(&self.gaps, &|s| {
-                format!("it has gaps of {s:.2} s in all, read as silence")
+            told(&self.gaps).map(|(all, first)| {
+                format!("it has gaps of {all:.2} s in all from {first:.2} s on, read as silence")
             }),
-            tell(&self.overlaps, &|s| {
-                format!("{s:.2} s of it overlap the rest, and were left out")
+            told(&self.overlaps).map(|(all, first)| {
+                format!("its packets overlap by {all:.2} s in all from {first:.2} s on, which was left out")
             }),
-            tell(&self.restarts, &|_| {
-                "its time stamps start again, and it was read on".into()
-            }),
+            told(&self.restarts).map(|_| "its time stamps start again, and its parts were joined".into()),
             (drift.is_finite() && drift > NOTICED_DRIFT_SECONDS).then(|| {
                 format!(
                     "its time stamps drift {drift:.2} s from its samples, which were kept whole"
@@ -245,11 +246,16 @@ fn range(values: &[f64]) -> (f64, f64) {
         .fold((f64::INFINITY, f64::NEG_INFINITY), widen)
 }
 
-/// How far the lateness moves to and fro for each packet. Steps move it one way, and do not count.
-fn jitter(lateness: &[f64]) -> f64 {
+/// How far the lateness moves to and fro for each packet, beyond its `rounding`. Steps move it one
+/// way, and do not count.
+fn jitter(lateness: &[f64], rounding: f64) -> f64 {
     let moves = lateness.windows(2).map(|pair| pair[1] - pair[0]);
-    let [up, down] =
-        [1.0, -1.0].map(|sign| moves.clone().map(|x| (sign * x).max(0.0)).sum::<f64>());
+    let [up, down] = [1.0, -1.0].map(|sign| {
+        moves
+            .clone()
+            .map(|x| (sign * x - rounding).max(0.0))
+            .sum::<f64>()
+    });
     up.min(down) / lateness.len() as f64
 }
 
@@ -263,9 +269,9 @@ mod tests {
     const PACKET: usize = 1024;
     const PACKET_SECONDS: f64 = PACKET as f64 / RATE;
 
-    struct Stamps(std::vec::IntoIter<f64>);
+    struct Stamps<'a>(std::slice::Iter<'a, f64>);
 
-    impl Blocks for Stamps {
+    impl Blocks for Stamps<'_> {
         fn next(&mut self, block: &mut Block) -> Result<bool, Cause> {
             (block.sample_rate, block.channels) = (RATE as u32, vec![vec![1.0; PACKET]]);
             block.stamp = self.0.next().map(|seconds| (1e3 * seconds).round() / 1e3);
@@ -279,7 +285,7 @@ mod tests {
 
     /// The time at which each packet ends, less its length, when it is stamped in milliseconds.
     fn placed(stamps: &[f64]) -> (Vec<f64>, Option<String>) {
-        let mut timeline = Timeline::new(Stamps(stamps.to_vec().into_iter()), 1e-3);
+        let mut timeline = Timeline::new(Stamps(stamps.iter()), 1e-3);
         let (mut block, mut frames, mut times) = (Block::default(), 0, Vec::new());
         while timeline.next(&mut block).unwrap() {
             frames += block.wait as usize + block.frames();

@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use super::format::{self, Format, Storage};
 use super::padding;
+use crate::files::description::printable;
 use crate::files::error::Cause;
 use crate::files::metadata::{self, Metadata};
 use crate::files::packets;
@@ -38,6 +39,8 @@ impl Contents {
             self.format = Some(format::parse(&body, self.big_endian)?);
         } else if &name == b"RIFF" || &name == b"data" {
             self.fault = Some(SECOND_RECORDING.into());
+        } else if name == metadata::ORIGIN_CHUNK {
+            self.metadata.origin = Some(printable(&bytes(body, size.min(MAX_FORMAT_BYTES))?));
         } else if Metadata::carries(&name) && (!self.big_endian || TEXT_CHUNKS.contains(&&name)) {
             let total = (self.metadata_bytes + CHUNK_HEADER_BYTES).saturating_add(size);
             if total <= metadata::MAX_BYTES {

@@ -5,6 +5,7 @@ use std::io::{self, Seek, Write};
 use super::format;
 use super::sizes::SIZE_ELSEWHERE;
 use crate::files::Description;
+use crate::files::metadata::ORIGIN_CHUNK;
 
 pub(in crate::files) struct WavWriter<W> {
     output: W,
@@ -68,6 +69,9 @@ pub(super) fn header(description: &Description, frames: Option<u64>) -> Vec<u8> 
     chunks.extend(chunk(b"fmt ", &format::write(description)));
     chunks.extend(chunk(b"fact", &short(frames.unwrap_or(0))));
     chunks.extend(carried(false));
+    if let Some(origin) = &description.metadata.origin {
+        chunks.extend(chunk(&ORIGIN_CHUNK, origin.as_bytes()));
+    }
 
     let (mut sizes, unknown) = ([0; 28], short(u64::MAX));
     let frame_bytes = (description.channels * description.encoding.bytes()) as u64;

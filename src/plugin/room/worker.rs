@@ -200,9 +200,14 @@ impl WorkerHalf {
             return None;
         };
         let (order, warp) = self.poles;
-        Some(solver.outcome()?.map(|calibration| Profile {
-            geometry: self.profile.geometry.clone(),
-            ..calibration.into_profile(order, warp)
+        Some(solver.outcome()?.and_then(|calibration| {
+            calibration
+                .check_against(&self.profile)
+                .map_err(|error| error.to_string())?;
+            Ok(Profile {
+                geometry: self.profile.geometry.clone(),
+                ..calibration.into_profile(order, warp)
+            })
         }))
     }
 

@@ -8,7 +8,7 @@ use crate::params::{Command, Report};
 use crate::plugin::buses::STEREO;
 use crate::plugin::controls::Action;
 use crate::plugin::state::Project;
-use crate::room::Profile;
+use crate::room::{Profile, ProfileError};
 
 pub(super) fn run(command: Command, project: &Project, session: Option<&mut Session>) {
     let mut profile = Profile::clone(&project.knowledge().profile);
@@ -52,6 +52,16 @@ fn load_profile(path: &Path, project: &Project) -> Report {
 fn save_profile(path: &Path, mut profile: Profile, project: &Project) -> Report {
     if profile.responses.is_none() {
         profile.responses = project.knowledge().learnt.as_deref().cloned();
+    }
+    // The user has agreed to replace the file, but may have mistaken a recording for a profile.
+    if files::holds_data(path) {
+        let old = files::read_bytes(path, Profile::MAX_BYTES).map_err(|error| error.to_string())?;
+        if let Err(ProfileError::NotAProfile | ProfileError::Encoding) = Profile::from_bytes(&old) {
+            return Err(about(
+                path,
+                "this is not a room profile, so it is kept: choose another name",
+            ));
+        }
     }
     let json = profile.to_json().map_err(|error| about(path, error))?;
     files::write_bytes(path, json.as_bytes()).map_err(|error| error.to_string())?;

@@ -113,6 +113,19 @@ fn a_late_copy_of_the_old_filters_does_not_replace_a_loaded_room() {
 }
 
 #[test]
+fn neither_kind_of_file_replaces_the_other() {
+    let (project, folder) = (trained(), tempfile::tempdir().unwrap());
+    let (profile, audio) = (folder.path().join("a.json"), folder.path().join("a.wav"));
+    for _ in 0..2 {
+        run(Command::SaveProfile(profile.clone()), &project).unwrap();
+        run(Command::ExportResponses(audio.clone()), &project).unwrap();
+    }
+    let refusal = |command| run(command, &project).unwrap_err();
+    assert!(refusal(Command::SaveProfile(audio)).contains("not a room profile"));
+    assert!(refusal(Command::ExportResponses(profile)).contains("another kind"));
+}
+
+#[test]
 fn what_needs_audio_or_an_echo_says_so() {
     let refusal = |command| run(command, &project()).unwrap_err();
     assert!(refusal(Command::Calibrate).contains("not running"));

@@ -32,6 +32,26 @@ pub enum CalibrationError {
     /// The microphones hold nothing of the reference.
     #[error("no echo of the reference was found: check that the loudspeaker plays, or turn it up")]
     NoEcho,
+    /// The echo lies further from its reference than any loudspeaker's delay would put it.
+    #[error(
+        "the echo comes {:.2} s {} its reference, which is too far for a room's delay: start the \
+         recording and the reference together",
+        .seconds.abs(),
+        if *.seconds < 0.0 { "before" } else { "after" }
+    )]
+    Offset {
+        /// How long after the reference it comes.
+        seconds: f32,
+    },
+    /// The measurement is too poor to replace an earlier one.
+    #[error(
+        "the echo-to-noise ratio is only {echo_to_noise_db:.1} dB, so the profile was kept: turn the \
+         loudspeaker up or quieten the room"
+    )]
+    Noisy {
+        /// The new measurement's.
+        echo_to_noise_db: f32,
+    },
     /// The reference plays too briefly to tell that many taps apart.
     #[error(
         "the reference plays for {played_seconds:.2} s, but this tail needs {needed_seconds:.2} s"

@@ -34,6 +34,10 @@ const MARGIN_MS: f32 = 4.0;
 const WORTH_DENOISING: f32 = 0.9;
 /// The same with a geometry, by which the microphones also denoise one another.
 const WORTH_STEERING: f32 = 0.98;
+/// Under this, responses do little to start a filter.
+const USEFUL_ECHO_TO_NOISE_DB: f32 = 10.0;
+/// Two measurements of one room may differ by this much.
+const SAME_ECHO_TO_NOISE_DB: f32 = 1.0;
 /// What a recording with no noise at all reports.
 const HIGHEST_ECHO_TO_NOISE_DB: f32 = 120.0;
 
@@ -52,6 +56,22 @@ pub struct Calibration {
 }
 
 impl Calibration {
+    /// Whether the echo stood too little above the noise for the responses to be of much use.
+    pub fn is_noisy(&self) -> bool {
+        self.echo_to_noise_db < USEFUL_ECHO_TO_NOISE_DB
+    }
+
+    /// Fails if this is noisy, and the `old` profile has responses that are not known to be so.
+    pub fn check_against(&self, old: &Profile) -> Result<(), CalibrationError> {
+        let echo_to_noise_db = self.echo_to_noise_db;
+        let was_better = |old: f32| old > echo_to_noise_db + SAME_ECHO_TO_NOISE_DB;
+        if self.is_noisy() && old.responses.is_some() && old.echo_to_noise_db.is_none_or(was_better)
+        {
+            return Err(CalibrationError::Noisy { echo_to_noise_db });
+        }
+        Ok(())
+    }
+
     /// A profile of these measurements, with no geometry. Its poles are fitted as by
     /// [`Poles::fit`], and left out if that refuses the order or the warping.
     pub fn into_profile(self, pole_order: usize, pole_warp: Option<f32>) -> Profile {
@@ -102,7 +122,7 @@ fn measure(
     let default_tail = CalibrationSettings::default().tail_ms;
     let taps = format.samples(clamp_or(settings.tail_ms, TAIL_MS, default_tail));
     let (heard, played) = (&microphones.signals, &references.signals);
-    let onset = onset::find(heard, played, format).ok_or(CalibrationError::NoEcho)?;
+    let onset = onset::find(heard, played, format)?;
     let delay = onset - format.samples(MARGIN_MS).min(taps / 4) as isize;
     // The margin alone is no reason to need look-ahead.
     let delay = if onset < 0 { delay } else { delay.max(0) };

@@ -1,5 +1,8 @@
 //! Why a profile is refused.
 
+use serde::de::DeserializeOwned;
+use serde_json::error::Category;
+
 use super::{FORMAT, Profile};
 
 /// Why a profile could not be read or written.
@@ -10,7 +13,7 @@ pub enum ProfileError {
     #[error("the profile is larger than the limit of {} MiB", Profile::MAX_BYTES >> 20)]
     TooLarge,
     /// The bytes are not text.
-    #[error("the profile is not UTF-8 or UTF-16 text")]
+    #[error("the profile is not UTF-8 text, or UTF-16 with a byte-order mark")]
     Encoding,
     /// The text is empty, or something other than a profile.
     #[error(
@@ -26,13 +29,36 @@ pub enum ProfileError {
 }
 
 pub(super) fn damaged(cause: impl ToString) -> ProfileError {
-    // A parser's message quotes the value it stumbled on, which may be megabytes of samples.
-    const KEPT: usize = 100;
-    let cause: Vec<char> = cause.to_string().chars().collect();
-    ProfileError::Damaged(if cause.len() > 2 * KEPT {
-        let (start, end) = (&cause[..KEPT], &cause[cause.len() - KEPT..]);
-        start.iter().chain(&['…']).chain(end).collect()
+    ProfileError::Damaged(cause.to_string())
+}
+
+/// Reads JSON, and tells a fault by its place: the parser's own words are those of Rust's types.
+pub(super) fn parse<T: DeserializeOwned>(json: &str) -> Result<T, ProfileError> {
+    const LONGEST_NAME: usize = 60;
+    let mut parser = serde_json::Deserializer::from_str(json);
+    let (field, error) = match serde_path_to_error::deserialize(&mut parser) {
+        Ok(value) => match parser.end() {
+            Ok(()) => return Ok(value),
+            Err(error) => (String::new(), error),
+        },
+        Err(error) => (error.path().to_string(), error.into_inner()),
+    };
+    let field = String::from_iter(field.escape_debug().take(LONGEST_NAME));
+    let part = if field == "." {
+        "it".into()
     } else {
-        cause.into_iter().collect()
-    })
+        format!("`{field}`")
+    };
+    let (line, column, words) = (error.line(), error.column(), error.to_string());
+    let named = words.split('`').nth(1).unwrap_or_default();
+    Err(damaged(match (error.classify(), words.split(' ').next()) {
+        (Category::Eof, _) => format!("it is cut short, at line {line}"),
+        (Category::Data, Some("unknown")) => {
+            format!("{part}, on line {line}, is no part of a profile")
+        }
+        (Category::Data, Some("missing")) => format!("{part} has no `{named}`"),
+        (Category::Data, Some("duplicate")) => format!("{part} has `{named}` twice"),
+        (Category::Data, _) => format!("{part} has the wrong kind of value, on line {line}"),
+        _ => format!("its text is broken at line {line}, column {column}"),
+    }))
 }

@@ -2,9 +2,8 @@
 
 use serde::Deserialize;
 
-use super::error::{ProfileError, damaged};
+use super::error::{ProfileError, damaged, parse};
 use super::{FORMAT, Profile, version_1};
-use crate::room::text;
 
 /// What every version starts with.
 #[derive(Deserialize)]
@@ -14,17 +13,22 @@ struct Header {
 }
 
 impl Profile {
-    /// Reads JSON in UTF-8 or UTF-16, with or without a byte-order mark.
+    /// Reads JSON in UTF-8, or in UTF-16 with a byte-order mark.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, ProfileError> {
         if bytes.len() > Self::MAX_BYTES {
             return Err(ProfileError::TooLarge);
         }
-        let text = text::decode(bytes).ok_or(ProfileError::Encoding)?;
-        let json = text.trim();
-        if !json.starts_with('{') {
-            return Err(ProfileError::NotAProfile);
+        let (text, ..) = encoding_rs::UTF_8.decode(bytes);
+        let json = text.trim_end();
+        // A text that names the format is a profile, however damaged.
+        if !json.contains(FORMAT) {
+            if json.contains('\0') {
+                return Err(ProfileError::Encoding);
+            } else if !json.trim_start().starts_with('{') {
+                return Err(ProfileError::NotAProfile);
+            }
         }
-        let header: Header = serde_json::from_str(json).map_err(damaged)?;
+        let header: Header = parse(json)?;
         if header.format.as_deref() != Some(FORMAT) {
             return Err(ProfileError::NotAProfile);
         }

@@ -5,7 +5,7 @@ use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD as BASE64;
 use serde::{Deserialize, Serialize};
 
-use super::error::{ProfileError, damaged};
+use super::error::{ProfileError, damaged, parse};
 use super::{FORMAT, Profile, assemble};
 use crate::engine::{Format, Responses};
 use crate::room::{Geometry, Poles, paths};
@@ -25,7 +25,7 @@ struct Stored {
     #[serde(skip_serializing_if = "Option::is_none")]
     echo_to_noise_db: Option<f32>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    geometry: Option<Geometry>,
+    geometry: Option<Vec<[f32; 3]>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     poles: Option<StoredPoles>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -53,7 +53,7 @@ struct StoredResponses {
 }
 
 pub(super) fn read(json: &str) -> Result<Profile, ProfileError> {
-    let stored: Stored = serde_json::from_str(json).map_err(damaged)?;
+    let stored: Stored = parse(json)?;
     let poles = |stored: StoredPoles| {
         Poles::from_parts(stored.sample_rate, stored.warp, stored.reflections)
             .ok_or_else(|| damaged("its poles are unstable or out of range"))
@@ -61,7 +61,7 @@ pub(super) fn read(json: &str) -> Result<Profile, ProfileError> {
     let profile = Profile {
         responses: stored.responses.map(decode).transpose()?,
         poles: stored.poles.map(poles).transpose()?,
-        geometry: stored.geometry,
+        geometry: (stored.geometry.map(Geometry::new).transpose()).map_err(damaged)?,
         reverb_seconds: stored.reverb_seconds,
         echo_to_noise_db: stored.echo_to_noise_db,
     };
@@ -76,7 +76,7 @@ pub(super) fn write(profile: &Profile) -> Result<String, ProfileError> {
         version: 1,
         reverb_seconds: profile.reverb_seconds,
         echo_to_noise_db: profile.echo_to_noise_db,
-        geometry: profile.geometry.clone(),
+        geometry: profile.geometry.clone().map(Vec::from),
         poles: profile.poles.as_ref().map(|poles| StoredPoles {
             sample_rate: poles.sample_rate(),
             warp: poles.warp(),
@@ -128,7 +128,7 @@ fn decode(stored: StoredResponses) -> Result<Responses, ProfileError> {
     let format =
         Format::new(stored.sample_rate, stored.microphones, stored.references).map_err(damaged)?;
     let bytes = (BASE64.decode(stored.samples.trim()))
-        .map_err(|error| damaged(format!("its samples are not base64: {error}")))?;
+        .map_err(|_| damaged("its samples are not base64"))?;
     let path_bytes = stored.taps.saturating_mul(size_of::<f32>());
     let expected = path_bytes.saturating_mul(format.microphones() * format.references());
     if bytes.len() != expected {
