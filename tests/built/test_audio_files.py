@@ -18,6 +18,7 @@ from audio_support import (
     process,
     read,
     read_back,
+    run_ffmpeg,
     sweeps,
 )
 
@@ -111,8 +112,9 @@ def test_a_hole_is_refused_and_never_closed_up(program: Path, tmp_path: Path, na
     assert sorted(file.name for file in tmp_path.iterdir()) == ["silence.wav", name]
 
 
-def test_a_hole_in_an_mp3_is_reported(program: Path, tmp_path: Path) -> None:
-    path = ffmpeg(tmp_path, "take.mp3", "-write_xing 0")
+@pytest.mark.parametrize("name", ["take.mp3", "take.aac"])
+def test_a_hole_in_a_bare_stream_is_reported(program: Path, tmp_path: Path, name: str) -> None:
+    path = ffmpeg(tmp_path, name, "-write_xing 0")
     whole = path.read_bytes()
     path.write_bytes(whole[:5000] + bytes(2000) + whole[7000:])
     assert "damaged" in process(program, path).stderr
@@ -207,3 +209,19 @@ def test_flac_is_written_by_the_extension(
     assert (soundfile.info(out).format, soundfile.info(out).subtype) == ("FLAC", written)
     np.testing.assert_array_equal(read(out), read(path))
     np.testing.assert_array_equal(decoded(out), read(path))
+
+
+def test_flac_keeps_its_tags_but_not_its_loudness(program: Path, tmp_path: Path) -> None:
+    run_ffmpeg(tmp_path, "-f lavfi -i color=size=8x8 -frames:v 1 cover.png")
+    path = ffmpeg(tmp_path, "take.flac", "-af aformat=cl=quad -bitexact", channels=4)
+    tags = ["TITLE=Prise é", "ARTIST=One", "ARTIST=Two"]
+    added = [f"--set-tag={tag}" for tag in [*tags, "replaygain_track_gain=-3 dB"]]
+    metaflac = ["metaflac", "--no-utf8-convert"]
+    subprocess.run(
+        [*metaflac, *added, "--import-picture-from=cover.png", path], cwd=tmp_path, check=True
+    )
+    assert "out.flac" not in process(program, path, out="out.flac").stderr
+    export = [*metaflac, "--export-tags-to=-", "--export-picture-to=kept.png", "out.flac"]
+    kept = subprocess.check_output(export, cwd=tmp_path).decode().splitlines()
+    assert [tag for tag in kept if not tag.lower().startswith(("encoder", "waveformat"))] == tags
+    assert (tmp_path / "kept.png").read_bytes() == (tmp_path / "cover.png").read_bytes()

@@ -46,6 +46,8 @@ EXACTLY = [
     *[(form, "-c:a flac", n) for form in ("flac", "oga", "mka") for n in (1, 6)],
     *[(form, "-c:a alac", n) for form in ("m4a", "mka", "caf") for n in (2, 6)],
     ("mp4", "-c:a flac -strict -2", 2),
+    *[("mov", f"-c:a {codec}", 2) for codec in ("alac", "pcm_s8", "pcm_u8", "pcm_alaw")],
+    ("mov", "-c:a pcm_s24be", 6),
     ("mov", f"{VIDEO} -c:v mpeg4 -c:a pcm_s24be", 1),
     ("mkv", f"{VIDEO} -c:v mpeg4 -c:a flac", 2),
     ("mkv", "-c:a flac -f matroska", 2),
@@ -94,13 +96,10 @@ THROUGH_FFMPEG = [
     ("mp2", "-c:a mp2", 2, "MPEG audio other than ordinary MP3"),
     *[(form, "-c:a ac3", 6, "Dolby Digital") for form in ("ac3", "mkv", "mp4")],
     ("m4a", "-c:a aac", 6, "this kind of AAC or MPEG audio"),
-    ("ogg", "-c:a libvorbis", 6, "Vorbis with more than two channels"),
+    ("ogg", "-c:a libvorbis", 6, "Vorbis with more than 2 channels"),
     ("wav", "-c:a libgsm_ms -ar 8000", 1, "GSM 6.10"),
     ("wav", "-c:a libmp3lame", 2, "MPEG audio inside WAV"),
     ("wav", "-c:a adpcm_yamaha", 2, "compressed WAV of type 0x0020"),
-    ("mov", "-c:a pcm_s24be", 6, None),
-    ("mov", "-c:a pcm_s8", 2, None),
-    ("mov", "-c:a alac", 2, "alac audio"),
     ("mkv", "-c:a pcm_u8", 2, "this kind of PCM"),
     ("opus", "-c:a libopus -mapping_family 255", 4, None),
     ("mov", "-c:a adpcm_ima_qt", 2, "ima4 audio"),
@@ -157,7 +156,7 @@ def test_other_files_go_through_ffmpeg_or_are_refused_by_name(
     assert f'`ffmpeg -i "{path.name}" ' in refusal.stderr
 
 
-@pytest.mark.parametrize("name", ["-y.wv", "pipe:0", "concat:a|b.wv", "100%d 'é\".wv"])
+@pytest.mark.parametrize("name", ["-y.wv", "pipe:0", "concat:a|b.wv", "100%d 'é\".wv", "a\nb.wv"])
 def test_no_name_is_an_option_or_an_address_to_ffmpeg(
     program: Path, tmp_path: Path, name: str
 ) -> None:
@@ -270,7 +269,7 @@ def test_a_gap_in_a_recording_keeps_its_length(
     run = process(
         program, ffmpeg(tmp_path, "take.mkv", f"{pause} -c:a {codec}"), with_ffmpeg=with_ffmpeg
     )
-    assert with_ffmpeg or "take.mkv: it has gaps of 0.50 s" in run.stderr
+    assert "take.mkv: it has gaps of 0.50 s" in run.stderr
     # Matroska counts time in milliseconds.
     assert abs(len(read(tmp_path / "out.wav")) - 1.5 * RATE) < 0.002 * RATE
 
@@ -281,6 +280,7 @@ def test_a_gap_in_a_recording_keeps_its_length(
         *[(f"take.{form}", "") for form in ("flac", "aiff", "caf", "wav", "w64", "mp3", "webm")],
         ("take.mkv", "-c:a aac -live 1 -cluster_time_limit 100 -f matroska"),
         ("take.mp4", "-movflags empty_moov -frag_duration 200000"),
+        ("take.mp4", "-movflags faststart"),
     ],
 )
 def test_a_file_cut_short_is_read_that_far_and_reported(
@@ -293,11 +293,3 @@ def test_a_file_cut_short_is_read_that_far_and_reported(
     part = read(tmp_path / "out.wav")
     assert len(part) > len(whole) / 3
     np.testing.assert_array_equal(part, whole[: len(part)])
-
-
-def test_ffmpeg_reads_what_is_left_of_an_mp4(program: Path, tmp_path: Path) -> None:
-    path = ffmpeg(tmp_path, "take.mp4", "-movflags faststart")
-    path.write_bytes(path.read_bytes()[: path.stat().st_size * 3 // 4])
-    assert "error: take.mp4: the file is damaged" in process(program, path).stderr
-    assert "warning: take.mp4: " in process(program, path, with_ffmpeg=True).stderr
-    assert len(read(tmp_path / "out.wav")) > RATE / 2

@@ -131,3 +131,42 @@ def test_a_pipe_from_ffmpeg_to_ffmpeg_puts_the_result_into_a_video(
     )
     subprocess.run(["bash", "-o", "pipefail", "-c", pipeline], cwd=tmp_path, check=True)
     np.testing.assert_array_equal(decoded(tmp_path / "clean.mkv"), read(tmp_path / "out.wav"))
+
+
+@pytest.mark.parametrize(("codec", "with_ffmpeg"), [("flac", False), ("wavpack", True)])
+def test_one_command_lists_the_tracks_with_their_levels(
+    program: Path, tmp_path: Path, codec: str, with_ffmpeg: bool
+) -> None:
+    record(tmp_path, "obs.mkv", f"-c:a {codec} -filter:a:0 'pan=stereo|c0=c0|c1=c0'", (0, 0.5))
+    run = anecho(program, tmp_path, "tracks", "obs.mkv", "--json", with_ffmpeg=with_ffmpeg)
+    mic, desktop = json.loads(run.stdout)
+    assert [(x["name"], x["start_seconds"]) for x in (mic, desktop)] == [
+        ("Mic", 0),
+        ("Desktop", 0.5),
+    ]
+    assert [(x["name"], x["same_as"]) for x in mic["channels"]] == [("Left", None), ("Right", 1)]
+    played, [listed] = read(tmp_path / "ref.wav"), desktop["channels"]
+    assert listed["rms_db"] == pytest.approx(10 * np.log10(np.mean(played**2)), abs=0.01)
+    assert listed["peak_db"] == pytest.approx(20 * np.log10(np.abs(played).max()), abs=0.01)
+    text = anecho(program, tmp_path, "tracks", "obs.mkv", with_ffmpeg=with_ffmpeg).stdout
+    assert 'Track 2 "Desktop"' in text and "Right (the same as channel 1)" in text
+
+
+def test_a_track_that_cannot_be_read_hides_no_other(program: Path, tmp_path: Path) -> None:
+    path = record(tmp_path, "obs.mkv", "-c:a:0 ac3 -c:a:1 flac")
+    run = anecho(program, tmp_path, "tracks", "obs.mkv")
+    assert run.returncode == 1
+    assert "Dolby Digital is not supported" in run.stdout and '"Desktop": FLAC' in run.stdout
+    output = read_back(program, path, "--mic-track=desktop")
+    np.testing.assert_array_equal(output, read(tmp_path / "ref.wav"))
+
+
+def test_a_name_must_pick_one_track(program: Path, tmp_path: Path) -> None:
+    path = record(tmp_path, "obs.mkv", "-c:a flac -t 0.2")
+    refusal = process(program, path, "--mic-track=Guest").stderr
+    assert 'no track is called "Guest": choose from 1 "Mic", 2 "Desktop"' in refusal
+    assert "names track 1 twice" in process(program, path, "--mic-track=1,Mic").stderr
+    run_ffmpeg(tmp_path, "-i obs.mkv -map 0 -c copy -metadata:s:a title=Mic twins.mkv")
+    assert (
+        "several tracks are" in process(program, tmp_path / "twins.mkv", "--mic-track=Mic").stderr
+    )
