@@ -32,7 +32,7 @@ def unpacked(tmp_path_factory: pytest.TempPathFactory) -> Path:
 
 def test_the_archive_has_licences_and_a_checksum_for_every_file(unpacked: Path) -> None:
     files = checked_files(unpacked)
-    assert {"LICENSE-MIT", "LICENSE-APACHE", "README.md", "docs/hosts.md"} <= files
+    assert {"LICENSE-MIT", "LICENSE-APACHE", "CHANGELOG.md", "README.md", "docs/hosts.md"} <= files
     assert {"man/man1/anecho.1", "completions/anecho.bash", "completions/_anecho"} <= files
     assert "nice-plug 0.4.2: ISC" in (unpacked / "THIRD-PARTY.txt").read_text()
     assert_notices_are_whole(unpacked, "host-tuple")

@@ -12,7 +12,13 @@ use xtask::{Bundles, copy_tree, dependencies, files, root, target_folder};
 use crate::bundle::CrossArgs;
 use crate::{archive, notices};
 
-const DOCUMENTS: [&str; 4] = ["README.md", "docs", "LICENSE-MIT", "LICENSE-APACHE"];
+const DOCUMENTS: [&str; 5] = [
+    "README.md",
+    "CHANGELOG.md",
+    "docs",
+    "LICENSE-MIT",
+    "LICENSE-APACHE",
+];
 /// Each shell, and the name under which it looks for its completions.
 const COMPLETIONS: [(&str, &str); 4] = [
     ("bash", "anecho.bash"),
