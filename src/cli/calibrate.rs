@@ -113,7 +113,7 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
     }
     pipes::write_bytes(&arguments.out, json.as_bytes())?;
     let exported = arguments.export_rirs.filter(|path| pipes::is_pipe(path));
-    Ok(super::report::print_beside(
+    Ok(pipes::print_beside(
         &exported.unwrap_or(arguments.out),
         &report,
     )?)

@@ -65,7 +65,7 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
     };
     pipes::write_audio(&arguments.out, &audio, None)?;
     let (taps, delay) = settings.taps_and_delay(responses.format());
-    Ok(super::report::print_beside(
+    Ok(pipes::print_beside(
         &arguments.out,
         &format!(
             "Wrote {}: {taps} taps at {} Hz, which delay the programme by {:.2} ms.",

@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::inputs::Inputs;
 use super::parsers::{one_of, within};
 use super::pipes::{self, is_pipe};
-use super::report::{print_beside, warn};
+use super::report::warn;
 use super::summary::{Summary, Trouble};
 use crate::engine::{Monitor, OUTPUT_GAIN_DB, Settings};
 use crate::files::{Choice, Writer};
@@ -95,7 +95,7 @@ impl OutputFlags {
             true => serde_json::to_string_pretty(outcome)?,
             false => outcome.text(),
         };
-        print_beside(&self.out, &report)?;
+        pipes::print_beside(&self.out, &report)?;
         // Standard error then holds the JSON alone, which has the troubles in it.
         if self.json && is_pipe(&self.out) {
             return Ok(());

@@ -8,7 +8,7 @@ use same_file::Handle;
 
 use super::interruptible::{Stdin, Stdout};
 use super::progress::is_interrupted;
-use super::report::warn;
+use super::report::{print, print_to, warn};
 use crate::files::{self, Audio, Choice, Description, Encoding, Reader, Replaced, Writer};
 
 /// What a pipe holds on Linux.
@@ -143,4 +143,12 @@ pub(super) fn write_bytes(path: &Path, bytes: &[u8]) -> Result<()> {
         return Ok(files::write_bytes(path, bytes)?);
     }
     Stdout.write_all(bytes).context("standard output")
+}
+
+/// Prints the report on what was written to `out`, to standard error if that is standard output.
+pub(super) fn print_beside(out: &Path, report: &str) -> io::Result<()> {
+    match is_pipe(out) {
+        true => print_to(io::stderr(), report),
+        false => print(report),
+    }
 }

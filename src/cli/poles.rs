@@ -67,5 +67,5 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
     );
     profile.poles = Some(poles);
     profile::write(&arguments.out, &profile)?;
-    Ok(super::report::print_beside(&arguments.out, &report)?)
+    Ok(pipes::print_beside(&arguments.out, &report)?)
 }

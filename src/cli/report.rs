@@ -2,21 +2,10 @@
 
 use std::fmt::Display;
 use std::io::{self, Write};
-use std::path::Path;
-
-use super::pipes::is_pipe;
 
 /// Prints a report. Unlike `println!`, it does not panic when a reader such as `head` has left.
 pub(super) fn print(report: &str) -> io::Result<()> {
     print_to(io::stdout(), report)
-}
-
-/// Prints the report on what was written to `out`, to standard error if that is standard output.
-pub(super) fn print_beside(out: &Path, report: &str) -> io::Result<()> {
-    match is_pipe(out) {
-        true => print_to(io::stderr(), report),
-        false => print(report),
-    }
 }
 
 pub(super) fn warn(message: impl Display) {
@@ -34,7 +23,7 @@ pub(super) fn tell(kind: &str, message: impl Display) {
     let _ = writeln!(io::stderr(), "{kind}: {line}");
 }
 
-fn print_to(mut stream: impl Write, report: &str) -> io::Result<()> {
+pub(super) fn print_to(mut stream: impl Write, report: &str) -> io::Result<()> {
     match writeln!(stream, "{}", report.trim_end()) {
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
         result => result,

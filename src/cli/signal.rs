@@ -41,7 +41,7 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
     };
     pipes::write_audio(&arguments.out, &audio, None)?;
     let seconds = audio.channels[0].len() as f32 / arguments.rate as f32;
-    Ok(super::report::print_beside(
+    Ok(pipes::print_beside(
         &arguments.out,
         &format!(
             "Wrote {}: {seconds:.1} s at {} dBFS. Keep the room quiet while it plays.",

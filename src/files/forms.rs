@@ -3,11 +3,9 @@
 //! A decoder that is given more than it knows seldom says so: it plays nonsense, or a part of the
 //! sound. So a form is read only if it stands here, and has been compared with another decoder.
 
-use std::fmt;
-
-use self::Coding::*;
 use self::Container::*;
 use super::Description;
+use super::coding::Coding::{self, *};
 use super::error::Cause;
 
 const ANY: usize = usize::MAX;
@@ -79,31 +77,6 @@ pub(super) enum Container {
     Ogg,
     Mp4,
     Matroska,
-}
-
-/// How a track's samples are coded.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Coding {
-    Pcm,
-    Adpcm,
-    Flac,
-    Alac,
-    Mp3,
-    Aac,
-    Vorbis,
-    Opus,
-    /// One that FFmpeg decodes, by its name there.
-    Other(String),
-}
-
-impl fmt::Display for Coding {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        match self {
-            Other(name) => f.pad(name),
-            Vorbis | Opus => f.pad(&format!("{self:?}")),
-            _ => f.pad(&format!("{self:?}").to_uppercase()),
-        }
-    }
 }
 
 /// Fails unless the table has this form.

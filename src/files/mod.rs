@@ -6,6 +6,7 @@
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod caf;
+mod coding;
 mod description;
 mod destination;
 mod encoding;
@@ -31,11 +32,11 @@ mod wav;
 mod whole;
 mod writer;
 
+pub(crate) use coding::Coding;
 pub(crate) use description::Description;
 pub(crate) use destination::{Choice, check_destination};
 pub(crate) use encoding::Encoding;
 pub use error::FileError;
-pub(crate) use forms::Coding;
 pub use pending::write_bytes;
 pub(crate) use reader::{Reader, track_names};
 pub(crate) use replacing::{handle, holds_data, origin_of_take, refuse_other_text, same_file};
