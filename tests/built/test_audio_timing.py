@@ -144,4 +144,5 @@ def test_joined_transport_streams_lose_nothing(program: Path, tmp_path: Path) ->
 def test_a_dropout_that_the_muxer_closed_up_is_told(program: Path, tmp_path: Path) -> None:
     dropout = "-af \"asetnsamples=1024,aselect='not(between(n,235,236))'\""
     path, _ = recorded(tmp_path, "take.mov", f"{dropout} -c:a pcm_s16le")
-    assert "take.mov: it ends after 5.96 s of the 6.00 s" in process(program, path).stderr
+    # The filter pads the 6 s to 282 packets, and drops two.
+    assert "take.mov: it ends after 5.97 s of the 6.02 s" in process(program, path).stderr

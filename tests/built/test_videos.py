@@ -121,7 +121,10 @@ def test_only_the_microphones_track_changes(
     assert (cleaned["codec_name"], cleaned["channels"]) == (written, 2)
     assert cleaned["tags"]["language"] == "ita"
     assert echo_fall_db(decoded(source, 2), decoded(result, 2)) > 10
-    assert voice_seconds(result, 2, read(tmp_path / "voice.wav")) == pytest.approx(3, abs=0.002)
+    voice = read(tmp_path / "voice.wav")
+    # FFmpeg 5 stores Opus in Matroska 7 ms early, so that source may not have the voice at 3 s.
+    expected = voice_seconds(source, 2, voice) if "opus" in codec else 3
+    assert voice_seconds(result, 2, voice) == pytest.approx(expected, abs=0.002)
     if not name.endswith(".ts"):
         listed = json.loads(succeed(program, tmp_path, "tracks", out, "--json").stdout)
         assert [track["name"] for track in listed] == TITLES
