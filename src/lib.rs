@@ -5,18 +5,13 @@
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
-mod dsp;
 #[cfg(feature = "plugin")]
 mod editor;
-pub mod engine;
-#[cfg(feature = "files")]
-#[doc(hidden)]
-pub mod files;
-#[cfg(feature = "cli")]
-mod offline;
 #[cfg(feature = "plugin")]
 mod params;
 #[cfg(feature = "plugin")]
 #[doc(hidden)]
 pub mod plugin;
-pub mod room;
+
+#[doc(inline)]
+pub use {anecho_engine as engine, anecho_room as room};

@@ -3,6 +3,6 @@
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let start = anecho::files::fuzzing::ffmpeg_output(bytes);
+    let start = anecho_files::fuzzing::ffmpeg_output(bytes);
     assert!(start.is_none_or(f64::is_finite));
 });

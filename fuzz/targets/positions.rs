@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use anecho::room::Geometry;
+use anecho_room::Geometry;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let Ok(geometry) = Geometry::from_bytes(bytes) {

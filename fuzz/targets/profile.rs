@@ -2,8 +2,8 @@
 
 #![no_main]
 
-use anecho::engine::{Engine, Format, Settings};
-use anecho::room::Profile;
+use anecho_engine::{Engine, Format, Settings};
+use anecho_room::Profile;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let Ok(profile) = Profile::from_bytes(bytes) else {

@@ -1,13 +1,13 @@
 //! Several takes in one command, one on each core.
 
 use std::ffi::OsString;
-use std::fs;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::thread;
+use std::{fs, thread};
 
+use anecho_files::{self as files, Choice};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde::Serialize;
 
@@ -18,7 +18,6 @@ use super::pipes::{self, is_pipe};
 use super::progress::{self, Progress};
 use super::report::{print, tell};
 use super::wildcards;
-use crate::files::{self, Choice};
 
 const FORMATS: &[(&str, &str)] = &[
     ("wav", "wav"),

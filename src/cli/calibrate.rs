@@ -4,6 +4,12 @@ use std::fmt::Write;
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
+use anecho_engine::TAIL_MS;
+use anecho_files::{self as files, Audio, Choice};
+use anecho_room::{
+    Calibration, CalibrationError, CalibrationMethod, CalibrationSettings, Geometry, Poles,
+    calibrate, channels,
+};
 use anyhow::{Context, Result, ensure};
 
 use super::inputs::InputFlags;
@@ -11,12 +17,6 @@ use super::parsers::{one_of, within};
 use super::progress::{Interrupted, Progress, catch_interrupts};
 use super::report::warn;
 use super::{pipes, profile};
-use crate::engine::TAIL_MS;
-use crate::files::{self, Audio, Choice, responses};
-use crate::room::{
-    Calibration, CalibrationError, CalibrationMethod, CalibrationSettings, Geometry, Poles,
-    Profile, calibrate,
-};
 
 /// The whole recording is held in memory. This holds the test signal at all its limits.
 const LONGEST_SECONDS: f32 = 120.0;
@@ -73,13 +73,12 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
         ensure!(!is_profile, "--out and --export-rirs name the same file");
         pipes::check_destination(path, Choice::Audio, Some(RESPONSES_ORIGIN))?;
     }
-    let settings = CalibrationSettings {
-        method: arguments.method,
-        tail_ms: arguments.tail_ms,
-        geometry: match &arguments.mic_positions_file {
-            Some(path) => Some(read_positions(path)?),
-            None => arguments.mic_positions.clone(),
-        },
+    let mut settings = CalibrationSettings::default();
+    settings.method = arguments.method;
+    settings.tail_ms = arguments.tail_ms;
+    settings.geometry = match &arguments.mic_positions_file {
+        Some(path) => Some(read_positions(path)?),
+        None => arguments.mic_positions.clone(),
     };
     let old = profile::to_update(&arguments.out)?.unwrap_or_default();
     let (mut microphones, mut references) = arguments.inputs.read_whole(LONGEST_SECONDS)?;
@@ -93,14 +92,15 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
     }
 
     let report = report(&calibration);
-    let audio = responses::to_audio(&calibration.responses);
-    let late = calibration.responses.delay() < 0;
-    let profile = Profile {
-        geometry: (settings.geometry).or(old
-            .geometry
-            .filter(|old| old.positions().len() == microphones.channels.len())),
-        ..calibration.into_profile(Poles::DEFAULT_ORDER, None)
+    let audio = Audio {
+        sample_rate: calibration.responses.format().sample_rate(),
+        channels: channels::from_responses(&calibration.responses),
     };
+    let late = calibration.responses.delay() < 0;
+    let mut profile = calibration.into_profile(Poles::DEFAULT_ORDER, None);
+    profile.geometry = (settings.geometry).or(old
+        .geometry
+        .filter(|old| old.positions().len() == microphones.channels.len()));
     let json = profile.to_json()?;
     if let Some(path) = &arguments.export_rirs {
         pipes::write_audio(path, &audio, Some(RESPONSES_ORIGIN))?;

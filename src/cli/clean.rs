@@ -2,17 +2,18 @@
 
 use std::path::Path;
 
+use anecho_engine::{NOISE_REDUCTION_DB, Settings, Suppression};
+use anecho_offline::Cleaner;
 use anyhow::Result;
 
 use super::batch::BatchFlags;
-use super::cleaner::{Cleaner, Report};
+use super::clean_report::Report;
 use super::flags::SUPPRESSIONS;
 use super::inputs::InputFlags;
 use super::output::{Destination, Outcome, OutputFlags};
 use super::parsers::{one_of, within};
-use super::progress::catch_interrupts;
+use super::progress::{Bars, catch_interrupts};
 use super::summary::Summary;
-use crate::engine::{NOISE_REDUCTION_DB, Settings, Suppression};
 
 /// Remove the loudspeakers' sound from a finished take
 ///
@@ -51,9 +52,10 @@ fn clean(arguments: &Arguments, flags: &InputFlags, out: &Destination) -> Result
     inputs.leave_out_copies(&equal)?;
     // The system's own temporary folder is often held in memory.
     let folder = out.path.parent().filter(|folder| *folder != "");
-    let cleaner = Cleaner::prepare(inputs, flags.offset_ms, folder.unwrap_or(Path::new(".")))?;
-    let mut report =
-        cleaner.render(&settings, |output| Ok(writer.write(&equal.spread(output))?))?;
+    let offset = flags.expected_offset(&inputs);
+    let cleaner = Cleaner::prepare(&mut inputs, offset, folder.unwrap_or(Path::new(".")), &Bars)?;
+    let mut write = |output: &[&[f32]]| Ok(writer.write(&equal.spread(output))?);
+    let mut report = Report::from(cleaner.render(&settings, &mut write)?);
     report.spread(&equal);
     OutputFlags::finish(writer, &mut report.summary)?;
     Ok(report)

@@ -2,13 +2,13 @@
 
 use std::path::PathBuf;
 
+use anecho_engine::{MAX_MICROPHONES, MAX_REFERENCES, Responses};
+use anecho_files::Audio;
+use anecho_room::{EqualizerSettings, channels, design_equalizers, misalignments_at};
 use anyhow::{Context, Error, Result, ensure};
 
 use super::parsers::within;
 use super::pipes;
-use crate::engine::{MAX_MICROPHONES, MAX_REFERENCES, Responses};
-use crate::files::{Audio, responses};
-use crate::room::{EqualizerSettings, design_equalizers, misalignments_at};
 
 /// Design an equalizer for each loudspeaker, and write it as a WAV for a convolver
 #[derive(clap::Args)]
@@ -82,8 +82,9 @@ impl Arguments {
         let path = path.context("give --rirs or --profile")?;
         pipes::refuse_overwrite(&self.out, &[path])?;
         let responses = if self.rirs.is_some() {
-            let audio = pipes::read_audio(path, responses::LONGEST_SECONDS)?;
-            responses::from_audio(&audio, self.loudspeakers).map_err(Error::msg)
+            let audio = pipes::read_audio(path, channels::LONGEST_SECONDS)?;
+            channels::to_responses(audio.sample_rate, &audio.channels, self.loudspeakers)
+                .map_err(Error::msg)
         } else {
             super::profile::read(path)?
                 .responses
@@ -94,13 +95,11 @@ impl Arguments {
 
     fn settings(&self, responses: &Responses) -> Result<EqualizerSettings> {
         let format = responses.format();
-        let mut settings = EqualizerSettings {
-            delay_ms: self.delay_ms,
-            low_hz: self.low_hz,
-            high_hz: self.high_hz,
-            boost_db: self.boost_db,
-            ..EqualizerSettings::default()
-        };
+        let mut settings = EqualizerSettings::default();
+        settings.delay_ms = self.delay_ms;
+        settings.low_hz = self.low_hz;
+        settings.high_hz = self.high_hz;
+        settings.boost_db = self.boost_db;
         ensure!(
             self.low_hz < self.high_hz,
             "--low-hz must be below --high-hz"

@@ -2,14 +2,14 @@
 
 use std::path::PathBuf;
 
+use anecho_engine::{
+    Algorithm, CancellerSettings, DELAY_MS, Format, LOOKAHEAD_MS, NOISE_REDUCTION_DB, Prior,
+    Settings, Suppression, TAIL_MS,
+};
 use anyhow::{Result, ensure};
 
 use super::paper_flags::PaperFlags;
 use super::parsers::{one_of, within};
-use crate::engine::{
-    Algorithm, CancellerSettings, DELAY_MS, Format, LOOKAHEAD_MS, NOISE_REDUCTION_DB, Prior,
-    Settings, Suppression, TAIL_MS,
-};
 
 pub(super) const ALGORITHMS: &[(&str, Algorithm)] = &[
     ("auto", Algorithm::Auto),
@@ -71,22 +71,19 @@ pub(super) struct EngineFlags {
 
 impl EngineFlags {
     pub(super) fn settings(&self, algorithm: Algorithm, format: Format) -> Result<Settings> {
-        Ok(Settings {
-            a: CancellerSettings {
-                algorithm,
-                tail_ms: self.tail_ms,
-                suppression: self.suppression.unwrap_or_default(),
-                noise_reduction_db: self.noise_reduction_db,
-                refine: self.refine,
-                plain: self.plain,
-                prefilter: self.prefilter,
-                papers: self.papers.settings(format.microphones())?,
-            },
-            lookahead_ms: self.lookahead_ms,
-            delay_ms: self.delay_ms,
-            live: self.live,
-            ..Settings::default()
-        })
+        let mut settings = Settings::default();
+        settings.a.algorithm = algorithm;
+        settings.a.tail_ms = self.tail_ms;
+        settings.a.suppression = self.suppression.unwrap_or_default();
+        settings.a.noise_reduction_db = self.noise_reduction_db;
+        settings.a.refine = self.refine;
+        settings.a.plain = self.plain;
+        settings.a.prefilter = self.prefilter;
+        settings.a.papers = self.papers.settings(format.microphones())?;
+        settings.lookahead_ms = self.lookahead_ms;
+        settings.delay_ms = self.delay_ms;
+        settings.live = self.live;
+        Ok(settings)
     }
 
     /// What the profile knows of the room, at the recording's rate.

@@ -3,11 +3,10 @@
 use std::fs;
 use std::path::PathBuf;
 
+use anecho_files as files;
 use anyhow::{Context, Result};
 use clap::Command;
 use clap_complete::Shell;
-
-use crate::files;
 
 /// Print the script that lets a shell complete Anecho's commands and flags
 #[derive(clap::Args)]

@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use anecho_engine::{Monitor, OUTPUT_GAIN_DB, Settings};
+use anecho_files::{Choice, Writer};
 use anyhow::Result;
 use serde::Serialize;
 
@@ -10,8 +12,6 @@ use super::parsers::{one_of, within};
 use super::pipes::{self, is_pipe};
 use super::report::warn;
 use super::summary::{Summary, Trouble};
-use crate::engine::{Monitor, OUTPUT_GAIN_DB, Settings};
-use crate::files::{Choice, Writer};
 
 const MONITORS: &[(&str, Monitor)] = &[("output", Monitor::Output), ("removed", Monitor::Removed)];
 
@@ -64,12 +64,10 @@ pub(super) struct OutputFlags {
 }
 
 impl OutputFlags {
-    pub(super) fn applied_to(&self, settings: Settings) -> Settings {
-        Settings {
-            monitor: self.monitor,
-            output_gain_db: self.output_gain_db,
-            ..settings
-        }
+    pub(super) fn applied_to(&self, mut settings: Settings) -> Settings {
+        settings.monitor = self.monitor;
+        settings.output_gain_db = self.output_gain_db;
+        settings
     }
 
     /// Completes the file, and notes in the summary what is wrong with it.

@@ -1,9 +1,9 @@
 //! The flags that control the papers' algorithms.
 
+use anecho_engine::{MAX_MICROPHONES, PaperSettings, SharedTail, StepProfile};
 use anyhow::ensure;
 
 use super::parsers::within;
-use crate::engine::{MAX_MICROPHONES, PaperSettings, SharedTail, StepProfile};
 
 #[derive(Clone, clap::Args)]
 #[command(next_help_heading = "The papers' algorithms")]
@@ -77,26 +77,25 @@ impl PaperFlags {
                 "--select-mic is {selected}, but the last microphone is {microphones}"
             );
         }
-        Ok(PaperSettings {
-            step: self.step,
-            reverb_ms: self.reverb_ms,
-            step_profile: match self.step_profile {
-                Shape::Smooth => StepProfile::Smooth,
-                Shape::Stepped => StepProfile::Stepped,
-            },
-            section_weights: (self.section_weights)
-                .unwrap_or(PaperSettings::default().section_weights),
-            head_ms: self.head_ms,
-            time_weighted_heads: self.time_weighted_heads,
-            time_weighted_tail: self.time_weighted_tail,
-            shared_tail: match self.shared_tail {
-                Form::Fir => SharedTail::Fir,
-                Form::Iir => SharedTail::Iir,
-            },
-            iir_order: self.iir_order,
-            selected_microphone: self.select_mic.map(|number| number - 1),
-            switched_output: self.switched_output,
-        })
+        let mut papers = PaperSettings::default();
+        papers.step = self.step;
+        papers.reverb_ms = self.reverb_ms;
+        papers.step_profile = match self.step_profile {
+            Shape::Smooth => StepProfile::Smooth,
+            Shape::Stepped => StepProfile::Stepped,
+        };
+        papers.section_weights = (self.section_weights).unwrap_or(papers.section_weights);
+        papers.head_ms = self.head_ms;
+        papers.time_weighted_heads = self.time_weighted_heads;
+        papers.time_weighted_tail = self.time_weighted_tail;
+        papers.shared_tail = match self.shared_tail {
+            Form::Fir => SharedTail::Fir,
+            Form::Iir => SharedTail::Iir,
+        };
+        papers.iir_order = self.iir_order;
+        papers.selected_microphone = self.select_mic.map(|number| number - 1);
+        papers.switched_output = self.switched_output;
+        Ok(papers)
     }
 }
 

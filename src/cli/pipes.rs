@@ -3,13 +3,13 @@
 use std::io::{self, BufReader, IsTerminal, Write};
 use std::path::Path;
 
+use anecho_files::{self as files, Audio, Choice, Description, Encoding, Reader, Replaced, Writer};
 use anyhow::{Context, Result, ensure};
 use same_file::Handle;
 
 use super::interruptible::{Stdin, Stdout};
 use super::progress::is_interrupted;
 use super::report::{print, print_to, warn};
-use crate::files::{self, Audio, Choice, Description, Encoding, Reader, Replaced, Writer};
 
 /// What a pipe holds on Linux.
 const PIPE_BYTES: usize = 1 << 16;

@@ -2,12 +2,11 @@
 
 use std::path::PathBuf;
 
+use anecho_room::{Poles, channels};
 use anyhow::{Context, Error, Result};
 
 use super::parsers::within;
 use super::{pipes, profile};
-use crate::files::responses;
-use crate::room::Poles;
 
 /// Only the poles are kept, so a file may be longer than a profile's responses.
 const LONGEST_SECONDS: f32 = 20.0;
@@ -49,7 +48,8 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
         .unwrap_or_default();
     let responses = match &arguments.rirs {
         Some(path) => {
-            responses::from_audio(&pipes::read_audio(path, LONGEST_SECONDS)?, 1).map_err(Error::msg)
+            let audio = pipes::read_audio(path, LONGEST_SECONDS)?;
+            channels::to_responses(audio.sample_rate, &audio.channels, 1).map_err(Error::msg)
         }
         None => (profile.responses.clone()).context(
             "the profile has no responses: give --rirs, or make some with `anecho calibrate`",

@@ -1,5 +1,7 @@
 //! `anecho process`.
 
+use anecho_engine::Algorithm;
+use anecho_offline::Renderer;
 use anyhow::Result;
 
 use super::batch::BatchFlags;
@@ -7,11 +9,9 @@ use super::flags::{ALGORITHMS, EngineFlags};
 use super::inputs::{EqualChannels, InputFlags};
 use super::output::{Destination, Outcome, OutputFlags};
 use super::parsers::one_of;
-use super::progress::catch_interrupts;
-use super::render::Renderer;
+use super::progress::{Bars, catch_interrupts};
 use super::summary::Summary;
 use super::{pipes, profile};
-use crate::engine::Algorithm;
 
 /// Run a recording through the plugin's canceller
 #[derive(clap::Args)]
@@ -58,15 +58,16 @@ fn process(arguments: &Arguments, flags: &InputFlags, out: &Destination) -> Resu
         false => inputs.equal_microphones()?,
     };
     inputs.leave_out_copies(&equal)?;
-    let mut renderer = Renderer::new(inputs.format, &settings, &prior);
+    let mut renderer = Renderer::new(inputs.format, &settings, &prior, &Bars);
     if arguments.two_pass {
         let mut first_pass = flags.open()?;
         first_pass.leave_out_copies(&equal)?;
-        renderer.learn(Some("Learning"), first_pass)?;
+        renderer.learn(Some("Learning"), &mut first_pass)?;
     }
-    let mut summary = renderer.run(Some("Cleaning"), inputs, |output, _| {
+    let summary = renderer.run(Some("Cleaning"), &mut inputs, &mut |output, _| {
         Ok(writer.write(&equal.spread(output))?)
     })?;
+    let mut summary = Summary::from(summary);
     summary.spread(&equal);
     (summary.troubles).extend(profile::mismatch(profile, &prior, format));
     OutputFlags::finish(writer, &mut summary)?;

@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
+use anecho_engine::{Format, Prior};
+use anecho_files as files;
+use anecho_room::Profile;
 use anyhow::{Context, Result};
 
 use super::pipes;
 use super::summary::Trouble;
-use crate::engine::{Format, Prior};
-use crate::files;
-use crate::room::Profile;
 
 pub(super) fn read(path: &Path) -> Result<Profile> {
     let bytes = files::read_bytes(path, Profile::MAX_BYTES)?;

@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
 
+use anecho_offline::Step;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
@@ -34,6 +35,19 @@ pub(super) fn hide_further_bars() {
     BARS_ARE_HIDDEN.store(true, Ordering::Relaxed);
 }
 
+/// Shows each pass over a take as a bar.
+pub(super) struct Bars;
+
+impl anecho_offline::Progress for Bars {
+    fn begin(&self, label: Option<&str>, steps: Option<u64>) -> Step {
+        let bar = match label {
+            Some(label) => Progress::new(label, steps),
+            None => Progress(ProgressBar::hidden()),
+        };
+        Box::new(move |steps| Ok(bar.advance(steps)?))
+    }
+}
+
 /// A bar on standard error, if that is a terminal.
 pub(super) struct Progress(ProgressBar);
 
@@ -52,24 +66,6 @@ impl Progress {
         let style = ProgressStyle::with_template(template).expect("the templates are valid");
         let bar = bar.with_style(style).with_message(label.to_owned());
         Self(bar.with_finish(ProgressFinish::AndClear))
-    }
-
-    /// With no label there is no bar, as for a job that runs beside another.
-    pub(super) fn if_labelled(label: Option<&str>, steps: Option<u64>) -> Self {
-        label.map_or_else(
-            || Self(ProgressBar::hidden()),
-            |label| Self::new(label, steps),
-        )
-    }
-
-    /// Runs a job that reports each share of itself that is done.
-    pub(super) fn of_shares<T>(
-        label: &str,
-        job: impl FnOnce(&dyn Fn(f64) -> anyhow::Result<()>) -> T,
-    ) -> T {
-        const STEPS: u64 = 1 << 30;
-        let progress = Self::new(label, Some(STEPS));
-        job(&|share| Ok(progress.advance((share * STEPS as f64) as usize)?))
     }
 
     /// Takes the bar away while `print` runs, which one thread does at a time.

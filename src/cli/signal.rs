@@ -2,13 +2,13 @@
 
 use std::path::PathBuf;
 
+use anecho_engine::{Format, MAX_REFERENCES, SAMPLE_RATES, TAIL_MS};
+use anecho_files::Audio;
+use anecho_room::{CalibrationSettings, DEFAULT_TEST_LEVEL_DB, TEST_LEVEL_DB, TestSignal};
 use anyhow::Result;
 
 use super::parsers::within;
 use super::pipes;
-use crate::engine::{Format, MAX_REFERENCES, SAMPLE_RATES, TAIL_MS};
-use crate::files::Audio;
-use crate::room::{CalibrationSettings, DEFAULT_TEST_LEVEL_DB, TEST_LEVEL_DB, TestSignal};
 
 /// Write the test signal for a calibration: silence, then noise from each loudspeaker in turn
 #[derive(clap::Args)]

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 
+use anecho_files::{self as files, CHUNK_FRAMES, Reader};
+use anecho_offline::level::{energy, level_db};
 use anyhow::{Result, ensure};
 use serde::Serialize;
 
@@ -10,8 +12,7 @@ use super::inputs::EqualChannels;
 use super::pipes;
 use super::progress::Progress;
 use super::report::{self, print};
-use super::summary::{energy, level_db, rounded};
-use crate::files::{self, CHUNK_FRAMES, Reader};
+use super::summary::rounded;
 
 /// List a file's audio tracks and channels, with their names and levels
 #[derive(clap::Args)]
@@ -120,8 +121,8 @@ fn measure(mut reader: Reader, track: usize) -> Result<Contents> {
         .map(|(index, (sum, peak))| Channel {
             channel: index + 1,
             name: file.channel_name(index),
-            rms_db: level_db(sum, frames),
-            peak_db: level_db(f64::from(peak).powi(2), 1),
+            rms_db: rounded(level_db(sum, frames)),
+            peak_db: rounded(level_db(f64::from(peak).powi(2), 1)),
             silent: peak == 0.0,
             same_as: (equal.0[index] != index).then_some(equal.0[index] + 1),
         });

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use anecho_live::Link;
 use egui::{Ui, Vec2, ViewportCommand, vec2};
 use nice_plug::context::gui::GuiContext;
 
@@ -17,7 +18,7 @@ use super::size::{LARGEST, SMALLEST};
 use super::status::StatusLine;
 use super::widgets::Cut;
 use super::{main_view, theme};
-use crate::params::{Link, PluginParams};
+use crate::params::PluginParams;
 
 const FRAME: Duration = Duration::from_millis(33);
 /// Often enough to notice that the audio has started, or that the worker has answered.

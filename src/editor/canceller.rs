@@ -1,20 +1,20 @@
 //! One slot's controls: those that its algorithm reads, and no others.
 
+use anecho_engine::{Algorithm, CancellerSettings, PaperSettings, SharedTail, SlotMeters};
 use egui::Ui;
 
 use super::host::Host;
 use super::theme;
 use super::widgets::{KNOB, dropdown, field, knob, note, row, segmented, toggle};
-use crate::engine::{Algorithm, CancellerSettings, PaperSettings, SharedTail, SlotMeters};
 use crate::params::SlotParams;
 
 /// The height of a card with a heading and these controls.
 pub(super) fn height(settings: &CancellerSettings) -> f32 {
     let rows = 4 + match settings.algorithm {
-        Algorithm::Auto | Algorithm::Nlms => 0,
         Algorithm::TimeWeighted => 1,
         Algorithm::ExponentialStep => 2,
         Algorithm::PartialAdaptive => 3 + u8::from(reads_weights(&settings.papers)),
+        _ => 0,
     };
     f32::from(rows) * (theme::ROW + theme::SPACING.y) + KNOB.y + 2.0 * theme::PADDING.y
 }
@@ -40,10 +40,10 @@ pub(super) fn show(ui: &mut Ui, host: &Host, slot: &SlotParams, meters: &SlotMet
     });
     ui.horizontal(|ui| knobs(ui, host, slot, &settings, meters));
     match settings.algorithm {
-        Algorithm::Auto | Algorithm::Nlms => {}
         Algorithm::ExponentialStep => exponential_step(ui, host, slot),
         Algorithm::TimeWeighted => weights(ui, host, slot),
         Algorithm::PartialAdaptive => partial_adaptive(ui, host, slot, half),
+        _ => {}
     }
     ui.horizontal(|ui| {
         let tip = "Passes the reference through the room's common poles, so that a short tail \
@@ -58,10 +58,6 @@ pub(super) fn show(ui: &mut Ui, host: &Host, slot: &SlotParams, meters: &SlotMet
 /// The tooltip of the Algorithm menu.
 fn describe(algorithm: Algorithm) -> &'static str {
     match algorithm {
-        Algorithm::Auto => {
-            "Auto sets its own step for each frequency and moment, and costs least. The others \
-             are the papers' algorithms, to compare by ear."
-        }
         Algorithm::Nlms => "The textbook filter, updated at every sample with one fixed step.",
         Algorithm::ExponentialStep => {
             "NLMS whose step falls along the tail as the room's sound does (Makino and Koizumi)."
@@ -73,6 +69,10 @@ fn describe(algorithm: Algorithm) -> &'static str {
         Algorithm::PartialAdaptive => {
             "A short head filter for each microphone, and one long tail for the microphone that \
              is spoken into (Kuo and Chen)."
+        }
+        _ => {
+            "Auto sets its own step for each frequency and moment, and costs least. The others \
+             are the papers' algorithms, to compare by ear."
         }
     }
 }

@@ -1,5 +1,6 @@
 //! The bar at the bottom: the last message, the latency, the processor load and the resize grip.
 
+use anecho_live::Report;
 use egui::{Align2, CursorIcon, Rect, Role, Sense, Stroke, Ui, ViewportCommand, WidgetInfo, vec2};
 
 use super::model::Model;
@@ -7,7 +8,6 @@ use super::size::{LARGEST, SMALLEST};
 use super::status::HEAVY_LOAD;
 use super::theme;
 use super::widgets::{Cut, Icon, bar, text};
-use crate::params::Report;
 
 /// Good news goes away by itself after this long. Bad news stays until it is clicked.
 const NEWS_SECONDS: f64 = 12.0;

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
+use anecho_live::Link;
 use egui::{RichText, Ui, UiBuilder};
 use nice_plug::context::gui::GuiContext;
 
 use super::app::App;
 use super::theme;
+use crate::params::PluginParams;
 use crate::params::fault::{Site, contain};
-use crate::params::{Link, PluginParams};
 
 /// An editor whose panic reaches neither the host nor the audio.
 pub(super) struct GuardedApp {

@@ -2,11 +2,11 @@
 
 use std::collections::VecDeque;
 
+use anecho_engine::{EchoMeters, Slot};
 use egui::Ui;
 
 use super::model::Model;
 use super::widgets::{Axis, Chart, Trace, heading, legend};
-use crate::engine::{EchoMeters, Slot};
 
 const SPAN_SECONDS: f64 = 30.0;
 const STEP_SECONDS: f64 = 0.1;

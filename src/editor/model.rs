@@ -1,8 +1,10 @@
 //! All that one frame is drawn from.
 
+use anecho_engine::{EchoMeters, Settings, SlotMeters, State};
+use anecho_live::{Link, Meters, RoomData};
+
 use super::host::Host;
-use crate::engine::{EchoMeters, Settings, SlotMeters, State};
-use crate::params::{Link, Meters, PluginParams, ReferenceSource, RoomData};
+use crate::params::{PluginParams, ReferenceSource};
 
 pub(super) struct Model<'a> {
     pub params: &'a PluginParams,

@@ -2,15 +2,16 @@
 //!
 //! A preset sets the heard slot and Live, and leaves routing, timing and gain alone.
 
+use anecho_engine::{Algorithm, CancellerSettings, StepProfile, Suppression};
+use anecho_live::LoudspeakerMode;
+use anecho_room::{CalibrationMethod, EqualizerSettings};
 use egui::{ComboBox, Ui};
 use nice_plug::prelude::Param;
 
 use super::host::Host;
 use super::model::Model;
 use super::widgets::note;
-use crate::engine::{Algorithm, CancellerSettings, StepProfile, Suppression};
-use crate::params::{Choice, LoudspeakerMode, SlotParams};
-use crate::room::{CalibrationMethod, EqualizerSettings};
+use crate::params::{Choice, SlotParams};
 
 struct Preset {
     name: &'static str,
@@ -37,10 +38,11 @@ fn preset(
     Preset {
         name,
         about,
-        canceller: CancellerSettings {
-            tail_ms,
-            suppression,
-            ..CancellerSettings::default()
+        canceller: {
+            let mut canceller = CancellerSettings::default();
+            canceller.tail_ms = tail_ms;
+            canceller.suppression = suppression;
+            canceller
         },
         live: false,
         room: None,

@@ -1,12 +1,13 @@
 //! The status line: is it working, and if not, why, and what to do.
 
+use anecho_engine::{LOOKAHEAD_MS, Monitor, Settings, State, TAIL_MS};
+use anecho_live::LoudspeakerMode;
 use egui::{Align, Align2, Layout, Rect, Ui, vec2};
 
 use super::model::Model;
 use super::theme;
 use super::widgets::{Cut, Icon, button, region, text};
-use crate::engine::{LOOKAHEAD_MS, Monitor, Settings, State, TAIL_MS};
-use crate::params::{LoudspeakerMode, ReferenceSource, follows_latency, within_latency};
+use crate::params::{ReferenceSource, follows_latency, within_latency};
 
 /// Above this share of real time, a host has too little left for anything else.
 pub(super) const HEAVY_LOAD: f32 = 0.8;
@@ -226,10 +227,10 @@ fn unusual(model: &Model) -> Option<Status> {
     let wants_poles = settings.slot(settings.heard).prefilter
         || model.params.room_settings().mode == LoudspeakerMode::InversePoles;
     let monitored = match settings.monitor {
-        Monitor::Output => None,
         Monitor::Microphone => Some("the untouched microphones"),
         Monitor::Removed => Some("what was removed"),
         Monitor::Reference => Some("the reference"),
+        _ => None,
     };
     if wants_poles && model.room.poles.is_none() {
         warning("No poles yet: fit them under Room, Poles")

@@ -1,8 +1,7 @@
 //! Colours, type sizes and spacing.
 
+use anecho_engine::Slot;
 use egui::{Color32, Context, CornerRadius, FontId, Stroke, TextStyle, Theme, Vec2, vec2};
-
-use crate::engine::Slot;
 
 pub(super) const BACKGROUND: Color32 = Color32::from_rgb(0x10, 0x13, 0x18);
 pub(super) const CARD: Color32 = Color32::from_rgb(0x1b, 0x20, 0x28);

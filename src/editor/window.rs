@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, Mutex, Weak};
 
+use anecho_live::Link;
 use egui::Vec2;
 use nice_plug::context::gui::GuiContext;
 use nice_plug::editor::ResizeHint;
@@ -15,7 +16,7 @@ use super::guard::GuardedApp;
 use super::resident::keep_library_loaded;
 use super::size::{LARGEST, SMALLEST, USUAL};
 use super::theme;
-use crate::params::{Link, PluginParams};
+use crate::params::PluginParams;
 
 pub(crate) type Editor = EguiEditor<Window>;
 

@@ -1,10 +1,9 @@
 //! Parameters that pick one of a list, with each choice's stored id and its label.
 
+use anecho_engine::{Algorithm, Monitor, SharedTail, Slot, StepProfile, Suppression};
+use anecho_live::LoudspeakerMode;
+use anecho_room::CalibrationMethod;
 use nice_plug::prelude::*;
-
-use super::room_settings::LoudspeakerMode;
-use crate::engine::{Algorithm, Monitor, SharedTail, Slot, StepProfile, Suppression};
-use crate::room::CalibrationMethod;
 
 /// Where the loudspeaker signal comes in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

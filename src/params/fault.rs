@@ -1,6 +1,6 @@
 //! Keeps a panic from reaching the host, which it would abort.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use anecho_live::catch;
 
 use super::plugin::PluginParams;
 
@@ -12,8 +12,7 @@ pub(crate) enum Site {
     Editor,
 }
 
-/// Runs `work`, and returns the message of its panic if it has one. What `work` was changing may
-/// then be half changed, so the caller must not use it again. Only a panic allocates.
+/// As [`catch`]. A build for the tests can be made to panic here.
 #[cfg_attr(not(feature = "fault-injection"), expect(unused_variables))]
 pub(crate) fn contain<T>(
     site: Site,
@@ -31,12 +30,4 @@ pub(crate) fn contain<T>(
         });
     }
     catch(work)
-}
-
-/// [`contain`], for work that belongs to no instance.
-pub(crate) fn catch<T>(work: impl FnOnce() -> T) -> Result<T, String> {
-    catch_unwind(AssertUnwindSafe(work)).map_err(|payload| match payload.downcast::<String>() {
-        Ok(message) => *message,
-        Err(other) => (*other.downcast_ref::<&str>().unwrap_or(&"no cause given")).into(),
-    })
 }

@@ -1,6 +1,6 @@
 //! Tells a reference that may be late because of the latency from one that is late by itself.
 
-use crate::engine::Snapshot;
+use anecho_engine::Snapshot;
 
 /// For the error of the delay's estimate.
 const TOLERANCE_MS: f32 = 1.0;

@@ -3,19 +3,20 @@
 //! Projects and automation store the ids, so an id, its range and the order of its choices never
 //! change. Every conversion here only reads atomics, and is safe on the audio thread.
 
-use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, Mutex};
 
+use anecho_engine::{
+    DELAY_MS, LOOKAHEAD_MS, Monitor, NOISE_REDUCTION_DB, OUTPUT_GAIN_DB, Settings, Slot,
+};
+use anecho_live::RoomSettings;
 use nice_plug::prelude::*;
 
 use super::choices::{ChoiceParam, ReferenceSource, choice};
 use super::numbers::{Quantity, microphone_index, microphone_or};
 use super::room::{CalibrationParams, LoudspeakerParams, Optional, PoleParams};
-use super::room_settings::RoomSettings;
 use super::slot::{LaterSlotParams, SlotParams};
-use crate::engine::{
-    DELAY_MS, LOOKAHEAD_MS, Monitor, NOISE_REDUCTION_DB, OUTPUT_GAIN_DB, Settings, Slot,
-};
 
 /// The parameters of one plugin instance.
 #[derive(Params)]
@@ -155,21 +156,19 @@ impl PluginParams {
 
     /// What the engine is to do.
     pub fn settings(&self) -> Settings {
-        let mut settings = Settings {
-            a: self.a.settings(),
-            b: self.b.settings(),
-            heard: self.heard.value().0,
-            compare: self.compare.value(),
-            lookahead_ms: self.lookahead_ms.value(),
-            delay_ms: (!self.delay_auto.value()).then(|| self.delay_ms.value()),
-            live: self.live.value(),
-            freeze: self.freeze.value(),
-            bypass: self.bypass.value(),
-            output_gain_db: self.output_gain_db.value(),
-            monitor: self.monitor.value().0,
-            solo: microphone_index(&self.solo),
-            ..Settings::default()
-        };
+        let mut settings = Settings::default();
+        settings.a = self.a.settings();
+        settings.b = self.b.settings();
+        settings.heard = self.heard.value().0;
+        settings.compare = self.compare.value();
+        settings.lookahead_ms = self.lookahead_ms.value();
+        settings.delay_ms = (!self.delay_auto.value()).then(|| self.delay_ms.value());
+        settings.live = self.live.value();
+        settings.freeze = self.freeze.value();
+        settings.bypass = self.bypass.value();
+        settings.output_gain_db = self.output_gain_db.value();
+        settings.monitor = self.monitor.value().0;
+        settings.solo = microphone_index(&self.solo);
         for slot in [&mut settings.a, &mut settings.b] {
             slot.noise_reduction_db = self.noise_reduction_db.value();
         }

@@ -1,11 +1,11 @@
 //! The parameters of calibration, the common poles and the Loudspeaker output.
 
+use anecho_live::{LoudspeakerMode, RoomSettings};
+use anecho_room::{CalibrationMethod, EqualizerSettings, Poles, TEST_LEVEL_DB};
 use nice_plug::prelude::*;
 
 use super::choices::{ChoiceParam, choice};
 use super::numbers::{Quantity, count};
-use super::room_settings::{LoudspeakerMode, RoomSettings};
-use crate::room::{CalibrationMethod, EqualizerSettings, Poles, TEST_LEVEL_DB};
 
 #[derive(Params)]
 pub(crate) struct CalibrationParams {

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
+use anecho_engine::{
+    Algorithm, CancellerSettings, PaperSettings, SharedTail, StepProfile, Suppression, TAIL_MS,
+};
 use nice_plug::prelude::*;
 
 use super::choices::{ChoiceParam, choice};
 use super::numbers::{Quantity, count, microphone_index, microphone_or};
-use crate::engine::{
-    Algorithm, CancellerSettings, PaperSettings, SharedTail, StepProfile, Suppression, TAIL_MS,
-};
 
 #[derive(Params)]
 pub(crate) struct SlotParams {
@@ -117,27 +117,24 @@ impl SlotParams {
 
     /// With no noise reduction, which the slots share.
     pub fn settings(&self) -> CancellerSettings {
-        CancellerSettings {
-            algorithm: self.algorithm.value().0,
-            tail_ms: self.tail_ms.value(),
-            suppression: self.suppression.value().0,
-            noise_reduction_db: 0.0,
-            refine: self.later.refine.value(),
-            plain: self.plain.value(),
-            prefilter: self.prefilter.value(),
-            papers: PaperSettings {
-                step: self.step.value(),
-                reverb_ms: (!self.reverb_auto.value()).then(|| self.reverb_ms.value()),
-                step_profile: self.step_profile.value().0,
-                section_weights: self.sections.each_ref().map(|s| s.weight.value() as u8),
-                head_ms: self.head_ms.value(),
-                time_weighted_heads: self.weighted_heads.value(),
-                time_weighted_tail: self.later.weighted_tail.value(),
-                shared_tail: self.shared_tail.value().0,
-                iir_order: self.iir_order.value() as usize,
-                selected_microphone: microphone_index(&self.selected),
-                switched_output: self.switched_output.value(),
-            },
-        }
+        let mut slot = CancellerSettings::default();
+        slot.algorithm = self.algorithm.value().0;
+        slot.tail_ms = self.tail_ms.value();
+        slot.suppression = self.suppression.value().0;
+        slot.refine = self.later.refine.value();
+        slot.plain = self.plain.value();
+        slot.prefilter = self.prefilter.value();
+        slot.papers.step = self.step.value();
+        slot.papers.reverb_ms = (!self.reverb_auto.value()).then(|| self.reverb_ms.value());
+        slot.papers.step_profile = self.step_profile.value().0;
+        slot.papers.section_weights = self.sections.each_ref().map(|s| s.weight.value() as u8);
+        slot.papers.head_ms = self.head_ms.value();
+        slot.papers.time_weighted_heads = self.weighted_heads.value();
+        slot.papers.time_weighted_tail = self.later.weighted_tail.value();
+        slot.papers.shared_tail = self.shared_tail.value().0;
+        slot.papers.iir_order = self.iir_order.value() as usize;
+        slot.papers.selected_microphone = microphone_index(&self.selected);
+        slot.papers.switched_output = self.switched_output.value();
+        slot
     }
 }

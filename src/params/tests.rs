@@ -1,8 +1,8 @@
+use anecho_engine::Settings;
+use anecho_live::RoomSettings;
 use nice_plug::prelude::*;
 
 use super::PluginParams;
-use super::RoomSettings;
-use crate::engine::Settings;
 
 /// What `param` shows after `text` is typed into it.
 fn typed(param: &impl Param, text: &str) -> Option<String> {

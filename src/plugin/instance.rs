@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
+use anecho_engine::Format;
+use anecho_live::{Link, MeterSender, Worker};
+
 use super::buses::STEREO;
-use super::controls::Controls;
 use super::latency::LatencyRule;
+use super::reading::Reading;
 use super::state::Project;
 use super::stream::Stream;
-use super::worker::Worker;
-use crate::engine::Format;
-use crate::params::{Link, MeterSender, PluginParams};
+use crate::params::PluginParams;
 
 pub(super) struct Instance {
     project: Arc<Project>,
@@ -25,7 +26,7 @@ impl Instance {
         let params = PluginParams::new(microphones, loudspeaker);
         let project = Arc::new(Project::new(params, link));
         Self {
-            worker: Worker::spawn(project.clone()),
+            worker: Worker::spawn(project.context.clone()),
             project,
             meters,
             stream: None,
@@ -41,7 +42,7 @@ impl Instance {
     }
 
     pub fn link(&self) -> Arc<Link> {
-        self.project.link.clone()
+        self.project.link().clone()
     }
 
     /// At a rate that the engine does not take, the microphones pass untouched.
@@ -54,7 +55,9 @@ impl Instance {
                 self.stream = Some(Stream::new(setup, previous, &self.project, &self.worker));
             }
             Err(error) => {
-                (self.project.link).report(Err(format!("No echo is cancelled: {error}")));
+                self.project
+                    .link()
+                    .report(Err(format!("No echo is cancelled: {error}")));
                 self.worker.detach();
             }
         }
@@ -94,14 +97,14 @@ impl Instance {
         };
         let started = self.meters.start();
         let samples = main.first().map_or(0, |channel| channel.len());
-        let controls = if stream.is_offline() {
-            Some(Controls::read_settled(&self.project))
+        let reading = if stream.is_offline() {
+            Some(Reading::settled(&self.project))
         } else {
-            Controls::read(&self.project)
+            Reading::of(&self.project)
         };
-        if let Some(mut controls) = controls {
-            controls.engine = self.meters.overrule(controls.engine);
-            stream.set(controls, samples, &self.worker);
+        if let Some(mut reading) = reading {
+            reading.controls.engine = self.meters.overrule(reading.controls.engine);
+            stream.set(reading, samples, &self.worker);
         }
         stream.process(main, sidechain, loudspeaker, &self.worker);
 

@@ -1,6 +1,6 @@
 //! When Look-ahead and Live, which change the latency, take effect.
 
-use crate::engine::{Format, Settings};
+use anecho_engine::{Format, Settings};
 
 /// Look-ahead must rest this long, so that a drag interrupts the audio once and not at each step.
 const REST_MS: f32 = 300.0;

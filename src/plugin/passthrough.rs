@@ -1,8 +1,9 @@
 //! The microphones, delayed by the latency without the engine's help. They are heard after a
 //! fault, and while the engine restarts.
 
+use anecho_engine::{Format, LOOKAHEAD_MS};
+
 use super::routing::{CHUNK, blend};
-use crate::engine::{Format, LOOKAHEAD_MS};
 
 /// Long enough not to click.
 const FADE_MS: f32 = 5.0;

@@ -1,7 +1,8 @@
 //! Where the reference comes from, and what the last output carries when its input is that.
 
+use anecho_engine::Format;
+
 use super::buses::STEREO;
-use crate::engine::Format;
 
 /// The most samples that are routed at once.
 pub(super) const CHUNK: usize = 1024;

@@ -3,18 +3,16 @@
 
 use std::sync::Arc;
 
+use anecho_engine::{Format, Snapshot};
+use anecho_live::{Controls, LateReferenceDetector, Processor, Worker};
 use nice_plug::util::db_to_gain;
 
 use super::buses::{STEREO, WIDEST};
-use super::controls::Controls;
-use super::late_reference::LateReferenceDetector;
 use super::latency::{LatencyHold, LatencyRule};
 use super::passthrough::Passthrough;
-use super::processor::Processor;
+use super::reading::Reading;
 use super::routing::{CHUNK, Routing};
 use super::state::Project;
-use super::worker::Worker;
-use crate::engine::{Format, Snapshot};
 use crate::params::fault::{Site, contain};
 
 /// The processor, for as long as nothing has panicked.
@@ -27,7 +25,7 @@ struct Guarded {
 
 impl Guarded {
     fn run<T>(&mut self, work: impl FnOnce(&mut Option<Processor>) -> T) -> Option<T> {
-        let Project { params, link, .. } = &*self.project;
+        let (params, link) = (&self.project.params, self.project.link());
         if link.fault().is_some() {
             return None;
         }
@@ -50,6 +48,7 @@ pub(super) struct Stream {
     guarded: Guarded,
     /// What the processor runs with, which may trail the parameters.
     controls: Controls,
+    last_input: bool,
     hold: LatencyHold,
     routing: Routing,
     passthrough: Passthrough,
@@ -68,7 +67,10 @@ impl Stream {
         project: &Arc<Project>,
         worker: &Worker,
     ) -> Self {
-        let controls = Controls::read_settled(project);
+        let Reading {
+            controls,
+            last_input,
+        } = Reading::settled(project);
         let mut guarded = match previous {
             Some(previous) => previous.guarded,
             None => Guarded {
@@ -82,7 +84,7 @@ impl Stream {
             Some(kept) if !offline && kept.engine().format() == format && !kept.is_outdated() => {
                 kept.resume(controls, worker);
             }
-            _ => *processor = Some(Processor::new(format, controls, project, worker)),
+            _ => *processor = Some(Processor::new(format, controls, &project.context, worker)),
         });
         let has_loudspeaker = project.params.loudspeaker.0.is_some();
         Self {
@@ -90,8 +92,9 @@ impl Stream {
             offline,
             guarded,
             controls,
+            last_input,
             hold: LatencyHold::new(rule, format, &controls.engine),
-            routing: Routing::new(format, controls.last_input, has_loudspeaker),
+            routing: Routing::new(format, last_input, has_loudspeaker),
             passthrough: Passthrough::new(format),
             detector: LateReferenceDetector::default(),
             refilling: 0,
@@ -133,7 +136,11 @@ impl Stream {
     }
 
     /// Follows the parameters, ahead of a block of `samples`.
-    pub fn set(&mut self, mut controls: Controls, samples: usize, worker: &Worker) {
+    pub fn set(&mut self, reading: Reading, samples: usize, worker: &Worker) {
+        let Reading {
+            mut controls,
+            last_input,
+        } = reading;
         let (project, format) = (self.guarded.project.clone(), self.format);
         let starts_over = self.offline && controls.loads != self.controls.loads;
         (self.hold).apply(&mut controls.engine, samples, self.at_rest || starts_over);
@@ -142,10 +149,10 @@ impl Stream {
             // first. Offline there is no deadline.
             nice_plug::util::permit_alloc(|| {
                 self.guarded.with(|processor| {
-                    *processor = Processor::new(format, controls, &project, worker);
+                    *processor = Processor::new(format, controls, &project.context, worker);
                 });
                 let has_loudspeaker = project.params.loudspeaker.0.is_some();
-                self.routing = Routing::new(format, controls.last_input, has_loudspeaker);
+                self.routing = Routing::new(format, last_input, has_loudspeaker);
             });
             self.detector = LateReferenceDetector::default();
             self.clear_history();
@@ -156,7 +163,7 @@ impl Stream {
         if retimes && !restarts && !self.at_rest {
             controls.waits = self.controls.waits;
         }
-        self.controls = controls;
+        (self.controls, self.last_input) = (controls, last_input);
         self.guarded.with(|processor| {
             processor.set(controls);
             if restarts {
@@ -202,7 +209,7 @@ impl Stream {
     ) {
         let Some(last) = main.last() else { return };
         let (length, controls) = (last.len(), &self.controls);
-        let mut reference = self.routing.reference(controls.last_input, last, sidechain);
+        let mut reference = self.routing.reference(self.last_input, last, sidechain);
         self.passthrough.record(main);
         self.at_rest = false;
 
@@ -211,7 +218,7 @@ impl Stream {
             let engine = processor.engine();
             (self.detector).should_switch(engine, &controls.engine, controls.waits, length)
         });
-        let link = &self.guarded.project.link;
+        let link = self.guarded.project.link();
         match switch {
             Some(true) => link.wait_for_reference(!controls.waits),
             Some(false) => {}

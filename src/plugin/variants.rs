@@ -92,7 +92,7 @@ impl<V: Variant> Plugin for Anecho<V> {
     fn editor(&mut self, host: AsyncExecutor<Self>) -> Option<Self::Editor> {
         // This is called once for each instance, as it is made, and nothing else gives an executor.
         let tell_host = Box::new(move || host.execute_gui(ProjectChanged));
-        self.0.project().on_change(tell_host);
+        self.0.project().context.on_change(tell_host);
         crate::editor::create(self.0.params(), self.0.link())
     }
 

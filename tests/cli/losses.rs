@@ -6,7 +6,7 @@ use anecho_scenes::noise;
 
 use crate::support::{Folder, PROCESS, RATE};
 
-const PROFILE: &str = include_str!("../papers/profile-version-1.json");
+const PROFILE: &str = include_str!("../../crates/room/tests/room/profile-version-1.json");
 
 fn folder() -> Folder {
     let folder = Folder::new();

@@ -5,7 +5,7 @@ use anecho_scenes::{Room, convolve, speech};
 
 use crate::support::{Folder, PROCESS, RATE, SECONDS, echo, settled_db};
 
-const PROFILE: &str = include_str!("../papers/profile-version-1.json");
+const PROFILE: &str = include_str!("../../crates/room/tests/room/profile-version-1.json");
 
 fn profile(folder: &Folder, name: &str) -> Profile {
     Profile::from_bytes(&std::fs::read(folder.path(name)).unwrap()).unwrap()

@@ -8,7 +8,7 @@ use anecho_scenes::noise;
 use crate::support::{Folder, PROCESS, RATE, causes, echo};
 
 /// For two microphones and two loudspeakers, with every part.
-const PROFILE: &str = include_str!("../papers/profile-version-1.json");
+const PROFILE: &str = include_str!("../../crates/room/tests/room/profile-version-1.json");
 
 fn read(folder: &Folder) -> Profile {
     Profile::from_bytes(&fs::read(folder.path("room.json")).unwrap()).unwrap()

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::process::{Command, Output};
 
-use anecho::files::{self, Audio};
+use anecho_files::{self as files, Audio};
 use anecho_scenes::{Room, convolve, gain, mix, noise, ratio_db, resample, span, speech};
 
 pub const RATE: u32 = 16_000;

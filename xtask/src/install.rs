@@ -1,8 +1,7 @@
 //! `cargo xtask install`: copies the bundles to the folders that hosts scan.
 
-use std::env;
-use std::fs;
 use std::path::{Path, PathBuf};
+use std::{env, fs};
 
 use anyhow::{Context, Result};
 use xtask::{Bundles, Target, copy_tree};

@@ -1,8 +1,9 @@
 //! Attenuation and convergence, measured on the audio and in the same stretches for every version.
 
+use anecho_offline::level::energy;
 use serde::Serialize;
 
-use crate::cli::summary::{energy, rounded};
+use crate::cli::summary::rounded;
 
 const FRAME_SECONDS: f64 = 0.05;
 /// Frames of echo in one measurement: a quarter of a second.

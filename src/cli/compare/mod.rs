@@ -8,23 +8,21 @@ mod take;
 use std::fs;
 use std::path::PathBuf;
 
+use anecho_engine::{Algorithm, MAX_MICROPHONES, Settings, State, Suppression};
+use anecho_files::{self as files, Choice};
+use anecho_offline::{Cleaner, Renderer, Source, parts};
 use anyhow::{Context, Result, ensure};
-
-use super::cleaner::Cleaner;
-use super::flags::{ALGORITHMS, EngineFlags};
-use super::inputs::InputFlags;
-use super::parsers::within;
-use super::progress::{Progress, catch_interrupts};
-use super::render::{Renderer, parts};
-use super::source::Source;
-use super::summary::Summary;
-use super::{pipes, profile};
-use crate::engine::{Algorithm, MAX_MICROPHONES, Settings, State, Suppression};
-use crate::files::{self, Choice};
 use figures::{Energies, Yardstick};
 use page::{Page, Version};
 use spectrogram::Spectrogram;
 use take::Take;
+
+use super::flags::{ALGORITHMS, EngineFlags};
+use super::inputs::InputFlags;
+use super::parsers::within;
+use super::progress::{Bars, Progress, catch_interrupts};
+use super::summary::Summary;
+use super::{pipes, profile};
 
 const PAGE: &str = "index.html";
 const CLEAN: &str = "clean";
@@ -105,29 +103,31 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
     let mut takes: Vec<(Take, Summary)> = Vec::new();
     for (name, settings) in &contenders {
         let mut take = new_take(name)?;
-        let renderer = Renderer::new(format, settings, &prior);
-        let summary = renderer.run(Some(name), arguments.inputs.open()?, |output, meters| {
-            take.add(output)?;
-            // The first version's detector decides for all, so that all are measured alike.
-            if takes.is_empty() {
-                let talking = meters.a.echo[listen - 1].state == State::DoubleTalk;
-                double_talk.resize(take.energies.len(), talking);
-            }
-            Ok(())
-        })?;
-        takes.push((take, summary));
+        let renderer = Renderer::new(format, settings, &prior, &Bars);
+        let summary = renderer.run(
+            Some(name),
+            &mut arguments.inputs.open()?,
+            &mut |output, meters| {
+                take.add(output)?;
+                // The first version's detector decides for all, so that all are measured alike.
+                if takes.is_empty() {
+                    let talking = meters.a.echo[listen - 1].state == State::DoubleTalk;
+                    double_talk.resize(take.energies.len(), talking);
+                }
+                Ok(())
+            },
+        )?;
+        takes.push((take, summary.into()));
     }
     let mut take = new_take(CLEAN)?;
-    let cleaner = Cleaner::prepare(
-        arguments.inputs.open_unaligned()?,
-        arguments.inputs.offset_ms,
-        folder,
-    )?;
+    let mut unaligned = arguments.inputs.open_unaligned()?;
+    let offset = arguments.inputs.expected_offset(&unaligned);
+    let cleaner = Cleaner::prepare(&mut unaligned, offset, folder, &Bars)?;
     let mut settings = Settings::default();
     settings.a.suppression = arguments.engine.suppression.unwrap_or_default();
     settings.a.noise_reduction_db = contenders[0].1.a.noise_reduction_db;
-    let report = cleaner.render(&settings, |output| take.add(output))?;
-    takes.push((take, report.summary));
+    let cleaned = cleaner.render(&settings, &mut |output| take.add(output))?;
+    takes.push((take, cleaned.summary.into()));
 
     let first = &takes[0].1;
     let delay_seconds = first.delay_ms.unwrap_or(0.0) / 1000.0;

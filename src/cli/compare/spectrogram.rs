@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
+use anecho_dsp::window::hann;
 use realfft::{RealFftPlanner, RealToComplex};
 use serde::Serialize;
-
-use crate::dsp::window::hann;
 
 const MOST_COLUMNS: u64 = 800;
 const ROWS: usize = 160;

@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
+use anecho_files::{Description, Encoding, Writer};
 use anyhow::Result;
 
 use super::figures::Energies;
 use super::spectrogram::Spectrogram;
-use crate::files::{Description, Encoding, Writer};
 
 /// The mark of the files that a later comparison may replace.
 pub(super) const ORIGIN: &str = "comparison";

@@ -1,9 +1,9 @@
 //! Channels that hold the same samples, as when a recorder writes one microphone as stereo.
 
+use anecho_files::{CHUNK_FRAMES, Reader};
 use anyhow::Result;
 
 use crate::cli::progress::Progress;
-use crate::files::{CHUNK_FRAMES, Reader};
 
 /// For each channel, the first one that it equals, which may be itself.
 #[derive(Clone, Debug, PartialEq)]

@@ -1,11 +1,11 @@
 //! The microphones by the tracks that they came from, and the form in which they are written.
 
+use anecho_engine::Format;
+use anecho_files::{Description, Replaced};
 use anyhow::Result;
 
 use super::{EqualChannels, Inputs};
 use crate::cli::pipes;
-use crate::engine::Format;
-use crate::files::{Description, Replaced};
 
 impl Inputs {
     /// Each run of microphones that lie in one track: that track, and their channels in it.

@@ -11,6 +11,9 @@ mod warnings;
 
 use std::path::PathBuf;
 
+use anecho_engine::{Format, SAMPLE_RATES};
+use anecho_files::{self as files, Audio};
+use anecho_offline::{self as offline, CHUNK_FRAMES, Chunk, Offset, Source};
 use anyhow::{Result, anyhow, ensure};
 
 pub(super) use self::equal::EqualChannels;
@@ -19,9 +22,6 @@ use self::flags::names;
 use self::selection::{Selection, same_input};
 use self::track::Track;
 use super::report::warn;
-use super::source::{Chunk, Source};
-use crate::engine::{Format, SAMPLE_RATES};
-use crate::files::{self, Audio, CHUNK_FRAMES};
 
 /// All the input files, read in step, a chunk at a time.
 pub(super) struct Inputs {
@@ -57,6 +57,15 @@ impl InputFlags {
     /// With every file from its first sample, for `clean` to line up.
     pub(super) fn open_unaligned(&self) -> Result<Inputs> {
         Inputs::new(self, Selection::new(self, false)?)
+    }
+
+    /// Where `clean` starts its search, for `inputs` that were opened unaligned.
+    pub(super) fn expected_offset(&self, inputs: &Inputs) -> Offset {
+        let given = self.offset_ms.map(|ms| ms / 1000.0);
+        Offset {
+            seconds: given.or(inputs.stamped_offset()).unwrap_or(0.0),
+            certain: given.is_some(),
+        }
     }
 
     /// Whether the flags, or a file that holds both, tell when the reference starts.
@@ -116,6 +125,28 @@ impl Source for Inputs {
     }
 }
 
+impl offline::Recordings for Inputs {
+    fn format(&self) -> Format {
+        self.format
+    }
+
+    fn frames(&self) -> Option<u64> {
+        Source::frames(self)
+    }
+
+    fn read(&mut self) -> Result<[offline::Channels<'_>; 2]> {
+        let [recorded, played] = self.advance_both()?;
+        Ok([
+            (&mut self.microphones, recorded),
+            (&mut self.reference, played),
+        ])
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.unaligned_warnings()
+    }
+}
+
 impl Inputs {
     fn new(flags: &InputFlags, selection: Selection) -> Result<Self> {
         let sample_rate = selection.readers[0].description().sample_rate;
@@ -155,7 +186,7 @@ impl Inputs {
     /// Reads the next [`CHUNK_FRAMES`] of every channel, with silence past the end of its file.
     /// Says how many of them lie within the longest microphone file, and within the longest of the
     /// reference's.
-    pub(super) fn advance_both(&mut self) -> Result<[usize; 2]> {
+    fn advance_both(&mut self) -> Result<[usize; 2]> {
         self.channels.iter_mut().for_each(Vec::clear);
         let (mut first, mut recorded, mut played) = (0, 0, 0);
         let first_reference = self.first_reference_track();
@@ -184,7 +215,7 @@ impl Inputs {
     }
 
     /// What is odd about the files, if the reference may have any start and length.
-    pub(super) fn unaligned_warnings(&self) -> Vec<String> {
+    fn unaligned_warnings(&self) -> Vec<String> {
         self.warnings_for(self.microphone_tracks)
     }
 

@@ -3,12 +3,12 @@
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use anecho_files::{self as files, Reader};
 use anyhow::{Result, bail, ensure};
 
 use super::flags::{InputFlags, names};
 use super::track_choice::{list, resolve};
 use crate::cli::pipes;
-use crate::files::{self, Reader};
 
 pub(super) struct Selection {
     /// The microphones' come first. The reference has none if it lies among their channels.

@@ -1,15 +1,10 @@
 //! One input file, at the rate that the engine runs at.
 
-use anyhow::Result;
-use rubato::audioadapter_buffers::direct::SequentialSliceOfVecs;
-use rubato::{Fft, FixedSync, Resampler, WindowFunction};
+use anecho_dsp::rate_converter::RateConverter;
+use anecho_engine::LOUDEST;
+use anecho_files::{CHUNK_FRAMES, Reader};
+use anyhow::{Error, Result};
 
-use crate::engine::LOUDEST;
-use crate::files::{CHUNK_FRAMES, Reader};
-
-/// The converter's filter is about this many input samples long: flat to 97% of the band from
-/// 96 to 48 kHz.
-const FILTER_FRAMES: usize = 2048;
 /// The converter's sums stay finite below this, and a sample that was too loud still is afterwards.
 const LOUDEST_CONVERTED: f32 = 16.0 * LOUDEST;
 
@@ -82,45 +77,32 @@ impl Track {
 }
 
 struct Converter {
-    resampler: Fft<f32>,
+    converter: RateConverter,
     input: Vec<Vec<f32>>,
-    output: Vec<Vec<f32>>,
     ready: Vec<Vec<f32>>,
-    /// Frames of the filter's delay still to drop.
-    delay: usize,
     frames_read: u64,
     frames_given: u64,
 }
 
 impl Converter {
     fn new(from: u32, to: u32, channels: usize) -> Result<Self> {
-        // The delay is half a block, so an even number of the rates' common period makes it a
-        // whole number of samples.
-        let period = (from / greatest_common_divisor(from, to)) as usize;
-        let block = FILTER_FRAMES.next_multiple_of(2 * period);
-        let window = WindowFunction::BlackmanHarris2;
-        let (from, to) = (from as usize, to as usize);
-        let resampler = Fft::new_custom(from, to, block, 1, channels, window, FixedSync::Both)?;
         Ok(Self {
+            converter: RateConverter::new(from, to, channels).map_err(Error::from_boxed)?,
             input: vec![Vec::new(); channels],
-            output: vec![vec![0.0; resampler.output_frames_max()]; channels],
             ready: vec![Vec::new(); channels],
-            delay: resampler.output_delay(),
             frames_read: 0,
             frames_given: 0,
-            resampler,
         })
     }
 
     /// The length, at the new rate, of what has been read.
     fn frames_due(&self) -> u64 {
-        (self.frames_read as f64 * self.resampler.resample_ratio()).round() as u64
+        (self.frames_read as f64 * self.converter.ratio()).round() as u64
     }
 
     /// Converts until `frames` are ready. Silence follows the file's end.
     fn fill(&mut self, reader: &mut Reader, frames: usize) -> Result<()> {
-        let channels = self.input.len();
-        let (takes, gives) = (self.resampler.input_frames_next(), self.output[0].len());
+        let takes = self.converter.block();
         while self.ready[0].len() < frames {
             self.input.iter_mut().for_each(Vec::clear);
             self.frames_read += reader.read(takes, &mut self.input)? as u64;
@@ -132,34 +114,18 @@ impl Converter {
                     *sample = finite.clamp(-LOUDEST_CONVERTED, LOUDEST_CONVERTED);
                 }
             }
-            self.resampler.process_into_buffer(
-                &SequentialSliceOfVecs::new(&self.input, channels, takes)?,
-                &mut SequentialSliceOfVecs::new_mut(&mut self.output, channels, gives)?,
-                None,
-            )?;
-            let delay = std::mem::take(&mut self.delay);
-            for (ready, output) in self.ready.iter_mut().zip(&self.output) {
-                ready.extend_from_slice(&output[delay..]);
-            }
+            (self.converter.convert(&self.input, &mut self.ready)).map_err(Error::from_boxed)?;
         }
         Ok(())
     }
 }
 
-fn greatest_common_divisor(a: u32, b: u32) -> u32 {
-    if b == 0 {
-        a
-    } else {
-        greatest_common_divisor(b, a % b)
-    }
-}
-
 #[cfg(test)]
 mod tests {
+    use anecho_files::{self as files, Audio};
     use anecho_scenes::{Voice, difference, ratio_db, resample, spoken};
 
     use super::*;
-    use crate::files::{self, Audio};
 
     #[test]
     fn a_converted_file_keeps_its_length_and_its_place_in_time() {

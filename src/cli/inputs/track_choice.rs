@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
+use anecho_files as files;
 use anyhow::{Result, bail, ensure};
 
 use crate::cli::pipes;
-use crate::files;
 
 /// The tracks of a file that the values of `flag` name, counted from 0.
 pub(super) fn resolve(path: &Path, values: &[String], flag: &str) -> Result<Vec<usize>> {

@@ -1,6 +1,6 @@
 //! The rules and the statistics of an ABX test.
 
-use crate::engine::Slot;
+use anecho_engine::Slot;
 
 /// What the listener can play.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -2,6 +2,7 @@
 
 use std::hash::{BuildHasher, RandomState};
 
+use anecho_engine::Slot;
 use egui::{Align, Layout, Rect, RichText, Ui, vec2};
 
 use super::abx::{Abx, Sample, Score};
@@ -9,7 +10,6 @@ use super::listening::{letter, monitoring};
 use crate::editor::model::Model;
 use crate::editor::theme;
 use crate::editor::widgets::{bar, button, heading, note, pad, region, row, segments};
-use crate::engine::Slot;
 
 const LENGTHS: [u32; 4] = [8, 12, 16, 24];
 /// The customary level of significance.

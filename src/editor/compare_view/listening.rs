@@ -1,10 +1,10 @@
 //! What the open comparison and the blind test both show.
 
+use anecho_engine::Slot;
 use egui::Ui;
 
 use crate::editor::model::Model;
 use crate::editor::widgets::{dropdown, row};
-use crate::engine::Slot;
 
 pub(in crate::editor) const MONITOR_TIP: &str = "What the outputs carry: the cleaned microphones, the \
     untouched ones, the difference between them, or the reference. A voice in Removed is a voice \

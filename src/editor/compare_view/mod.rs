@@ -4,17 +4,17 @@ mod abx;
 mod blind_test;
 mod listening;
 
+use anecho_engine::{EchoMeters, Slot};
+use blind_test::BlindTest;
 use egui::{Align2, Rect, Ui, vec2};
+pub(super) use listening::MONITOR_TIP;
+use listening::{letter, monitoring};
 
 use super::history::{self, History, mean};
 use super::model::Model;
 use super::widgets::{Cut, FULL_SCALE_DB, Trace, bar, button, card, heading, pad, text, toggle};
 use super::{canceller, presets, theme};
-use crate::engine::{EchoMeters, Slot};
 use crate::params::Choice;
-use blind_test::BlindTest;
-pub(super) use listening::MONITOR_TIP;
-use listening::{letter, monitoring};
 
 #[derive(Default)]
 pub(super) struct CompareView {

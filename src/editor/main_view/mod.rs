@@ -4,13 +4,13 @@ mod gauge;
 mod reference;
 mod strips;
 
+use anecho_engine::Slot;
 use egui::{Rect, Ui};
 
 use super::history::{self, History};
 use super::model::Model;
 use super::widgets::{Cut, Trace, button, card, heading, knob, latch, toggle};
 use super::{canceller, theme};
-use crate::engine::Slot;
 
 pub(super) fn show(
     ui: &mut Ui,

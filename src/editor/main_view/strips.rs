@@ -1,5 +1,6 @@
 //! One row of meters for each microphone.
 
+use anecho_engine::State;
 use egui::{Align, Align2, Color32, Layout, Rect, Sense, Ui, vec2};
 
 use crate::editor::compare_view::MONITOR_TIP;
@@ -8,7 +9,6 @@ use crate::editor::theme;
 use crate::editor::widgets::{
     Cut, FULL_SCALE_DB, Icon, bar, heading, level_fraction, pad, region, segmented, text, toggle,
 };
-use crate::engine::State;
 
 /// The card's padding, its heading and the columns' titles.
 const ABOVE_AND_BELOW: f32 = 66.0;
@@ -262,12 +262,6 @@ fn state(model: &Model, microphone: usize) -> (Icon, Color32, &'static str, &'st
         );
     }
     match model.heard().echo[microphone].state {
-        State::NoEcho => (
-            Icon::Dash,
-            theme::DIM,
-            "No echo",
-            "No echo was found, so nothing is subtracted.",
-        ),
         State::Converging => (
             Icon::Rising,
             theme::BLUE,
@@ -285,6 +279,12 @@ fn state(model: &Model, microphone: usize) -> (Icon, Color32, &'static str, &'st
             theme::TEXT,
             "Double talk",
             "Someone speaks over the echo, so learning has slowed.",
+        ),
+        _ => (
+            Icon::Dash,
+            theme::DIM,
+            "No echo",
+            "No echo was found, so nothing is subtracted.",
         ),
     }
 }

@@ -1,12 +1,12 @@
 //! The microphones' positions: typed in, and drawn from above.
 
+use anecho_live::Command;
+use anecho_room::Geometry;
 use egui::{Align2, Key, Pos2, Rect, ScrollArea, TextEdit, Ui, pos2, vec2};
 
 use crate::editor::model::Model;
 use crate::editor::theme;
 use crate::editor::widgets::{Cut, text};
-use crate::params::Command;
-use crate::room::Geometry;
 
 #[derive(Default)]
 pub(super) struct Array {

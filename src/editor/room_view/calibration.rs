@@ -1,11 +1,11 @@
 //! Starts a calibration, and shows how far it has come.
 
+use anecho_live::{CalibrationStep, Command};
 use egui::{Align2, Ui, vec2};
 
 use crate::editor::model::Model;
 use crate::editor::theme;
 use crate::editor::widgets::{Cut, bar, button, dropdown, field, note, row, text};
-use crate::params::{CalibrationStep, Command};
 
 pub(super) fn show(ui: &mut Ui, model: &Model) {
     let Model {

@@ -4,11 +4,11 @@
 use std::path::PathBuf;
 use std::sync::mpsc::{Receiver, TryRecvError, channel};
 
+use anecho_live::{Command, Link};
 use egui::{Align, Frame, Key, Layout, Modal, TextEdit, Ui, vec2};
 
 use crate::editor::theme;
 use crate::editor::widgets::{button, note};
-use crate::params::{Command, Link};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Purpose {

@@ -1,11 +1,12 @@
 //! The controls of the common poles and of the Loudspeaker output.
 
+use anecho_live::{Command, LoudspeakerMode};
 use egui::Ui;
 
 use crate::editor::model::Model;
 use crate::editor::theme;
 use crate::editor::widgets::{button, knob, latch, note, row, segmented, toggle};
-use crate::params::{Command, LoudspeakerMode, LoudspeakerParams};
+use crate::params::LoudspeakerParams;
 
 pub(super) fn poles(ui: &mut Ui, model: &Model) {
     let (host, poles) = (model.host, &model.params.poles);

@@ -8,14 +8,14 @@ mod filters;
 mod plots;
 mod profile;
 
+use array::Array;
 use egui::{Rect, Ui};
+use file_prompt::FilePrompt;
+use plots::Plots;
 
 use super::model::Model;
 use super::theme;
 use super::widgets::{Cut, card, segments};
-use array::Array;
-use file_prompt::FilePrompt;
-use plots::Plots;
 
 #[derive(Default)]
 pub(super) struct RoomView {

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
+use anecho_engine::Responses;
+use anecho_live::LoudspeakerMode;
 use egui::{Rect, Ui};
 
 use super::curves::{self, LOWEST_HZ, Points};
 use crate::editor::model::Model;
 use crate::editor::theme;
 use crate::editor::widgets::{Axis, Chart, Cut, Trace, card, heading, legend, segments};
-use crate::engine::Responses;
-use crate::params::LoudspeakerMode;
 
 /// Curves, kept for as long as what they were made from stays the same.
 struct Cached<Source, Curves> {

@@ -1,11 +1,11 @@
 //! What the room profile holds, and its files.
 
+use anecho_live::RoomData;
 use egui::Ui;
 
 use super::file_prompt::{FilePrompt, Purpose};
 use crate::editor::model::Model;
 use crate::editor::widgets::{button, heading, note, row, toggle};
-use crate::params::RoomData;
 
 pub(super) fn show(ui: &mut Ui, model: &Model, prompt: &mut FilePrompt) {
     let contents = contents(&model.room);

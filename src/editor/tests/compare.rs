@@ -1,5 +1,6 @@
+use anecho_engine::{Algorithm, Monitor, Settings, SharedTail, Slot};
+
 use super::rig::Rig;
-use crate::engine::{Algorithm, Monitor, Settings, SharedTail, Slot};
 
 fn comparing() -> Rig {
     let mut rig = Rig::new(2);
@@ -26,12 +27,10 @@ fn each_slot_has_its_own_settings_and_either_can_be_heard() {
     rig.enter("B head value", "40");
     rig.choose("B selected mic", "Mic 2");
     rig.choose("Monitor", "Reference");
-    let mut expected = Settings {
-        compare: true,
-        heard: Slot::B,
-        monitor: Monitor::Reference,
-        ..Settings::default()
-    };
+    let mut expected = Settings::default();
+    expected.compare = true;
+    expected.heard = Slot::B;
+    expected.monitor = Monitor::Reference;
     expected.b.algorithm = Algorithm::PartialAdaptive;
     let papers = &mut expected.b.papers;
     (papers.shared_tail, papers.iir_order) = (SharedTail::Iir, 256);

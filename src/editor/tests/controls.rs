@@ -1,10 +1,10 @@
 //! How every kind of control handles, and what it tells the host.
 
+use anecho_engine::Settings;
 use egui::{Key, vec2};
 
 use super::rig::Gesture::{Begin, End, Set};
 use super::rig::Rig;
-use crate::engine::Settings;
 
 #[test]
 fn a_drag_is_one_gesture() {

@@ -1,6 +1,8 @@
 //! At the smallest and the largest size, with one and with eight microphones, no text is cut
 //! short, and no text or control runs into another.
 
+use anecho_engine::State;
+use anecho_live::CalibrationStep;
 use egui::accesskit::Action;
 use egui::{Rect, vec2};
 use egui_kittest::kittest::{NodeT, Queryable};
@@ -9,8 +11,7 @@ use super::main_view::TROUBLES;
 use super::rig::Rig;
 use super::room::furnish;
 use crate::editor::size::{LARGEST, SMALLEST};
-use crate::engine::State;
-use crate::params::{CalibrationStep, PluginParams};
+use crate::params::PluginParams;
 
 fn overlaps<'a>(things: &'a [(String, Rect)], view: &'a str) -> impl Iterator<Item = String> {
     things

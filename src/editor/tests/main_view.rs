@@ -1,6 +1,7 @@
+use anecho_engine::{Algorithm, Monitor, Settings, Snapshot, State, Suppression};
+
 use super::rig::Rig;
 use crate::editor::size::SMALLEST;
-use crate::engine::{Algorithm, Monitor, Settings, Snapshot, State, Suppression};
 use crate::params::{PluginParams, ReferenceSource};
 
 #[test]
@@ -23,17 +24,15 @@ fn the_controls_reach_the_settings() {
     ] {
         rig.click(control);
     }
-    let mut expected = Settings {
-        monitor: Monitor::Removed,
-        solo: Some(1),
-        freeze: true,
-        live: true,
-        bypass: true,
-        lookahead_ms: 20.0,
-        // Taking over the delay starts from the one that was found.
-        delay_ms: Some(1012.5),
-        ..Settings::default()
-    };
+    let mut expected = Settings::default();
+    expected.monitor = Monitor::Removed;
+    expected.solo = Some(1);
+    expected.freeze = true;
+    expected.live = true;
+    expected.bypass = true;
+    expected.lookahead_ms = 20.0;
+    // Taking over the delay starts from the one that was found.
+    expected.delay_ms = Some(1012.5);
     expected.enabled[2] = false;
     expected.a.algorithm = Algorithm::Nlms;
     expected.a.papers.step = 1.25;

@@ -1,7 +1,9 @@
+use anecho_engine::{Algorithm, CancellerSettings, Settings, Suppression};
+use anecho_live::LoudspeakerMode;
+
 use super::rig::Rig;
 use crate::editor::size::USUAL;
-use crate::engine::{Algorithm, CancellerSettings, Settings, Suppression};
-use crate::params::{LoudspeakerMode, PluginParams};
+use crate::params::PluginParams;
 
 #[test]
 fn every_preset_is_told_from_the_others_and_default_undoes_it() {

@@ -3,6 +3,8 @@
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use anecho_engine::{Settings, Snapshot, State};
+use anecho_live::{Link, MeterSender};
 use egui::{Event, Key, Modifiers, PointerButton, Pos2, Rect, Shape, Vec2};
 use egui_kittest::Harness;
 use egui_kittest::kittest::Queryable;
@@ -12,8 +14,7 @@ use nice_plug::prelude::{ParamPtr, Params, PluginApi, PluginState};
 use crate::editor::app::App;
 use crate::editor::size::USUAL;
 use crate::editor::theme;
-use crate::engine::{EchoMeters, Levels, Settings, Snapshot, State};
-use crate::params::{Link, MeterSender, PluginParams};
+use crate::params::PluginParams;
 
 const FRAME_SECONDS: f32 = 0.05;
 
@@ -281,27 +282,22 @@ impl Rig {
 
 /// Microphone n, counted from 1, has an ERLE of 30 + n dB and a total of 50 + n dB.
 fn converged(microphones: usize) -> Snapshot {
-    let mut snapshot = Snapshot {
-        microphones,
-        reference_db: -23.0,
-        ..Snapshot::default()
-    };
+    let mut snapshot = Snapshot::default();
+    snapshot.microphones = microphones;
+    snapshot.reference_db = -23.0;
     snapshot.a.running = true;
     snapshot.a.delay_ms = Some(1012.5);
     snapshot.a.drift_ppm = -240.0;
     for index in 0..microphones {
-        snapshot.levels[index] = Levels {
-            input_db: -30.0,
-            output_db: -70.0,
-            clipping: false,
-        };
-        snapshot.a.echo[index] = EchoMeters {
-            erl_db: -12.0,
-            erle_db: 31.0 + index as f32,
-            total_db: 51.0 + index as f32,
-            state: State::Converged,
-            ..EchoMeters::default()
-        };
+        let levels = &mut snapshot.levels[index];
+        levels.input_db = -30.0;
+        levels.output_db = -70.0;
+        levels.clipping = false;
+        let echo = &mut snapshot.a.echo[index];
+        echo.erl_db = -12.0;
+        echo.erle_db = 31.0 + index as f32;
+        echo.total_db = 51.0 + index as f32;
+        echo.state = State::Converged;
     }
     snapshot.b = snapshot.a;
     snapshot

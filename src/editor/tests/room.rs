@@ -1,14 +1,13 @@
 use std::sync::Arc;
 
+use anecho_engine::{Format, Responses};
+use anecho_live::{CalibrationStep, Command, FittedPoles, LoudspeakerMode, RoomData, RoomSettings};
+use anecho_room::CalibrationMethod;
 use egui::Key;
 
 use super::rig::Rig;
 use crate::editor::size::USUAL;
-use crate::engine::{Format, Responses};
-use crate::params::{
-    CalibrationStep, Command, FittedPoles, LoudspeakerMode, PluginParams, RoomData, RoomSettings,
-};
-use crate::room::CalibrationMethod;
+use crate::params::PluginParams;
 
 fn room_view(microphones: usize) -> Rig {
     let mut rig = Rig::open(PluginParams::new(microphones, true), USUAL);
@@ -36,7 +35,7 @@ pub fn furnish(room: &mut RoomData, microphones: usize) {
         prefilter: Arc::new(ring),
     });
     let positions = (0..microphones).map(|index| [(6 * index) as f32 / 100.0, 0.0, 0.0]);
-    room.geometry = Some(crate::room::Geometry::new(positions.collect()).unwrap());
+    room.geometry = Some(anecho_room::Geometry::new(positions.collect()).unwrap());
     room.sample_rate = 8000;
 }
 

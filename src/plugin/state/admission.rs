@@ -1,10 +1,10 @@
 //! Checks a state, and fits it to the plugin, before the framework sets anything from it.
 
+use anecho_live::catch;
 use nice_plug::prelude::PluginState;
 
 use super::error::StateError;
 use super::{fields, parameters};
-use crate::params::fault::catch;
 use crate::params::{PluginParams, loading};
 use crate::plugin::buses::WIDEST;
 

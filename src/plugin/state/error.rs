@@ -1,6 +1,6 @@
 //! Why a state is refused.
 
-use crate::room::ProfileError;
+use anecho_room::ProfileError;
 
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub(super) enum StateError {

@@ -2,9 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use anecho_engine::Responses;
+use anecho_room::Profile;
+
 use super::error::StateError;
-use crate::engine::Responses;
-use crate::room::Profile;
 
 type Fields = BTreeMap<String, String>;
 
@@ -26,9 +27,10 @@ pub(super) fn write(
     profile: &Profile,
     learnt: Option<&Responses>,
 ) {
-    let learnt = learnt.map(|learnt| Profile {
-        responses: Some(learnt.clone()),
-        ..Profile::default()
+    let learnt = learnt.map(|learnt| {
+        let mut profile = Profile::default();
+        profile.responses = Some(learnt.clone());
+        profile
     });
     fields.insert(VERSION.into(), CURRENT.to_string());
     // A profile is adopted only if it can be written. Filters that cannot be, because they have

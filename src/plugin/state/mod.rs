@@ -6,11 +6,9 @@
 mod admission;
 mod error;
 mod fields;
-mod knowledge;
 mod parameters;
 mod project;
 
 pub use admission::check_state;
 pub(super) use admission::prepare;
-pub(super) use knowledge::Knowledge;
 pub(super) use project::Project;

@@ -1,0 +1,208 @@
+//! Decides, from what the search and the Kalman filter see, where the filters should start.
+
+use std::ops::RangeInclusive;
+
+use super::observation::Observation;
+use super::peak::Arrival;
+use super::search::Effort;
+use super::tracker::DelayTracker;
+use crate::alignment::{MARGINS_ALLOWED, latest_onset, margin};
+use crate::reports::{DelayChanged, EchoReport, FilterReport};
+
+/// Drift can be followed downwards only with some delay in hand. The filters are moved to gain it
+/// once the microphone's clock is this much the slower.
+const SPARE_DELAY_MS: f32 = 1.0;
+const SLOW_PPM: f32 = 1.0;
+/// The echo must start this long after the filters do, or its ringing is cut off.
+const LEAST_MARGIN_MS: f32 = 1.0;
+/// A filter that usually leaves less than this of the echo is in the right place.
+const WORKING_SHARE: f32 = 0.1;
+/// One that leaves less than this holds a real arrival. So does any part of it with the next share
+/// of its energy.
+const HELPING_SHARE: f32 = 0.65;
+const ARRIVAL_SHARE: f32 = 0.1;
+/// An echo that starts within the least margin needs look-ahead if the filter leaves this much.
+const CUT_OFF_SHARE: f32 = 0.01;
+/// A resting search gathers its evidence over several seconds, in which more drift than this would
+/// smear the peak.
+const STEADY_PPM: f32 = 20.0;
+const SETTLED_SECONDS: f32 = 2.0;
+/// Until then, the filters are moved unless the echo starts this many margins into them.
+const FIRST_MARGINS: RangeInclusive<f32> = 0.45..=2.5;
+
+/// What the search of the microphones has just found.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Finding {
+    /// An echo within the filters, for certain.
+    Echo,
+    /// A talker who leaks into the reference. If `before_any_echo`, the filters have learnt
+    /// nothing else.
+    CrossTalk { before_any_echo: bool },
+}
+
+impl DelayTracker {
+    /// Looks for the strongest arrival, and for a microphone's own signal in the reference.
+    /// `share_before` gives the share of a microphone's echo that lies before a tap.
+    pub fn search(
+        &mut self,
+        block: &Observation,
+        share_before: impl FnMut(usize, usize) -> f32,
+    ) -> Option<Finding> {
+        if block.filters.iter().any(|filter| filter.has_just_saved) {
+            self.known.saved = self.known.arrival.map(|arrival| (self.delay(), arrival));
+            (self.known.peak, self.known.blocks_to_match) = (None, 0);
+            self.search.restart();
+        }
+        self.follow_filters(block);
+        let (filter, echo) = (&block.filters[block.lead], &block.echoes[block.lead]);
+        let settled = echo.proven && filter.age > SETTLED_SECONDS && self.known.arrival.is_some();
+        let steady =
+            block.leaves_less(block.lead, WORKING_SHARE) && self.known.drift.ppm.abs() < STEADY_PPM;
+        let effort = match (settled, steady) {
+            (false, _) => Effort::Searching,
+            (true, false) => Effort::Settled,
+            (true, true) => Effort::Watching,
+        };
+        let rings = block.microphones.iter().zip(block.filters);
+        let rings = rings.filter_map(|(ring, filter)| filter.active.then_some(ring));
+        let references = (block.references.iter().zip(block.merged))
+            .map(|(ring, merged)| (!merged).then_some(ring));
+        let mut found = (self.search).update(rings, block.lookahead, references, effort)?;
+
+        let is_known_leak = self
+            .known
+            .after_leak
+            .is_some_and(|least| found.peak < least);
+        if is_known_leak || (found.is_reversed && found.peak < block.lookahead as f32) {
+            return self.follow_cross_talk(found);
+        }
+        if (self.known.after_leak).is_some_and(|least| found.onset < least) {
+            found.onset = found.peak;
+        }
+        // Held chords correlate at any lag, and only a sure peak may call the reference late.
+        if found.onset < 0.0 && !found.certain {
+            return None;
+        }
+        self.follow_arrival(found, block, share_before);
+        let within = (0.0..block.taps as f32).contains(&(found.peak - self.delay() as f32));
+        (found.certain && within).then_some(Finding::Echo)
+    }
+
+    /// Keeps the timing right, which a frozen filter needs too.
+    pub fn follow_drift(&mut self, filters: &[FilterReport], echoes: &[EchoReport]) {
+        let (mut lateness, mut slip, mut total, mut count) = (0.0, 0.0, 0.0, 0);
+        for (filter, echo) in filters.iter().zip(echoes) {
+            let (late, weight) = filter.lateness;
+            let is_steady = !echo.suspects_change && echo.change.is_none() && !echo.talk.cross_talk;
+            if echo.proven && is_steady && weight > 0.0 {
+                lateness += late * weight;
+                slip += filter.slip * weight;
+                (total, count) = (total + weight, count + 1);
+            }
+        }
+        if count > 0 {
+            // The microphones of one room err alike, so together they weigh as one does.
+            (self.known.drift).observe(lateness / total, total / count as f32);
+            self.known.drift.observe_slip(slip / total);
+        }
+    }
+
+    /// Takes what the filters' weights and their success say of the timing.
+    fn follow_filters(&mut self, block: &Observation) {
+        let helping =
+            (0..block.filters.len()).filter(|&index| block.leaves_less(index, HELPING_SHARE));
+        let learnt = helping
+            .filter_map(|index| block.filters[index].shape.onset)
+            .min();
+        let learnt = learnt.map(|onset| onset as f32);
+        let found = self.known.arrival.map(|arrival| arrival.onset);
+        // The search is the more exact, but sees only the strongest arrival.
+        let is_earlier = |learnt: &f32| {
+            found.is_none_or(|found| found - learnt > latest_onset(self.format, block.taps))
+        };
+        self.known.earlier_onset = learnt.filter(is_earlier);
+        let least = self.format.samples(LEAST_MARGIN_MS) as f32;
+        let is_cut_off = found.is_some_and(|onset| onset + (self.delay() as f32) < least);
+        let filter = &block.filters[block.lead];
+        if !is_cut_off || filter.age > SETTLED_SECONDS {
+            self.known.is_cut_off = is_cut_off && !block.leaves_less(block.lead, CUT_OFF_SHARE);
+        }
+    }
+
+    /// The filters must start after the talker's own leak, or they would learn to cancel the talker.
+    fn follow_cross_talk(&mut self, found: Arrival) -> Option<Finding> {
+        if !found.certain || !found.is_reversed {
+            return None;
+        }
+        let least = found.peak + self.format.samples(LEAST_MARGIN_MS) as f32;
+        let is_first = self.known.after_leak.replace(least).is_none();
+        if self.known.manual.is_none() && (self.delay() as f32) < least - 1.0 {
+            self.plan(least, DelayChanged::Shift);
+        }
+        let has_echo =
+            (self.known.arrival).is_some_and(|arrival| arrival.peak + self.delay() as f32 > least);
+        if !has_echo {
+            self.known.arrival = None;
+        }
+        Some(Finding::CrossTalk {
+            before_any_echo: is_first && !has_echo,
+        })
+    }
+
+    /// The earliest that the filters may start for an echo at `onset`.
+    pub(super) fn least_delay(&self, onset: f32) -> f32 {
+        let [spare, margin] =
+            [SPARE_DELAY_MS, LEAST_MARGIN_MS].map(|ms| self.format.samples(ms) as f32);
+        let spare = (onset - 2.5 * margin).clamp(0.0, spare);
+        self.known
+            .after_leak
+            .map_or(spare, |least| spare.max(least.min(onset - margin)))
+    }
+
+    fn follow_arrival(
+        &mut self,
+        found: Arrival,
+        block: &Observation,
+        mut share_before: impl FnMut(usize, usize) -> f32,
+    ) {
+        let (delay, margin) = (self.delay() as f32, margin(self.format, block.taps) as f32);
+        let onset = found.onset - delay;
+        let arrival = Arrival {
+            peak: found.peak - delay,
+            onset,
+            ..found
+        };
+        // A filter that helps holds a real arrival, and is not moved away from it. If this one is
+        // real too, and no repeat in the music, it gets a path of its own.
+        let is_elsewhere = (0..block.filters.len()).any(|microphone| {
+            let filter = &block.filters[microphone];
+            (filter.active && filter.is_trying_path)
+                || block.leaves_less(microphone, HELPING_SHARE)
+                    && (onset < -latest_onset(self.format, block.taps)
+                        || share_before(microphone, (onset - margin).max(0.0) as usize)
+                            > ARRIVAL_SHARE)
+        });
+        if is_elsewhere {
+            if self.known.arrival.is_none() && onset > 0.0 {
+                self.known.arrival = Some(arrival);
+            }
+            return;
+        }
+        (self.known.peak, self.known.arrival) = (Some(found.peak), Some(arrival));
+        let least = self.least_delay(found.onset);
+        let wanted = (found.onset - margin).max(least);
+        // A move costs Refine what it has heard, so a settled filter puts up with more.
+        let is_settled = block.filters[block.lead].age > SETTLED_SECONDS;
+        let (allowed, least_move) = if is_settled {
+            (MARGINS_ALLOWED, margin / 2.0)
+        } else {
+            (FIRST_MARGINS, margin / 8.0)
+        };
+        let misplaced = !allowed.contains(&(onset / margin)) && (wanted - delay).abs() > least_move;
+        let needs_spare =
+            delay < least / 4.0 && least > margin / 8.0 && self.known.drift.ppm < -SLOW_PPM;
+        if self.known.manual.is_none() && (misplaced || needs_spare) {
+            self.plan(if misplaced { wanted } else { least }, DelayChanged::Shift);
+        }
+    }
+}

@@ -1,0 +1,276 @@
+//! The delay at which the reference is read, and all that is known of the echo's timing.
+
+use std::ops::Range;
+
+use anecho_dsp::ring::Ring;
+
+use super::drift::{DriftTracker, MOST_PPM};
+use super::line::{self, FractionalDelay};
+use super::matcher::{Match, PathMatcher};
+use super::own_signal::OwnSignalDetector;
+use super::peak::Arrival;
+use super::search::DelaySearch;
+use crate::alignment::{Start, margin};
+use crate::reports::{ArrivalFound, DelayChanged, DelayReport};
+use crate::{DELAY_MS, Format, LOOKAHEAD_MS, MAX_MICROPHONES};
+
+/// An arrival this far before the reference is beyond the doubt of the search.
+const LATE_MS: f32 = 0.4;
+/// A slower drift than this does little harm uncorrected.
+const HARMLESS_PPM: f32 = 10.0;
+/// Drift counts as uncorrected after this long at a limit. A head that sways reaches one briefly.
+const AT_LIMIT_SECONDS: f32 = 3.0;
+/// An echo that starts sooner than this leaves no delay for a slow clock to use.
+const NO_SPARE_MS: f32 = 3.0;
+
+/// What the tracker has learnt.
+#[derive(Clone, Copy)]
+pub(super) struct Timing {
+    pub(super) drift: DriftTracker,
+    /// For how long the drift has been too fast, or has had no delay left to use.
+    seconds_at_limit: f32,
+    /// The echo's strongest arrival, in samples after the filters' start.
+    pub(super) arrival: Option<Arrival>,
+    /// On that scale, an earlier arrival that only the filters' weights show.
+    pub(super) earlier_onset: Option<f32>,
+    /// Whether the echo starts so early that the filters cannot model its start.
+    pub(super) is_cut_off: bool,
+    /// The least delay at which the filters miss a talker who leaks into the reference.
+    pub(super) after_leak: Option<f32>,
+    /// Which microphones' errors have been searched in this round, whose is now, and for how long.
+    pub(super) has_had_turn: [bool; MAX_MICROPHONES],
+    pub(super) examined: Option<usize>,
+    pub(super) examined_seconds: f32,
+    /// The delay and the arrival when the path was saved.
+    pub(super) saved: Option<(f64, Arrival)>,
+    /// The search's latest peak, in samples after the reference.
+    pub(super) peak: Option<f32>,
+    pub(super) last_match: Option<Match>,
+    pub(super) blocks_to_match: usize,
+    /// The manual delay in force, in samples after the reference.
+    pub(super) manual: Option<usize>,
+}
+
+pub(crate) struct DelayTracker {
+    pub(super) format: Format,
+    pub(super) line: FractionalDelay,
+    pub(super) search: DelaySearch,
+    pub(super) matcher: PathMatcher,
+    own_signal: OwnSignalDetector,
+    pub(super) known: Timing,
+    /// A new delay to take up between blocks, and its consequence.
+    pub(super) planned: Option<(f64, DelayChanged)>,
+    /// An arrival to announce then, in samples after the reference.
+    pub(super) missed: Option<ArrivalFound>,
+}
+
+impl Timing {
+    fn new(format: Format) -> Self {
+        Self {
+            drift: DriftTracker::new(format),
+            seconds_at_limit: 0.0,
+            arrival: None,
+            earlier_onset: None,
+            is_cut_off: false,
+            after_leak: None,
+            has_had_turn: [false; MAX_MICROPHONES],
+            examined: None,
+            examined_seconds: 0.0,
+            saved: None,
+            peak: None,
+            last_match: None,
+            blocks_to_match: 0,
+            manual: None,
+        }
+    }
+}
+
+impl DelayTracker {
+    pub fn new(format: Format) -> Self {
+        Self {
+            format,
+            line: FractionalDelay::new(format.block()),
+            search: DelaySearch::new(format),
+            matcher: PathMatcher::new(format),
+            known: Timing::new(format),
+            own_signal: OwnSignalDetector::new(format),
+            planned: None,
+            missed: None,
+        }
+    }
+
+    /// Samples from the reference to the filters' start, with the look-ahead counted in.
+    pub fn delay(&self) -> f64 {
+        self.line.delay()
+    }
+
+    /// Samples from the reference to the earliest arrival, with the look-ahead counted in.
+    fn onset(&self) -> Option<f32> {
+        let strongest = self.known.arrival.map(|arrival| arrival.onset);
+        Some(self.known.earlier_onset.or(strongest)? + self.delay() as f32)
+    }
+
+    /// Whether the timing is such that no filter can model the echo.
+    pub fn is_beyond_reach(&self) -> bool {
+        self.is_late() || self.known.seconds_at_limit >= AT_LIMIT_SECONDS
+    }
+
+    fn is_late(&self) -> bool {
+        (self.onset()).is_some_and(|onset| self.format.ms(onset) < -LATE_MS)
+    }
+
+    /// Whether the reference holds a microphone's own signal.
+    pub fn holds(&self, microphone: usize) -> bool {
+        self.own_signal.holds(microphone)
+    }
+
+    /// Looks for the microphones' own signals in the reference, after each block.
+    pub fn check_routing(&mut self, microphones: &[Ring], references: &[Ring], lookahead: usize) {
+        let trails = (self.search.acausal_peak).map(|peak| (lookahead as f32 - peak) as usize);
+        self.own_signal.update(microphones, references, trails);
+    }
+
+    pub fn report(&self) -> DelayReport {
+        let is_miswired = self.own_signal.holds_any();
+        DelayReport {
+            found_onset: self.onset(),
+            manual_onset: self.known.manual.map(|samples| samples as f32),
+            drift_ppm: self.known.drift.ppm,
+            drift_is_uncorrected: !is_miswired && self.known.seconds_at_limit >= AT_LIMIT_SECONDS,
+            reference_is_late: !is_miswired && (self.is_late() || self.known.is_cut_off),
+            microphone_in_reference: is_miswired,
+        }
+    }
+
+    pub fn read(&mut self, ring: &Ring, span: &Range<usize>, output: &mut [f32]) {
+        self.line.read(ring, span, output);
+    }
+
+    pub fn read_past(&self, ring: &Ring, ago: usize, output: &mut [f32]) {
+        self.line.read_past(ring, ago, output);
+    }
+
+    /// Copies a filter's `response` to `target`, which starts `whole` samples after the reference.
+    pub fn fold_delay(&self, response: &[f32], whole: isize, target: &mut [f32]) {
+        line::fold_delay(response, self.delay(), whole, target);
+    }
+
+    pub fn start_at(&mut self, Start { delay, onset }: Start) {
+        self.line.jump_to((delay as f64).min(self.longest()));
+        self.search.restart();
+        self.known = Timing {
+            drift: self.known.drift,
+            arrival: onset.map(|onset| Arrival {
+                peak: onset as f32,
+                onset: onset as f32,
+                ..Arrival::default()
+            }),
+            ..Timing::new(self.format)
+        };
+        (self.planned, self.missed) = (None, None);
+    }
+
+    pub fn continue_from(&mut self, other: &Self) {
+        self.line.jump_to(other.delay());
+        self.known = Timing {
+            saved: None,
+            ..other.known
+        };
+    }
+
+    pub fn clear_history(&mut self) {
+        self.search.clear_history();
+    }
+
+    pub fn forget(&mut self) {
+        self.known = Timing::new(self.format);
+        self.own_signal.forget();
+        self.start_at(Start::default());
+    }
+
+    /// The microphones were delayed by `samples` more. Returns how far that moves the filters,
+    /// which is not at all unless the delay cannot follow.
+    pub fn follow_lookahead(&mut self, samples: isize) -> isize {
+        let wanted = self.delay() + samples as f64;
+        let short = if wanted < 0.0 { (-wanted).ceil() } else { 0.0 };
+        self.line.jump_to((wanted + short).min(self.longest()));
+        self.search.clear_history();
+        self.shift_arrival(short as f32);
+        (self.known.saved, self.known.peak, self.planned) = (None, None, None);
+        (self.known.after_leak, self.known.is_cut_off, self.missed) = (None, false, None);
+        short as isize
+    }
+
+    /// Starts a block. `manual` is the echo's onset as the user gives it, look-ahead counted in;
+    /// `plain` is the least delay for a filter that is not aligned automatically. `taps` is the
+    /// shortest filter's length.
+    pub fn begin_block(
+        &mut self,
+        manual: Option<usize>,
+        plain: Option<usize>,
+        taps: usize,
+    ) -> Option<DelayChanged> {
+        let margin = margin(self.format, taps);
+        if let Some(least) = plain {
+            self.known = Timing::new(self.format);
+            let start = manual.map_or(0, |onset| onset.saturating_sub(margin));
+            self.plan(start.max(least) as f32, DelayChanged::Shift);
+        } else if let Some(onset) = manual.filter(|_| manual != self.known.manual) {
+            self.plan(onset.saturating_sub(margin) as f32, DelayChanged::Shift);
+        }
+        self.known.manual = manual;
+        let planned = self.planned.take();
+        if let Some((delay, change)) = planned {
+            self.line.jump_to(delay.clamp(0.0, self.longest()));
+            if let DelayChanged::Shift(samples) | DelayChanged::Extend(samples) = change {
+                self.shift_arrival(samples as f32);
+            }
+        }
+        let delay = self.delay() + self.known.drift.take_step();
+        self.watch_drift(delay);
+        self.line.glide_to(if plain.is_none() {
+            delay.clamp(0.0, self.longest())
+        } else {
+            delay.round()
+        });
+        planned.map(|(_, change)| change)
+    }
+
+    /// Takes the delay that following the drift asks for.
+    fn watch_drift(&mut self, wanted: f64) {
+        let ppm = self.known.drift.ppm;
+        let has_no_spare = self
+            .onset()
+            .is_some_and(|onset| onset < self.format.samples(NO_SPARE_MS) as f32);
+        let is_at_an_end = (wanted < 1.0 && ppm < 0.0 && has_no_spare) || wanted > self.longest();
+        if wanted < 0.0 {
+            self.known.drift.relax();
+        }
+        let is_at_limit = ppm.abs() > 0.95 * MOST_PPM || (is_at_an_end && ppm.abs() > HARMLESS_PPM);
+        // Once the delay is used up, the drift can no longer be measured.
+        if self.is_late() && self.known.seconds_at_limit >= AT_LIMIT_SECONDS {
+            return;
+        }
+        let step = self.format.block_seconds() * if is_at_limit { 1.0 } else { -1.0 };
+        let seconds = &mut self.known.seconds_at_limit;
+        *seconds = (*seconds + step).clamp(0.0, 2.0 * AT_LIMIT_SECONDS);
+    }
+
+    /// Plans to move the filters' start to about `delay`, by whole samples.
+    pub(super) fn plan(&mut self, delay: f32, change: fn(isize) -> DelayChanged) {
+        let wanted = f64::from(delay).clamp(0.0, self.longest());
+        let samples = (wanted - self.delay()).trunc();
+        self.planned = (samples != 0.0).then(|| (self.delay() + samples, change(samples as isize)));
+    }
+
+    fn shift_arrival(&mut self, samples: f32) {
+        if let Some(arrival) = &mut self.known.arrival {
+            arrival.peak -= samples;
+            arrival.onset -= samples;
+        }
+    }
+
+    pub(super) fn longest(&self) -> f64 {
+        self.format.samples(DELAY_MS.end() + LOOKAHEAD_MS.end()) as f64
+    }
+}

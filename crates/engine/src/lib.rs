@@ -1,0 +1,37 @@
+//! The real-time path. [`Engine`] shows how to run it.
+
+mod alignment;
+mod chain;
+mod delay;
+mod echo_state;
+mod format;
+mod input;
+mod level_check;
+#[doc(hidden)]
+pub mod loudspeaker;
+mod meters;
+mod output;
+mod paper_settings;
+mod powers;
+mod processor;
+mod range;
+mod reports;
+mod responses;
+mod settings;
+mod snapshot;
+mod subtractor;
+mod suppressor;
+
+pub use format::{Format, FormatError, MAX_MICROPHONES, MAX_REFERENCES, SAMPLE_RATES};
+#[doc(hidden)]
+pub use input::LOUDEST;
+pub use paper_settings::{PaperSettings, SharedTail, StepProfile};
+pub use processor::{Engine, Order, Part, Refinement};
+#[doc(hidden)]
+pub use range::clamp_or;
+pub use responses::{Prior, Responses};
+pub use settings::{
+    Algorithm, CancellerSettings, DELAY_MS, LOOKAHEAD_MS, Monitor, NOISE_REDUCTION_DB,
+    OUTPUT_GAIN_DB, Settings, Slot, Suppression, TAIL_MS,
+};
+pub use snapshot::{EchoMeters, Levels, SILENCE_DB, SlotMeters, Snapshot, State, Trouble};

@@ -1,0 +1,70 @@
+//! The figures and troubles of one slot, worked out from the stages' reports. Nothing here steers
+//! the audio.
+
+mod ratios;
+
+pub(crate) use self::ratios::Observation;
+use self::ratios::Ratios;
+use super::alignment::MARGIN_MS;
+use super::reports::DelayReport;
+use super::{Format, LOOKAHEAD_MS, SlotMeters, Trouble};
+
+/// With less margin than this before the echo, more look-ahead is of little help.
+const USEFUL_MARGIN_MS: f32 = 1.0;
+
+pub(crate) struct Meters {
+    format: Format,
+    microphones: Box<[Ratios]>,
+}
+
+impl Meters {
+    pub fn new(format: Format) -> Self {
+        Self {
+            format,
+            microphones: vec![Ratios::default(); format.microphones()].into(),
+        }
+    }
+
+    pub fn observe(&mut self, microphone: usize, block: &Observation) {
+        self.microphones[microphone].observe(block, self.format);
+    }
+
+    pub fn read(&self, delay: &DelayReport, lookahead: usize) -> SlotMeters {
+        let onset = delay.manual_onset.or(delay.found_onset);
+        let mut meters = SlotMeters {
+            running: true,
+            delay_ms: onset.map(|onset| self.format.ms(onset - lookahead as f32)),
+            drift_ppm: delay.drift_ppm,
+            ..SlotMeters::default()
+        };
+        for (echo, ratios) in meters.echo.iter_mut().zip(&self.microphones) {
+            *echo = ratios.read();
+        }
+        meters
+    }
+
+    /// `lookahead_ms` is the user's.
+    pub fn trouble(&self, delay: &DelayReport, lookahead_ms: f32) -> Trouble {
+        let onset = delay.found_onset.filter(|_| delay.reference_is_late);
+        let advice = |onset: f32| {
+            let (late_ms, room_ms) = (-self.format.ms(onset), LOOKAHEAD_MS.end() - lookahead_ms);
+            let is_within_reach = late_ms + USEFUL_MARGIN_MS <= room_ms;
+            (late_ms + MARGIN_MS).min(if is_within_reach { room_ms } else { f32::MAX })
+        };
+        Trouble {
+            reference_late_ms: onset.map(advice),
+            microphone_in_reference: delay.microphone_in_reference,
+            drift: delay.drift_is_uncorrected,
+            tail_too_short: self.microphones.iter().any(Ratios::tail_is_too_short),
+            ..Trouble::default()
+        }
+    }
+
+    pub fn clear_history(&mut self) {
+        self.microphones.iter_mut().for_each(Ratios::clear_history);
+    }
+
+    pub fn forget(&mut self) {
+        self.microphones.fill(Ratios::default());
+    }
+}

@@ -1,0 +1,216 @@
+//! Moves impulse responses into the [`Filters`], out of them and within them.
+
+use anecho_dsp::fir::copy_shifted;
+use anecho_dsp::simd;
+
+use super::filter::AdaptiveFilter;
+use super::filters::{Filters, Scratch};
+use crate::alignment::{self, Start};
+use crate::{Format, Responses};
+
+/// The first tap of this size beside the largest belongs to the earliest arrival, which may be a
+/// faint one.
+const ARRIVAL_HEIGHT: f32 = 0.05;
+/// That arrival starts at the first tap of this size beside the largest within the next time.
+const ONSET_HEIGHT: f32 = 0.3;
+const ARRIVAL_MS: f32 = 20.0;
+
+fn paths(format: Format) -> impl Iterator<Item = (usize, usize)> {
+    (0..format.microphones()).flat_map(move |microphone| {
+        (0..format.references()).map(move |reference| (microphone, reference))
+    })
+}
+
+impl Filters {
+    /// The filter that models the bare room, which one behind the prefilter does not.
+    fn room_filter(&mut self) -> Option<(&mut dyn AdaptiveFilter, &mut Scratch)> {
+        let has_prefilter = self.has_prefilter();
+        match (&mut self.kalman, &mut self.chosen) {
+            (Some(kalman), _) => Some((kalman, &mut self.responses)),
+            (None, Some(chosen)) if !has_prefilter => Some((chosen.as_mut(), &mut self.responses)),
+            _ => None,
+        }
+    }
+
+    pub fn reset(&mut self) {
+        self.parting.fill(0);
+        self.kalman.iter_mut().for_each(|kalman| kalman.reset());
+        self.chosen.iter_mut().for_each(|chosen| chosen.reset());
+    }
+
+    /// The Kalman filter has learnt what is no echo.
+    pub fn forget_kalman(&mut self) {
+        self.kalman
+            .iter_mut()
+            .for_each(|kalman| kalman.forget_paths());
+    }
+
+    /// Makes the filters start `samples` later, with the echo where it is. See [`Kalman::shift`].
+    ///
+    /// [`Kalman::shift`]: super::kalman::Kalman::shift
+    pub fn shift(&mut self, samples: isize, keeps_paths: bool) {
+        if let Some(kalman) = &mut self.kalman {
+            kalman.shift(samples, keeps_paths, &mut self.responses);
+        }
+        if let (Some(chosen), [old, new]) = (&mut self.chosen, &mut self.responses) {
+            let taps = chosen.taps();
+            for (microphone, reference) in paths(self.format) {
+                chosen.read_response(microphone, reference, &mut old[..taps]);
+                copy_shifted(&old[..taps], samples, &mut new[..taps]);
+                chosen.write_response(microphone, reference, &new[..taps]);
+            }
+        }
+    }
+
+    /// Brings back the Kalman filter's saved paths, in the chosen filter too.
+    pub fn restore_saved(&mut self, doubt: f32) {
+        for microphone in 0..self.format.microphones() {
+            if let Some(kalman) = self
+                .kalman
+                .as_mut()
+                .filter(|kalman| kalman.has_saved(microphone))
+            {
+                kalman.restore(microphone, doubt);
+                self.copy_to_chosen(microphone);
+            }
+        }
+    }
+
+    /// Whether a microphone was given a known path since this was last asked.
+    pub fn take_given_path(&mut self, microphone: usize) -> bool {
+        (self.kalman.as_mut()).is_some_and(|kalman| kalman.take_given_path(microphone))
+    }
+
+    fn copy_to_chosen(&mut self, microphone: usize) {
+        if let (false, Some(kalman), Some(chosen)) =
+            (self.has_prefilter(), &mut self.kalman, &mut self.chosen)
+        {
+            let response = &mut self.responses[0][..chosen.taps()];
+            for reference in 0..self.format.references() {
+                kalman.read_response(microphone, reference, response);
+                chosen.write_response(microphone, reference, response);
+            }
+        }
+    }
+
+    /// Goes on from what other filters have learnt.
+    pub fn continue_from(&mut self, old: &mut Self) {
+        (self.merged, self.parting) = (old.merged, old.parting);
+        let format = self.format;
+        // A chosen filter keeps its own result when only its shape changes. A new one starts from
+        // the Kalman filter's.
+        let same_chosen = (self.built.algorithm, self.has_prefilter())
+            == (old.built.algorithm, old.has_prefilter());
+        if let (Some(kalman), Some(old_kalman)) = (&mut self.kalman, &mut old.kalman) {
+            kalman.continue_from(old_kalman);
+        } else if let (Some((filter, [response, _])), Some((old_filter, _))) =
+            (self.room_filter(), old.room_filter())
+        {
+            copy_paths(format, old_filter, filter, response);
+            self.trust_kalman();
+        }
+        if let (true, Some(chosen), Some(old_chosen)) =
+            (same_chosen, &mut self.chosen, &mut old.chosen)
+        {
+            if let Some(microphone) = old_chosen.selected_microphone() {
+                chosen.start_on(microphone);
+            }
+            copy_paths(
+                format,
+                old_chosen.as_mut(),
+                chosen.as_mut(),
+                &mut self.responses[0],
+            );
+        } else {
+            (0..format.microphones()).for_each(|microphone| self.copy_to_chosen(microphone));
+        }
+    }
+
+    fn trust_kalman(&mut self) {
+        if let Some(kalman) = &mut self.kalman {
+            for microphone in 0..self.format.microphones() {
+                kalman.trust(microphone, &mut self.responses[0]);
+            }
+        }
+    }
+
+    /// Starts the filters from `responses`, less any long silence before the echo.
+    pub fn load(&mut self, responses: &Responses, lookahead: usize) -> Start {
+        let format = self.format;
+        let given = || paths(format).filter_map(|(m, r)| Some((m, r, responses.path(m, r)?)));
+        let taps = || given().flat_map(|(.., path)| path);
+        let peak = taps().fold(0.0_f32, |peak, tap| peak.max(tap.abs()));
+        if !taps().all(|tap| tap.is_finite()) || peak > 1e4 {
+            return Start::default();
+        }
+        let onsets = given().filter_map(|(.., path)| {
+            let first = (path.iter()).position(|tap| tap.abs() > ARRIVAL_HEIGHT * peak)?;
+            let arrival = &path[first..path.len().min(first + format.samples(ARRIVAL_MS))];
+            let least = ONSET_HEIGHT * simd::peak(arrival);
+            Some(first + arrival.iter().position(|tap| tap.abs() >= least)?)
+        });
+        let onset = onsets.min();
+        let silence =
+            onset.filter(|&onset| onset as f32 > alignment::latest_onset(format, self.taps()));
+        let skipped = silence.map_or(0, |onset| onset - alignment::margin(format, self.taps()));
+        let first_tap = responses.delay().saturating_add_unsigned(lookahead);
+        let delay = first_tap.saturating_add_unsigned(skipped).max(0);
+        let by = delay.saturating_sub(first_tap);
+        if let Some((filter, [response, _])) = self.room_filter() {
+            for (microphone, reference, path) in given() {
+                copy_shifted(path, by, response);
+                filter.write_response(microphone, reference, response);
+            }
+        }
+        self.trust_kalman();
+        (0..format.microphones()).for_each(|microphone| self.copy_to_chosen(microphone));
+        Start {
+            delay: delay as usize,
+            onset: onset.and_then(|onset| onset.checked_add_signed(-by)),
+        }
+    }
+
+    /// One loudspeaker's path, if a filter here models the bare room.
+    pub fn read_room(&mut self, microphone: usize, reference: usize) -> Option<&[f32]> {
+        let (merged, parting, taps) = (self.merged, self.parting, self.response_taps());
+        let is_added = |&index: &usize| reference == 0 && (merged[index] || parting[index] > 0);
+        self.read_best(microphone, reference, 0, taps)?;
+        for index in (0..merged.len()).filter(is_added) {
+            self.read_best(microphone, index, 1, taps)?;
+            let [response, other] = &mut self.responses;
+            for (tap, other) in response.iter_mut().zip(&other[..taps]) {
+                *tap -= other;
+            }
+        }
+        Some(&self.responses[0][..taps])
+    }
+
+    /// Reads `taps` of the room into one of the `responses`, with whatever Refine adds.
+    fn read_best(
+        &mut self,
+        microphone: usize,
+        reference: usize,
+        into: usize,
+        taps: usize,
+    ) -> Option<()> {
+        let (filter, responses) = self.room_filter()?;
+        filter.read_response(microphone, reference, &mut responses[into][..taps]);
+        if let Some(kalman) = &mut self.kalman {
+            kalman.add_refinement(microphone, reference, &mut self.responses[into][..taps]);
+        }
+        Some(())
+    }
+}
+
+fn copy_paths(
+    format: Format,
+    from: &mut dyn AdaptiveFilter,
+    to: &mut dyn AdaptiveFilter,
+    response: &mut [f32],
+) {
+    let response = &mut response[..to.taps()];
+    for (microphone, reference) in paths(format) {
+        from.read_response(microphone, reference, response);
+        to.write_response(microphone, reference, response);
+    }
+}

@@ -1,0 +1,72 @@
+//! Neither the sample rate nor the levels change the result.
+
+use anecho_engine::Settings;
+use anecho_scenes as scenes;
+
+use crate::support::*;
+
+/// In dB: the ERLE without and with suppression, and the voice that the suppressor then lets by.
+fn figures(scene: &Scene) -> [f32; 3] {
+    let [linear, suppressed] =
+        [linear(), Settings::default()].map(|settings| scene.play(&settings));
+    [
+        linear.erle_db(4.0..7.0),
+        suppressed.erle_db(4.0..7.0),
+        suppressed.voice_db(7.1..9.0),
+    ]
+}
+
+fn conversation() -> Scene {
+    Scene::far_end(9.0).with_talker(&near_speech(9.0), 7.1..9.0)
+}
+
+#[track_caller]
+fn assert_alike(
+    what: impl std::fmt::Debug + Copy,
+    scene: &Scene,
+    expected: [f32; 3],
+    tolerances: [f32; 3],
+) {
+    for (index, (figure, expected)) in figures(scene).into_iter().zip(expected).enumerate() {
+        assert_near((what, index), figure, expected, tolerances[index]);
+    }
+}
+
+#[test]
+fn does_as_well_at_every_rate() {
+    // The scene is made at the lowest rate, so that all rates have the same band to cancel.
+    let scene = conversation();
+    let at_rate = |rate| {
+        let convert = |signal: &[f32]| scenes::resample(signal, RATE, rate);
+        Scene {
+            rate,
+            references: vec![convert(&scene.references[0])],
+            echo: convert(&scene.echo),
+            near: convert(&scene.near),
+        }
+    };
+    let expected = figures(&at_rate(48_000));
+    for (figure, least) in expected.into_iter().zip([28.0, 40.0, 20.0]) {
+        assert_at_least("48 kHz", figure, least);
+    }
+    for rate in [16_000, 44_100, 96_000, 192_000] {
+        // At 16 kHz the network leaves about as much echo as there is noise, which costs 3 dB.
+        let suppressed = if rate == 16_000 { 3.5 } else { 2.0 };
+        assert_alike(rate, &at_rate(rate), expected, [2.0, suppressed, 3.0]);
+    }
+}
+
+#[test]
+fn does_as_well_at_every_level() {
+    let scene = conversation();
+    let expected = figures(&scene);
+    for (reference_db, microphone_db) in [(-40.0, 0.0), (0.0, -40.0), (-20.0, 0.0), (30.0, 30.0)] {
+        let scaled = Scene {
+            rate: RATE,
+            references: vec![scenes::gain(&scene.references[0], reference_db)],
+            echo: scenes::gain(&scene.echo, microphone_db),
+            near: scenes::gain(&scene.near, microphone_db),
+        };
+        assert_alike((reference_db, microphone_db), &scaled, expected, [2.0; 3]);
+    }
+}

@@ -1,0 +1,163 @@
+//! Refine: least squares on a worker.
+
+use anecho_engine::{Algorithm, Engine, Format, Prior, Responses, Settings};
+use anecho_scenes as scenes;
+
+use crate::support::*;
+
+fn karaoke(seconds: f32) -> Scene {
+    Scene::music(1, seconds).with_talker(&song(seconds), 0.0..seconds)
+}
+
+#[test]
+fn frees_a_singer_from_the_music_in_both_modes_and_says_so() {
+    let scene = karaoke(14.0);
+    for live in [false, true] {
+        let mut settings = linear();
+        settings.live = live;
+        let [without, with] =
+            [Scene::play, Scene::play_refined].map(|play| play(&scene, &settings));
+        assert_at_least(
+            live,
+            with.voice_db(8.0..14.0),
+            25.0_f32.max(without.voice_db(8.0..14.0) + 10.0),
+        );
+        assert_at_least(live, with.snapshot.a.echo[0].refine_gain_db.unwrap(), 3.0);
+        assert_eq!(without.snapshot.a.echo[0].refine_gain_db, None);
+    }
+}
+
+#[test]
+fn removes_a_click_that_leaks_from_headphones() {
+    let tick = |n: usize| {
+        let time = (n % at(0.5)) as f32 / RATE as f32;
+        0.3 * (7000.0 * time).sin() * (-time / 0.005).exp() * f32::from(time < 0.03)
+    };
+    let click: Vec<f32> = (0..at(14.0)).map(tick).collect();
+    let scene = Scene::new(&click, scenes::at_level(&echo_of(&click, 0), -43.0));
+    let take = scene
+        .with_talker(&near_speech(14.0), 0.0..14.0)
+        .play_refined(&linear());
+    assert_at_least("voice", take.voice_db(8.0..14.0), 30.0);
+}
+
+#[test]
+fn leaves_a_singer_with_headphones_untouched() {
+    for seed in 1..4 {
+        let mut scene = Scene::music(seed, 12.0).with_talker(&song(12.0), 0.0..12.0);
+        scene.echo.fill(0.0);
+        let take = scene.play_refined(&Settings::default());
+        assert!(take.output[..at(11.9)] == scene.near[..at(11.9)], "{seed}");
+    }
+}
+
+#[test]
+fn costs_nothing_where_the_room_moves_or_the_volume_changes() {
+    let far = far_speech(13.0);
+    let [here, there] = [0, 1].map(|position| echo_of(&far, position));
+    let swaying = (here.iter().zip(&there).enumerate())
+        .map(|(n, (here, there))| here + 0.2 * there * (2.0 * n as f32 / RATE as f32).sin());
+    let louder = scenes::gain(&here, 9.0);
+    for (index, echo) in [
+        splice(&here, 8.0, &there),
+        splice(&here, 8.0, &louder),
+        swaying.collect(),
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        let scene = Scene::new(&far, echo);
+        let [without, with] =
+            [Scene::play, Scene::play_refined].map(|play| play(&scene, &linear()));
+        for span in [8.0..9.0, 9.0..13.0] {
+            assert_at_least(
+                (index, &span),
+                with.erle_db(span.clone()),
+                without.erle_db(span.clone()) - 0.5,
+            );
+        }
+    }
+}
+
+#[test]
+fn repeats_exactly_however_the_stream_is_cut_and_whenever_the_work_is_done() {
+    let scene = karaoke(5.0);
+    let expected = scene.play_refined(&linear()).output;
+    assert!(expected != scene.play(&linear()).output);
+
+    let (mut engine, mut whole) = (scene.engine(&linear()), [scene.microphone()]);
+    engine.process_and_refine(&mut whole, &scene.references);
+    assert!(whole[0][engine.latency()..] == expected[..at(5.0) - engine.latency()]);
+    let longest = engine.longest_exact_call();
+    for piece in [7, longest] {
+        let take = scene.play_with(&mut scene.engine(&linear()), piece, |engine, _| {
+            serve_refine(engine)
+        });
+        assert!(take.output == expected, "{piece}");
+    }
+}
+
+#[test]
+fn a_worker_that_falls_behind_costs_only_the_improvement() {
+    let scene = karaoke(14.0);
+    let without = scene.play(&linear()).voice_db(6.0..14.0);
+    for seconds in [0.8, 3.0] {
+        let take = scene.play_with(&mut scene.engine(&linear()), 160, |engine, position| {
+            assert!(engine.is_settled());
+            if position % at(seconds) == 0 {
+                serve_refine(engine);
+            }
+        });
+        assert_at_least(seconds, take.voice_db(6.0..14.0), without - 0.5);
+    }
+}
+
+#[test]
+fn has_no_work_while_off_frozen_or_with_a_papers_algorithm() {
+    let scene = Scene::far_end(1.0);
+    let changes: [fn(&mut Settings); 3] = [
+        |s| s.a.refine = false,
+        |s| s.freeze = true,
+        |s| (s.a.algorithm, s.a.tail_ms) = (Algorithm::Nlms, 20.0),
+    ];
+    for change in changes {
+        scene.play_with(&mut scene.engine(&settings(change)), 160, |engine, _| {
+            assert!(!engine.is_refining() && engine.refinement().is_none());
+        });
+    }
+}
+
+#[test]
+fn refuses_another_engines_work() {
+    let scene = Scene::far_end(0.1);
+    let mut engine = scene.engine(&linear());
+    scene.play_with(&mut engine, 160, |_, _| {});
+    let mut other = Engine::new(
+        Format::new(RATE, 2, 1).unwrap(),
+        &linear(),
+        &Prior::default(),
+    );
+    let refused = other.return_refinement(engine.refinement().unwrap());
+    assert!(refused.is_some() && engine.is_refining());
+}
+
+#[test]
+fn what_it_learns_is_captured() {
+    let scene = karaoke(12.0);
+    let erle_after = |serve: fn(&mut Engine)| {
+        let mut engine = scene.engine(&linear());
+        scene.play_with(&mut engine, 160, |engine, _| serve(engine));
+        let mut prior = Prior::default();
+        let responses = prior
+            .responses
+            .insert(Responses::new(engine.format(), engine.response_taps()));
+        while !engine.capture(responses) {}
+        let mut frozen = linear();
+        frozen.freeze = true;
+        let mut loaded = Engine::new(engine.format(), &frozen, &prior);
+        Scene::music(1, 4.0)
+            .play_with(&mut loaded, 160, |_, _| {})
+            .erle_db(0.0..4.0)
+    };
+    assert_at_least("ERLE", erle_after(serve_refine), erle_after(|_| {}) + 8.0);
+}

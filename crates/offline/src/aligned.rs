@@ -1,0 +1,69 @@
+//! A take with its reference lined up, as a source for the engine.
+
+use anyhow::Result;
+
+use crate::alignment::Alignment;
+use crate::source::{CHUNK_FRAMES, Chunk, Source};
+use crate::spool::Spool;
+use crate::take::Take;
+
+/// An engine that hears no echo within this time has as long to learn while the take runs.
+const LEARNING_SECONDS: f32 = 20.0;
+
+pub(super) struct Aligned<'a> {
+    take: &'a Take,
+    alignment: &'a Alignment,
+    echo: Option<&'a Spool>,
+    position: i64,
+    end: i64,
+    microphones: Vec<Vec<f32>>,
+    reference: Vec<Vec<f32>>,
+    estimates: Option<Vec<Vec<f32>>>,
+}
+
+impl<'a> Aligned<'a> {
+    pub(super) fn new(take: &'a Take, alignment: &'a Alignment, echo: Option<&'a Spool>) -> Self {
+        Self {
+            take,
+            alignment,
+            echo,
+            position: 0,
+            end: take.microphones.length(),
+            microphones: Vec::new(),
+            reference: Vec::new(),
+            estimates: None,
+        }
+    }
+
+    /// Only the start of the take, for an engine to learn from.
+    pub(super) fn start(mut self) -> Self {
+        self.end = self.end.min(self.take.samples(LEARNING_SECONDS));
+        self
+    }
+}
+
+impl Source for Aligned<'_> {
+    fn advance(&mut self) -> Result<usize> {
+        let span = self.position..self.position + CHUNK_FRAMES as i64;
+        self.position = span.end;
+        self.microphones = self.take.microphones.read_all(span.clone())?;
+        self.reference = self.alignment.reference(self.take, span.clone())?;
+        self.estimates = self
+            .echo
+            .map(|echo| echo.read_all(span.clone()))
+            .transpose()?;
+        Ok((self.end - span.start).clamp(0, CHUNK_FRAMES as i64) as usize)
+    }
+
+    fn chunk(&mut self) -> Chunk<'_> {
+        Chunk {
+            microphones: &mut self.microphones,
+            reference: &self.reference,
+            estimates: self.estimates.as_deref(),
+        }
+    }
+
+    fn frames(&self) -> Option<u64> {
+        Some(self.end as u64)
+    }
+}

@@ -1,9 +1,0 @@
-//! The papers' algorithms, the common poles and the room profile, through the public interface.
-
-mod algorithms;
-mod comparison;
-mod misalignment;
-mod poles;
-mod profile;
-mod selection;
-mod support;
