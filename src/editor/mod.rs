@@ -8,6 +8,7 @@ mod guard;
 mod header;
 mod history;
 mod host;
+mod lateness;
 mod main_view;
 mod model;
 mod presets;

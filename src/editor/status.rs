@@ -4,10 +4,11 @@ use anecho_engine::{LOOKAHEAD_MS, Monitor, Settings, State, TAIL_MS};
 use anecho_live::LoudspeakerMode;
 use egui::{Align, Align2, Layout, Rect, Ui, vec2};
 
+use super::lateness::{follows_latency, within_latency};
 use super::model::Model;
 use super::theme;
 use super::widgets::{Cut, Icon, button, region, text};
-use crate::params::{ReferenceSource, follows_latency, within_latency};
+use crate::params::ReferenceSource;
 
 /// Above this share of real time, a host has too little left for anything else.
 pub(super) const HEAVY_LOAD: f32 = 0.8;

@@ -2,7 +2,6 @@
 
 mod choices;
 pub(crate) mod fault;
-mod lateness;
 mod live;
 pub(crate) mod loading;
 mod numbers;
@@ -13,7 +12,6 @@ mod slot;
 mod tests;
 
 pub(crate) use choices::{Choice, ReferenceSource};
-pub(crate) use lateness::{follows_latency, within_latency};
 pub(crate) use plugin::PluginParams;
 pub(crate) use room::LoudspeakerParams;
 pub(crate) use slot::SlotParams;

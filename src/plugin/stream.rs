@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use anecho_engine::{Format, Snapshot};
-use anecho_live::{Controls, LateReferenceDetector, Processor, Worker};
+use anecho_live::{Controls, Processor, Worker};
 use nice_plug::util::db_to_gain;
 
 use super::buses::{STEREO, WIDEST};
@@ -52,7 +52,6 @@ pub(super) struct Stream {
     hold: LatencyHold,
     routing: Routing,
     passthrough: Passthrough,
-    detector: LateReferenceDetector,
     /// Samples until an engine that was restarted has output again.
     refilling: usize,
     /// Whether no audio has come since the history was cleared.
@@ -96,7 +95,6 @@ impl Stream {
             hold: LatencyHold::new(rule, format, &controls.engine),
             routing: Routing::new(format, last_input, has_loudspeaker),
             passthrough: Passthrough::new(format),
-            detector: LateReferenceDetector::default(),
             refilling: 0,
             at_rest: true,
         }
@@ -154,7 +152,6 @@ impl Stream {
                 let has_loudspeaker = project.params.loudspeaker.0.is_some();
                 self.routing = Routing::new(format, last_input, has_loudspeaker);
             });
-            self.detector = LateReferenceDetector::default();
             self.clear_history();
         }
         // The engine would mute for the change, so it is made behind the passthrough.
@@ -215,8 +212,7 @@ impl Stream {
 
         let switch = self.guarded.with(|processor| {
             processor.process(main, &mut reference, loudspeaker, worker, self.offline);
-            let engine = processor.engine();
-            (self.detector).should_switch(engine, &controls.engine, controls.waits, length)
+            processor.should_switch_waiting()
         });
         let link = self.guarded.project.link();
         match switch {

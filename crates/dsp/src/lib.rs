@@ -5,6 +5,7 @@
 #![allow(missing_docs, reason = "only Anecho's own crates use this one")]
 
 pub mod convolver;
+pub mod decay;
 pub mod exponent;
 pub mod fir;
 pub mod floats;

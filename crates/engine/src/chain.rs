@@ -6,15 +6,18 @@ use std::ops::Range;
 use anecho_dsp::floats::{Floats, zeros};
 
 use super::alignment::{self, Start};
-use super::delay::{DelayTracker, Finding, Observation};
-use super::echo_state::EchoState;
+use super::delay::{Arrival, DelayTracker, Finding, Observation};
+use super::echo_state::{Assessment, Assessor, EchoState, Lateness, Residue};
+use super::guard::Guard;
 use super::input::Input;
-use super::level_check::{self, LevelCheck};
-use super::meters::{self, Meters};
+use super::meters::Meters;
+use super::refine::Refine;
 use super::reports::DelayChanged;
 use super::subtractor::{Filters, MicrophoneInput, Subtractor};
 use super::suppressor::{Evidence, Suppressor};
-use super::{CancellerSettings, Format, Settings, SlotMeters, Suppression, Trouble};
+use super::{
+    CancellerSettings, Format, MAX_MICROPHONES, Settings, SlotMeters, Suppression, Trouble,
+};
 
 /// What holds for one block of one slot.
 pub(crate) struct Context<'a> {
@@ -25,13 +28,36 @@ pub(crate) struct Context<'a> {
     pub live: bool,
 }
 
+impl<'a> Context<'a> {
+    /// The finished block, as the delay tracker takes it.
+    fn observe(
+        &self,
+        subtractor: &'a Subtractor,
+        echo_state: &'a EchoState,
+        lead: usize,
+    ) -> Observation<'a> {
+        Observation {
+            microphones: &self.input.microphones,
+            references: &self.input.references,
+            merged: subtractor.merged(),
+            lookahead: self.lookahead,
+            filters: subtractor.reports(),
+            echoes: echo_state.reports(),
+            lead,
+            taps: subtractor.taps(),
+        }
+    }
+}
+
 pub(crate) struct Chain {
     format: Format,
     pub delay: DelayTracker,
     pub subtractor: Subtractor,
+    pub refine: Refine,
     echo_state: EchoState,
+    assessor: Assessor,
     pub suppressor: Suppressor,
-    level_checks: Box<[LevelCheck]>,
+    guards: Box<[Guard]>,
     meters: Meters,
     /// The cleaned microphones. They are one block behind the input, unless in Live mode.
     pub outputs: Box<[Floats]>,
@@ -72,19 +98,18 @@ impl Chain {
             self.align(context);
         }
         let (input, delay) = (context.input, self.delay.delay() as usize);
-        self.history_is_stale |=
-            (self.subtractor.filters).merge_duplicates(&input.same_as_first, delay);
-        if std::mem::take(&mut self.history_is_stale) || self.subtractor.filters.needs_history() {
-            let delay = &self.delay;
-            self.subtractor.rewrite_history(|reference, ago, samples| {
-                delay.read_past(&input.references[reference], received + ago, samples);
-            });
+        self.history_is_stale |= self
+            .subtractor
+            .follow_references(&input.same_as_first, delay);
+        if std::mem::take(&mut self.history_is_stale) {
+            self.rewrite_history(input, received);
         }
         for index in 0..self.format.microphones() {
-            if self.subtractor.filters.take_given_path(index) {
+            if self.subtractor.take_given_path(index) {
                 self.echo_state.accept_given_path(index);
             }
         }
+        self.exchange_refined(context);
         let microphones =
             (input.microphones.iter().enumerate()).map(|(index, ring)| MicrophoneInput {
                 latest: ring.delayed(context.lookahead, self.format.block()),
@@ -108,21 +133,17 @@ impl Chain {
         if !context.live {
             self.update_echo_state(context);
         }
-        self.subtractor
-            .subtract(span, self.echo_state.reports(), |index, estimate| {
-                let ring = context.input.estimates.get(index);
-                let given = ring.map(|ring| ring.delayed(context.lookahead, span.len()));
-                given.map(|given| estimate.copy_from_slice(given)).is_some()
-            });
+        self.subtract(context, span);
         if ends_block {
             if context.live {
                 self.update_echo_state(context);
+                self.inform_guards(context);
             }
-            self.subtractor.adapt(self.echo_state.reports());
+            self.learn();
         }
         self.suppress(context, span);
         if ends_block {
-            self.update_meters(context);
+            self.assess(context);
             self.track_delay(context);
         }
     }
@@ -130,14 +151,13 @@ impl Chain {
     fn align(&mut self, context: &Context) {
         let manual =
             (context.settings.delay_ms).map(|ms| self.format.samples(ms) + context.lookahead);
-        let filters = &mut self.subtractor.filters;
-        let plain = (filters.is_plain()).then(|| alignment::allowance(self.format, context.live));
-        if let Some(change) = self.delay.begin_block(manual, plain, filters.taps()) {
-            match change {
-                DelayChanged::Shift(samples) => filters.shift(samples, false),
-                DelayChanged::Extend(samples) => filters.shift(samples, true),
-                DelayChanged::PathReturned { doubt } => filters.restore_saved(doubt),
-            }
+        let plain =
+            (self.subtractor.is_plain()).then(|| alignment::allowance(self.format, context.live));
+        if let Some(change) = self
+            .delay
+            .begin_block(manual, plain, self.subtractor.taps())
+        {
+            self.subtractor.follow_delay(change);
             self.history_is_stale = true;
             self.generation += 1;
         }
@@ -147,10 +167,41 @@ impl Chain {
         (self.subtractor).review(self.echo_state.reports(), context.settings.freeze);
     }
 
+    /// Gives the filters the reference's past, up to `received` samples ago, at the present delay.
+    fn rewrite_history(&mut self, input: &Input, received: usize) {
+        self.refine.interrupt();
+        for blocks in (0..self.subtractor.begin_history()).rev() {
+            for (reference, ring) in input.references.iter().enumerate() {
+                let ago = received + blocks * self.format.block();
+                self.delay.read_past(ring, ago, &mut self.scratch);
+                self.subtractor.push_history(reference, &mut self.scratch);
+            }
+        }
+        self.subtractor.end_history();
+    }
+
+    /// Orders Refine's next job, or gives the subtractor the filters of the last.
+    fn exchange_refined(&mut self, context: &Context) {
+        let wanted = context.slot.refine && !context.settings.freeze;
+        let partitions = self.subtractor.refined_partitions().filter(|_| wanted);
+        if self.refine.begin_block(partitions.is_some())
+            && let Some(partitions) = partitions
+        {
+            for index in 0..self.format.microphones() {
+                self.refine
+                    .note_sources(index, self.subtractor.sources(index));
+            }
+            self.refine.order(partitions);
+        }
+        for (index, filter, epoch) in self.refine.take_results() {
+            self.subtractor.adopt(index, filter, epoch);
+        }
+    }
+
     fn estimate(&mut self, context: &Context, span: &Range<usize>) {
         let samples = &mut self.scratch[..span.len()];
         for (reference, ring) in context.input.references.iter().enumerate() {
-            if !self.subtractor.filters.merged[reference] {
+            if !self.subtractor.merged()[reference] {
                 self.delay.read(ring, span, samples);
             }
             self.subtractor.push_reference(reference, samples);
@@ -163,8 +214,47 @@ impl Chain {
     }
 
     fn update_echo_state(&mut self, context: &Context) {
-        let (frozen, plain) = (context.settings.freeze, self.subtractor.filters.is_plain());
-        (self.echo_state).update(&self.subtractor.reports, frozen, plain);
+        let (frozen, plain) = (context.settings.freeze, self.subtractor.is_plain());
+        (self.echo_state).update(self.subtractor.reports(), frozen, plain);
+    }
+
+    fn subtract(&mut self, context: &Context, span: &Range<usize>) {
+        self.subtractor
+            .choose_estimates(span, self.echo_state.reports());
+        for (index, ring) in context.input.estimates.iter().enumerate() {
+            let given = ring.delayed(context.lookahead, span.len());
+            self.subtractor.give_estimate(index, span, given);
+        }
+        if !context.live {
+            self.inform_guards(context);
+        }
+        let limits = context.live && !self.subtractor.is_plain();
+        for (index, guard) in self.guards.iter_mut().enumerate() {
+            let echo = &self.echo_state.reports()[index];
+            let output = self.subtractor.subtract(index, span, echo, guard.report());
+            if limits {
+                guard.limit(
+                    &context.input.microphones[index],
+                    context.lookahead,
+                    span,
+                    output,
+                );
+            }
+        }
+    }
+
+    fn inform_guards(&mut self, context: &Context) {
+        for (index, guard) in self.guards.iter_mut().enumerate() {
+            let powers = self.subtractor.measure(index);
+            guard.observe(powers, &self.echo_state.reports()[index], context.live);
+        }
+    }
+
+    fn learn(&mut self) {
+        let (subtractor, echoes) = (&mut self.subtractor, self.echo_state.reports());
+        subtractor.adapt(echoes);
+        let (references, microphones) = (subtractor.reference_blocks(), subtractor.filter_blocks());
+        (self.refine).record(references, microphones, subtractor.reports(), echoes);
     }
 
     fn suppress(&mut self, context: &Context, span: &Range<usize>) {
@@ -187,7 +277,7 @@ impl Chain {
                 estimate,
                 is_refined,
                 spectra,
-                filter: &subtractor.reports[index],
+                filter: &subtractor.reports()[index],
                 echo,
                 suppression: if suppresses {
                     slot.suppression
@@ -198,91 +288,120 @@ impl Chain {
             });
             let linear = subtractor.output(index);
             (self.suppressor).process(index, linear, span, context.live, evidence, output);
-            if !subtractor.filters.is_plain() {
+            if !subtractor.is_plain() {
                 let (ring, output) = (&context.input.microphones[index], &mut output[span.clone()]);
-                if context.live {
-                    level_check::follow_silence(ring, context.lookahead, output);
-                } else {
-                    let harm = subtractor.does_harm(index);
-                    self.level_checks[index].apply(ring, context.lookahead, harm, output);
-                }
+                self.guards[index].check(ring, context.lookahead, context.live, output);
             }
         }
     }
 
-    fn update_meters(&mut self, context: &Context) {
+    /// Lets the echo state judge the block's outcome, and the meters read it.
+    fn assess(&mut self, context: &Context) {
         for (index, output) in self.outputs.iter().enumerate() {
-            let block = meters::Observation {
+            let (filter, echo) = (
+                &self.subtractor.reports()[index],
+                &self.echo_state.reports()[index],
+            );
+            let residue = Residue {
                 powers: self.subtractor.heard_powers(index),
                 room_error: self.subtractor.room_error(index),
-                output,
-                output_is_delayed: !context.live,
-                filter: &self.subtractor.reports[index],
-                echo: &self.echo_state.reports()[index],
             };
-            self.meters.observe(index, &block);
+            let is_alone = (self.assessor).measure(index, residue, filter, echo, context.live);
+            self.meters
+                .observe(index, filter, is_alone.then_some(output));
         }
+        let (power, lookahead) = (context.input.reference_power(), context.lookahead);
+        let latency = (!context.live).then_some(lookahead + 2 * self.format.block());
+        (self.assessor).follow_reference(power, &self.delay.report(), lookahead, latency);
     }
 
     fn track_delay(&mut self, context: &Context) {
-        if self.subtractor.filters.is_plain() {
+        if self.subtractor.is_plain() {
             return;
         }
         let (input, echoes) = (context.input, self.echo_state.reports());
-        self.delay.follow_drift(&self.subtractor.reports, echoes);
+        self.delay.follow_drift(self.subtractor.reports(), echoes);
         (self.delay).check_routing(&input.microphones, &input.references, context.lookahead);
         let Some(lead) = self.echo_state.lead().filter(|_| !context.settings.freeze) else {
             return;
         };
         self.subtractor.learn_distortion(lead, &echoes[lead]);
-        let merged = self.subtractor.filters.merged;
-        let observation = Observation {
-            microphones: &input.microphones,
-            references: &input.references,
-            merged: &merged,
-            lookahead: context.lookahead,
-            filters: &self.subtractor.reports,
-            echoes,
-            lead,
-            taps: self.subtractor.filters.taps(),
+        let finding = self
+            .delay
+            .search(&context.observe(&self.subtractor, &self.echo_state, lead));
+        let is_echo = match finding {
+            Some(Finding::Arrival { found, skipped }) => {
+                self.follow_arrival(context, lead, found, skipped)
+            }
+            _ => false,
         };
-        let filters = &mut self.subtractor.filters;
-        let finding = (self.delay).search(&observation, |index, taps| {
-            filters.share_before(index, taps)
-        });
-        self.delay.match_saved_path(&observation, |path, response| {
-            filters.kalman.as_mut()?.read_saved(lead, path, response)
-        });
-        let examined = self.delay.examined_microphone(&observation);
-        if let Some(index) = examined
-            && (self.delay).search_error(&observation, index, self.subtractor.output(index))
+        self.match_saved_path(context, lead);
+        let block = context.observe(&self.subtractor, &self.echo_state, lead);
+        if let Some(index) = self.delay.examined_microphone(&block)
+            && (self.delay).search_error(&block, index, self.subtractor.output(index))
         {
             self.echo_state.confirm_microphone(index);
         }
-        match finding {
-            None => {}
-            Some(Finding::Echo) => self.echo_state.confirm(&self.subtractor.reports),
-            Some(Finding::CrossTalk { before_any_echo }) => {
-                self.echo_state.expect_cross_talk(before_any_echo);
-                if before_any_echo {
-                    self.subtractor.filters.forget_kalman();
-                }
+        if is_echo {
+            self.echo_state.confirm(self.subtractor.reports());
+        } else if let Some(Finding::CrossTalk { before_any_echo }) = finding {
+            self.echo_state.expect_cross_talk(before_any_echo);
+            if before_any_echo {
+                self.subtractor.forget_paths();
             }
         }
+    }
+
+    /// Tells the delay tracker how much of each filter lies in the `skipped` taps before what it
+    /// has `found`. Returns whether that is an echo within the filters.
+    fn follow_arrival(
+        &mut self,
+        context: &Context,
+        lead: usize,
+        found: Arrival,
+        skipped: usize,
+    ) -> bool {
+        let mut shares = [0.0; MAX_MICROPHONES];
+        for (index, share) in shares[..self.format.microphones()].iter_mut().enumerate() {
+            let block = context.observe(&self.subtractor, &self.echo_state, lead);
+            if block.holds_arrival(index) {
+                *share = self.subtractor.share_before(index, skipped);
+            }
+        }
+        let block = context.observe(&self.subtractor, &self.echo_state, lead);
+        self.delay.follow_arrival(found, &block, &shares)
+    }
+
+    /// Tests whether the path from before a change is back.
+    fn match_saved_path(&mut self, context: &Context, lead: usize) {
+        let block = context.observe(&self.subtractor, &self.echo_state, lead);
+        let Some(taps) = self.delay.begin_match(&block) else {
+            return;
+        };
+        for index in 0.. {
+            let Some(path) = self.subtractor.read_saved(lead, index, taps) else {
+                break;
+            };
+            self.delay.add_saved_path(&path, &context.input.references);
+        }
+        (self.delay).end_match(&context.observe(&self.subtractor, &self.echo_state, lead));
     }
 }
 
 /// Changes between blocks, and the readout.
 impl Chain {
     pub fn new(filters: Box<Filters>, start: Option<Start>) -> Self {
-        let format = filters.format;
+        let subtractor = Subtractor::new(filters);
+        let format = subtractor.format();
         let mut chain = Self {
             format,
             delay: DelayTracker::new(format),
-            subtractor: Subtractor::new(filters),
+            subtractor,
+            refine: Refine::new(format),
             echo_state: EchoState::new(format),
+            assessor: Assessor::new(format),
             suppressor: Suppressor::new(format),
-            level_checks: vec![LevelCheck::new(format); format.microphones()].into(),
+            guards: vec![Guard::new(format); format.microphones()].into(),
             meters: Meters::new(format),
             outputs: vec![zeros(format.block()); format.microphones()].into(),
             scratch: zeros(format.block()),
@@ -296,10 +415,11 @@ impl Chain {
 
     /// Takes new filters. Unless they have a `start` of their own, they go on from the old ones.
     pub fn replace_filters(&mut self, filters: Box<Filters>, start: Option<Start>, fade: bool) {
-        if start.is_some() || filters.is_plain() != self.subtractor.filters.is_plain() {
+        if start.is_some() || filters.is_plain() != self.subtractor.is_plain() {
             self.echo_state.forget();
         }
         self.subtractor.replace(filters, start.is_none(), fade);
+        self.refine.restart();
         self.history_is_stale = true;
         self.start_from(start, fade);
     }
@@ -320,7 +440,7 @@ impl Chain {
         }
         self.delay.continue_from(&other.delay);
         self.subtractor.continue_from(&mut other.subtractor);
-        if !self.subtractor.filters.is_plain() && !other.subtractor.filters.is_plain() {
+        if !self.subtractor.is_plain() && !other.subtractor.is_plain() {
             self.echo_state.continue_from(&other.echo_state);
         }
     }
@@ -329,8 +449,9 @@ impl Chain {
     pub fn follow_lookahead(&mut self, samples: isize) {
         let shift = self.delay.follow_lookahead(samples);
         if shift != 0 {
-            self.subtractor.filters.shift(shift, false);
+            self.subtractor.follow_delay(DelayChanged::Shift(shift));
         }
+        self.assessor.forget_lateness();
         self.history_is_stale = true;
         self.generation += 1;
     }
@@ -343,8 +464,8 @@ impl Chain {
         self.delay.clear_history();
         self.subtractor.clear_history();
         self.suppressor.clear_history();
-        self.level_checks.fill(LevelCheck::new(self.format));
-        self.meters.clear_history();
+        self.guards.fill(Guard::new(self.format));
+        self.assessor.clear_history();
         self.history_is_stale = true;
     }
 
@@ -358,6 +479,8 @@ impl Chain {
         self.subtractor.forget();
         self.echo_state.forget();
         self.suppressor.forget();
+        self.guards.iter_mut().for_each(Guard::forget);
+        self.assessor.forget();
         self.meters.forget();
         (self.reset, self.history_is_stale) = (Reset::No, true);
         self.generation += 1;
@@ -365,14 +488,29 @@ impl Chain {
 
     pub fn meters(&self, lookahead: usize) -> SlotMeters {
         SlotMeters {
-            selected_microphone: self.subtractor.filters.selected_microphone(),
-            ..self.meters.read(&self.delay.report(), lookahead)
+            selected_microphone: self.subtractor.selected_microphone(),
+            ..self.meters.read(
+                self.assessor.performances(),
+                &self.delay.report(),
+                lookahead,
+            )
         }
     }
 
     /// The troubles that this slot can see.
     pub fn trouble(&self, settings: &Settings) -> Trouble {
-        self.meters
-            .trouble(&self.delay.report(), settings.lookahead_ms)
+        self.meters.trouble(
+            self.assessor.performances(),
+            &self.delay.report(),
+            settings.lookahead_ms,
+        )
+    }
+
+    pub fn assessment(&self) -> Assessment {
+        self.assessor.assess(&self.delay.report())
+    }
+
+    pub fn lateness(&self) -> Lateness {
+        self.assessor.lateness()
     }
 }

@@ -5,8 +5,8 @@ mod chain;
 mod delay;
 mod echo_state;
 mod format;
+mod guard;
 mod input;
-mod level_check;
 #[doc(hidden)]
 pub mod loudspeaker;
 mod meters;
@@ -15,13 +15,18 @@ mod paper_settings;
 mod powers;
 mod processor;
 mod range;
+mod refine;
+mod refined_filter;
 mod reports;
 mod responses;
 mod settings;
 mod snapshot;
+mod source;
 mod subtractor;
 mod suppressor;
 
+#[doc(hidden)]
+pub use echo_state::{Assessment, Lateness, leads_within_latency};
 pub use format::{Format, FormatError, MAX_MICROPHONES, MAX_REFERENCES, SAMPLE_RATES};
 #[doc(hidden)]
 pub use input::LOUDEST;

@@ -3,8 +3,8 @@
 use anecho_dsp::floats::Floats;
 use anecho_dsp::level::TINY;
 
-use super::MAX_REFERENCES;
 use super::powers::Powers;
+use super::{Format, MAX_REFERENCES, State};
 
 /// The subtractor's report on one microphone's last block. It describes the Kalman filter wherever
 /// one runs. A plain filter of the papers fills in only the powers, the levels and the activity.
@@ -107,6 +107,34 @@ pub(crate) struct EchoSpectra<'a> {
     pub to_density: &'a Floats,
 }
 
+/// The Kalman filter's last block of one microphone, for Refine to learn from.
+#[derive(Clone, Copy)]
+pub(crate) struct FilterBlock<'a> {
+    pub microphone: &'a [f32],
+    pub estimate: &'a [f32],
+    /// The level at which the microphone clips, while it does.
+    pub rail: Option<f32>,
+    /// Changes whenever the older audio no longer tells of the microphone's paths.
+    pub epoch: u32,
+}
+
+/// The start of a path that the filter has kept from before a change.
+pub(crate) struct SavedPath<'a> {
+    pub reference: usize,
+    /// Samples from the filters' start to `response`.
+    pub delay: usize,
+    pub response: &'a [f32],
+}
+
+/// The guard's verdict on one microphone's estimate.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct GuardReport {
+    /// Whether subtracting it has lately made the microphone louder.
+    pub harms: bool,
+    /// Whether it took away most of the last block.
+    pub helps: bool,
+}
+
 /// The echo state's decisions about one microphone.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct EchoReport {
@@ -141,6 +169,23 @@ pub(crate) struct TalkReport {
     /// The share of the microphone's power that the filter leaves now, and in the quieter moments.
     pub share_left: f32,
     pub usual_share_left: f32,
+}
+
+/// The time constant of a [`PerformanceReport`], in seconds of loudspeaker alone.
+pub(crate) const RATIO_SECONDS: f32 = 0.7;
+
+/// How well one microphone's filter does while the loudspeaker alone is heard.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct PerformanceReport {
+    pub state: State,
+    pub powers: Powers,
+    pub reference_power: f32,
+    /// 0 until an echo is proven.
+    pub erle_db: f32,
+    /// As [`EchoMeters::misalignment`](crate::EchoMeters::misalignment).
+    pub misalignment: Option<f32>,
+    /// Whether Refine's filter is in use, or was a moment ago.
+    pub is_refined: bool,
 }
 
 /// An abrupt change of the echo path.
@@ -204,4 +249,12 @@ pub(crate) struct DelayReport {
     /// Whether the echo starts before the filters can, or so close to it that it is cut off.
     pub reference_is_late: bool,
     pub microphone_in_reference: bool,
+}
+
+impl DelayReport {
+    /// How long after the reference the echo starts, with so many samples of look-ahead taken out.
+    pub fn delay_ms(&self, lookahead: usize, format: Format) -> Option<f32> {
+        let onset = self.manual_onset.or(self.found_onset)?;
+        Some(format.ms(onset - lookahead as f32))
+    }
 }

@@ -24,7 +24,6 @@ mod worker;
 pub use self::context::Context;
 pub use self::controls::Controls;
 pub use self::fault::catch;
-pub use self::late_reference::LateReferenceDetector;
 pub use self::link::{Command, Link, MeterSender, Meters, Report};
 pub use self::lock::lock;
 pub use self::parameters::Parameters;

@@ -108,6 +108,15 @@ impl Processor {
         self.controls = controls;
     }
 
+    /// Whether [`Controls::waits`] should change, by the engine's judgement of the reference.
+    pub fn should_switch_waiting(&self) -> bool {
+        let lateness = self.core.engine.lateness();
+        match self.controls.waits {
+            true => lateness.is_covered_by(self.controls.engine.lookahead_ms),
+            false => lateness.needs_the_latency(),
+        }
+    }
+
     /// Makes the engine take a new timing at once, where it would fade out and in.
     pub fn restart_engine(&mut self) {
         self.core.engine.clear_history();

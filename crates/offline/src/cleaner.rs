@@ -26,8 +26,6 @@ use crate::take::Take;
 
 /// The troubles of the adaptive pass that least squares does not overcome.
 const LASTING_TROUBLES: [Trouble; 2] = [Trouble::MicrophoneInReference, Trouble::Clipping];
-/// Where least squares proves no echo, the engine must have removed this much to be believed.
-const LEAST_ERLE_DB: f32 = 3.0;
 
 /// How much later a sound is expected in the microphones than in the reference.
 #[derive(Clone, Copy, Default)]
@@ -96,10 +94,10 @@ impl<'a> Cleaner<'a> {
                 solved,
             )
         });
-        let (solved, (summary, adapted)) = (solved?, adaptive?);
+        let (solved, summary) = (solved?, adaptive?);
 
         let is_miswired = summary.troubles.contains(&Trouble::MicrophoneInReference);
-        let solution = ((solved.proven || adapted) && !is_miswired).then_some(solved);
+        let solution = ((solved.proven || summary.has_cancelled) && !is_miswired).then_some(solved);
         if solution.is_none() && !is_miswired && !troubles.contains(&Trouble::NoReference) {
             troubles.push(Trouble::ReferenceNotFound);
         }
@@ -165,26 +163,23 @@ impl<'a> Cleaner<'a> {
 }
 
 /// Writes what the engine leaves of the microphones to `errors`, and tells `written` how far it has
-/// come. Returns its summary, and whether it ever cancelled an echo.
+/// come.
 fn adapt(
     take: &Take,
     alignment: &Alignment,
     errors: &Spool,
     written: Sender<i64>,
     progress: &dyn Progress,
-) -> Result<(Summary, bool)> {
+) -> Result<Summary> {
     let mut settings = Settings::default();
     settings.a.suppression = Suppression::Off;
     let source = || Aligned::new(take, alignment, None);
     let mut renderer = Renderer::new(take.format, &settings, &Prior::default(), progress);
     renderer.learn(None, &mut source().start())?;
-    let mut found = false;
-    let summary = renderer.run(None, &mut source(), &mut |output, meters| {
-        found |= (meters.a.echo[..meters.microphones].iter()).any(|m| m.erle_db > LEAST_ERLE_DB);
+    renderer.run(None, &mut source(), &mut |output, _| {
         errors.append(output)?;
         Ok(written.send(errors.length())?)
-    })?;
-    Ok((summary, found))
+    })
 }
 
 fn spool_level_db(spool: &Spool, channel: usize) -> Result<f64> {

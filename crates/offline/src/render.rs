@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use anecho_engine::{Engine, Format, Prior, Settings, Snapshot, State};
+use anecho_engine::{Engine, Format, Prior, Settings, Snapshot};
 use anyhow::Result;
 use cpu_time::ThreadTime;
 
@@ -16,8 +16,6 @@ use super::tally::Tally;
 /// How much echo the first of two passes hears. More would teach it the room as it was later in
 /// the take, and not as it was at the start.
 const LEARNING_SECONDS: f64 = 30.0;
-/// The reference counts as playing while it is within this of its loudest.
-const PLAYING_RANGE_DB: f32 = 30.0;
 
 /// Takes the next cleaned samples of each microphone, and the meters as they then stand.
 type Sink<'a> = &'a mut dyn FnMut(&[&[f32]], &Snapshot) -> Result<()>;
@@ -51,16 +49,12 @@ impl<'a> Renderer<'a> {
     pub fn learn(&mut self, label: Option<&str>, inputs: &mut dyn Source) -> Result<()> {
         let enough = (LEARNING_SECONDS * f64::from(self.format.sample_rate())) as usize;
         let step = self.progress.begin(label, Some(enough as u64));
-        let (mut heard, mut loudest_db) = (0, f32::MIN);
+        let mut heard = 0;
         while heard < enough
             && let frames @ 1.. = inputs.advance()?
         {
             self.process(inputs.chunk(), 0..frames);
-            let snapshot = self.engine.snapshot();
-            loudest_db = loudest_db.max(snapshot.reference_db);
-            let echo = &snapshot.a.echo[..snapshot.microphones];
-            let learning = snapshot.reference_db > loudest_db - PLAYING_RANGE_DB
-                && (echo.iter()).any(|m| matches!(m.state, State::Converging | State::Converged));
+            let learning = self.engine.assessment().is_learning;
             let useful = if learning { frames } else { 0 };
             heard += useful;
             step(useful)?;
@@ -97,6 +91,7 @@ impl<'a> Renderer<'a> {
             tally.add_input(&microphones, &reference);
             self.process(inputs.chunk(), 0..frames);
             tally.add_meters(self.engine.snapshot(), frames);
+            tally.add_assessment(&self.engine.assessment(), frames);
             deliver(&mut tally, inputs.chunk(), 0..frames)?;
             step(frames)?;
         }

@@ -14,6 +14,8 @@ pub struct Summary {
     pub drift_ppm: f64,
     /// Seconds of audio for each second of work.
     pub speed: Option<f64>,
+    /// Whether the engine cancelled an echo at any time.
+    pub has_cancelled: bool,
     pub microphones: Vec<Microphone>,
     pub troubles: Vec<Trouble>,
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use anecho_engine::{Format, LOUDEST, Settings, Snapshot};
+use anecho_engine::{Assessment, Format, LOUDEST, Settings, Snapshot};
 
 use crate::level::{energy, level_db};
 use crate::summary::{Microphone, Summary, Trouble, speed};
@@ -25,7 +25,9 @@ pub(crate) struct Tally {
     late_frames: u64,
     drift_frames: u64,
     short_tail_frames: u64,
+    is_miswired: bool,
     miswired_frames: u64,
+    has_cancelled: bool,
 }
 
 impl Tally {
@@ -45,7 +47,9 @@ impl Tally {
             late_frames: 0,
             drift_frames: 0,
             short_tail_frames: 0,
+            is_miswired: false,
             miswired_frames: 0,
+            has_cancelled: false,
         }
     }
 
@@ -82,11 +86,17 @@ impl Tally {
         self.late_frames += frames_if(trouble.reference_late_ms.is_some());
         self.drift_frames += frames_if(trouble.drift);
         self.short_tail_frames += frames_if(trouble.tail_too_short);
-        self.miswired_frames += frames_if(trouble.microphone_in_reference);
         for (clipped, levels) in self.clipped.iter_mut().zip(&meters.levels) {
             *clipped |= levels.clipping;
         }
         self.meters = meters;
+    }
+
+    /// The echo state's decisions after those frames.
+    pub fn add_assessment(&mut self, assessment: &Assessment, frames: usize) {
+        self.is_miswired = assessment.microphone_in_reference;
+        self.miswired_frames += u64::from(self.is_miswired) * frames as u64;
+        self.has_cancelled |= assessment.is_cancelling;
     }
 
     pub fn meters(&self) -> &Snapshot {
@@ -109,6 +119,7 @@ impl Tally {
             delay_ms: slot.delay_ms,
             drift_ppm: slot.drift_ppm.into(),
             speed,
+            has_cancelled: self.has_cancelled,
             microphones: microphones.collect(),
             troubles: of_files.chain(self.troubles(speed)).collect(),
         }
@@ -129,7 +140,7 @@ impl Tally {
                 Trouble::ReferenceLate { lookahead_ms },
             ),
             (
-                now.microphone_in_reference || lasted(self.miswired_frames),
+                self.is_miswired || lasted(self.miswired_frames),
                 Trouble::MicrophoneInReference,
             ),
             (self.clipped.contains(&true), Trouble::Clipping),

@@ -17,9 +17,7 @@ const SLOW_PPM: f32 = 1.0;
 const LEAST_MARGIN_MS: f32 = 1.0;
 /// A filter that usually leaves less than this of the echo is in the right place.
 const WORKING_SHARE: f32 = 0.1;
-/// One that leaves less than this holds a real arrival. So does any part of it with the next share
-/// of its energy.
-const HELPING_SHARE: f32 = 0.65;
+/// A part of a helping filter with this share of its energy holds a real arrival.
 const ARRIVAL_SHARE: f32 = 0.1;
 /// An echo that starts within the least margin needs look-ahead if the filter leaves this much.
 const CUT_OFF_SHARE: f32 = 0.01;
@@ -31,10 +29,11 @@ const SETTLED_SECONDS: f32 = 2.0;
 const FIRST_MARGINS: RangeInclusive<f32> = 0.45..=2.5;
 
 /// What the search of the microphones has just found.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 pub(crate) enum Finding {
-    /// An echo within the filters, for certain.
-    Echo,
+    /// The strongest arrival, for [`follow_arrival`](DelayTracker::follow_arrival). Filters that
+    /// were moved to it would lose their first `skipped` taps.
+    Arrival { found: Arrival, skipped: usize },
     /// A talker who leaks into the reference. If `before_any_echo`, the filters have learnt
     /// nothing else.
     CrossTalk { before_any_echo: bool },
@@ -42,12 +41,7 @@ pub(crate) enum Finding {
 
 impl DelayTracker {
     /// Looks for the strongest arrival, and for a microphone's own signal in the reference.
-    /// `share_before` gives the share of a microphone's echo that lies before a tap.
-    pub fn search(
-        &mut self,
-        block: &Observation,
-        share_before: impl FnMut(usize, usize) -> f32,
-    ) -> Option<Finding> {
+    pub fn search(&mut self, block: &Observation) -> Option<Finding> {
         if block.filters.iter().any(|filter| filter.has_just_saved) {
             self.known.saved = self.known.arrival.map(|arrival| (self.delay(), arrival));
             (self.known.peak, self.known.blocks_to_match) = (None, 0);
@@ -83,9 +77,22 @@ impl DelayTracker {
         if found.onset < 0.0 && !found.certain {
             return None;
         }
-        self.follow_arrival(found, block, share_before);
-        let within = (0.0..block.taps as f32).contains(&(found.peak - self.delay() as f32));
-        (found.certain && within).then_some(Finding::Echo)
+        let (delay, margin) = (self.delay() as f32, margin(self.format, block.taps) as f32);
+        let skipped = (found.onset - delay - margin).max(0.0) as usize;
+        Some(Finding::Arrival { found, skipped })
+    }
+
+    /// Plans to move the filters to what the search has `found`, unless they hold a real arrival
+    /// already. `skipped_shares` is what the move would cost each microphone for which
+    /// [`Observation::holds_arrival`]. Returns whether it is an echo within the filters, for certain.
+    pub fn follow_arrival(
+        &mut self,
+        found: Arrival,
+        block: &Observation,
+        skipped_shares: &[f32],
+    ) -> bool {
+        self.place(found, block, skipped_shares);
+        found.certain && (0.0..block.taps as f32).contains(&(found.peak - self.delay() as f32))
     }
 
     /// Keeps the timing right, which a frozen filter needs too.
@@ -109,8 +116,7 @@ impl DelayTracker {
 
     /// Takes what the filters' weights and their success say of the timing.
     fn follow_filters(&mut self, block: &Observation) {
-        let helping =
-            (0..block.filters.len()).filter(|&index| block.leaves_less(index, HELPING_SHARE));
+        let helping = (0..block.filters.len()).filter(|&index| block.holds_arrival(index));
         let learnt = helping
             .filter_map(|index| block.filters[index].shape.onset)
             .min();
@@ -159,12 +165,7 @@ impl DelayTracker {
             .map_or(spare, |least| spare.max(least.min(onset - margin)))
     }
 
-    fn follow_arrival(
-        &mut self,
-        found: Arrival,
-        block: &Observation,
-        mut share_before: impl FnMut(usize, usize) -> f32,
-    ) {
+    fn place(&mut self, found: Arrival, block: &Observation, skipped_shares: &[f32]) {
         let (delay, margin) = (self.delay() as f32, margin(self.format, block.taps) as f32);
         let onset = found.onset - delay;
         let arrival = Arrival {
@@ -177,10 +178,9 @@ impl DelayTracker {
         let is_elsewhere = (0..block.filters.len()).any(|microphone| {
             let filter = &block.filters[microphone];
             (filter.active && filter.is_trying_path)
-                || block.leaves_less(microphone, HELPING_SHARE)
+                || block.holds_arrival(microphone)
                     && (onset < -latest_onset(self.format, block.taps)
-                        || share_before(microphone, (onset - margin).max(0.0) as usize)
-                            > ARRIVAL_SHARE)
+                        || skipped_shares[microphone] > ARRIVAL_SHARE)
         });
         if is_elsewhere {
             if self.known.arrival.is_none() && onset > 0.0 {

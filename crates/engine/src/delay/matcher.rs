@@ -11,6 +11,7 @@ use anecho_dsp::transform::{Spectrum, Transform};
 use anecho_dsp::vector::Complex;
 
 use crate::Format;
+use crate::reports::SavedPath;
 
 /// The transform's blocks. They hold the next two numbers of blocks, and the rest is how far the
 /// delay is sought around the guess: about 85 ms each way, which a jitter buffer seldom exceeds.
@@ -37,7 +38,9 @@ pub(super) struct PathMatcher {
     response: Spectrum,
     signal: Spectrum,
     echo: Spectrum,
-    /// By the samples after the least delay that is tried.
+    /// The least delay that is tried.
+    least: usize,
+    /// By the samples after that.
     errors: Floats,
 }
 
@@ -50,48 +53,45 @@ impl PathMatcher {
             response: Spectrum::new(size),
             signal: Spectrum::new(size),
             echo: Spectrum::new(size),
+            least: 0,
             errors: zeros((FRAME_BLOCKS - RESPONSE_BLOCKS - HEARD_BLOCKS) * block),
         }
     }
 
-    /// `read_path` fills in the start of each saved path in turn, and gives its reference channel
-    /// and its own delay in samples.
-    pub fn fit(
-        &mut self,
-        microphone: &Ring,
-        lookahead: usize,
-        references: &[Ring],
-        guess: usize,
-        mut read_path: impl FnMut(usize, &mut [f32]) -> Option<(usize, usize)>,
-    ) -> Match {
-        let (size, taps) = (self.transform.size(), RESPONSE_BLOCKS * self.block);
-        let least = guess.saturating_sub(self.errors.len() / 2);
+    /// Starts to try the delays around `guess`. Returns how many taps of each path are used.
+    pub fn begin(&mut self, guess: usize) -> usize {
+        self.least = guess.saturating_sub(self.errors.len() / 2);
         self.echo.clear();
-        for path in 0.. {
-            let Some((reference, delay)) = read_path(path, &mut self.transform.time[..taps]) else {
-                break;
-            };
-            self.transform.time[taps..].fill(0.0);
-            self.transform.forward(&mut self.response);
-            let played = references[reference].delayed(least + delay, size + 1);
-            emphasise(played, &mut self.transform.time);
-            self.transform.forward(&mut self.signal);
-            vectorized!(|simd| {
-                for chunk in 0..size / 2 / LANES {
-                    let (h, x) = (
-                        self.response.chunk(simd, chunk),
-                        self.signal.chunk(simd, chunk),
-                    );
-                    self.echo
-                        .set_chunk(chunk, self.echo.chunk(simd, chunk).plus(h, x));
-                }
-            });
-        }
+        RESPONSE_BLOCKS * self.block
+    }
+
+    /// Adds the echo of one path.
+    pub fn add(&mut self, path: &SavedPath, reference: &Ring) {
+        let size = self.transform.size();
+        self.transform
+            .forward_padded(path.response, &mut self.response);
+        let played = reference.delayed(self.least + path.delay, size + 1);
+        emphasise(played, &mut self.transform.time);
+        self.transform.forward(&mut self.signal);
+        vectorized!(|simd| {
+            for chunk in 0..size / 2 / LANES {
+                let (h, x) = (
+                    self.response.chunk(simd, chunk),
+                    self.signal.chunk(simd, chunk),
+                );
+                self.echo
+                    .set_chunk(chunk, self.echo.chunk(simd, chunk).plus(h, x));
+            }
+        });
+    }
+
+    /// Finds the delay at which those echoes explain the microphone best.
+    pub fn fit(&mut self, microphone: &Ring, lookahead: usize) -> Match {
         let heard = self.measure_errors(microphone, lookahead);
         let errors = &self.errors;
         let best = (0..errors.len()).min_by(|&a, &b| errors[a].total_cmp(&errors[b]));
         let best = best.unwrap_or(0);
-        let (mut delay, mut error) = ((least + best) as f64, errors[best]);
+        let (mut delay, mut error) = ((self.least + best) as f64, errors[best]);
         if let Some(&[before, _, after]) = best.checked_sub(1).and_then(|i| errors.get(i..i + 3)) {
             // The bottom of the parabola through the best delay and its neighbours.
             let fraction = 0.5 * (before - after) / (before + after - 2.0 * error + TINY);

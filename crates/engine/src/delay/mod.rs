@@ -16,4 +16,5 @@ mod tracker;
 
 pub(crate) use self::follow::Finding;
 pub(crate) use self::observation::Observation;
+pub(crate) use self::peak::Arrival;
 pub(crate) use self::tracker::DelayTracker;

@@ -4,6 +4,9 @@ use anecho_dsp::ring::Ring;
 
 use crate::reports::{EchoReport, FilterReport};
 
+/// A filter that usually leaves less than this of the microphone holds a real arrival.
+const HELPING_SHARE: f32 = 0.65;
+
 pub(crate) struct Observation<'a> {
     pub microphones: &'a [Ring],
     pub references: &'a [Ring],
@@ -20,6 +23,10 @@ pub(crate) struct Observation<'a> {
 }
 
 impl Observation<'_> {
+    pub fn holds_arrival(&self, microphone: usize) -> bool {
+        self.leaves_less(microphone, HELPING_SHARE)
+    }
+
     /// Whether a microphone's filter usually leaves less than this share of it.
     pub(super) fn leaves_less(&self, microphone: usize, share: f32) -> bool {
         let echo = &self.echoes[microphone];

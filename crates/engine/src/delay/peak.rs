@@ -34,7 +34,7 @@ const REVERSED: f32 = 1.3;
 
 /// Times are in samples after the reference.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Arrival {
+pub(crate) struct Arrival {
     pub peak: f32,
     pub onset: f32,
     /// Whether it is clear enough to prove an echo by itself.

@@ -1,9 +1,11 @@
 //! Brings a saved path back when it fits again, at whatever delay.
 
+use anecho_dsp::ring::Ring;
+
 use super::matcher::Match;
 use super::observation::Observation;
 use super::tracker::DelayTracker;
-use crate::reports::DelayChanged;
+use crate::reports::{DelayChanged, SavedPath};
 
 /// How often a saved path is tried. A jump of the delay shows at once, so it is tried more often
 /// for the next time after the change.
@@ -17,33 +19,32 @@ const MATCH_LEFT: f32 = 0.3;
 const MATCH_LEFT_ANYWAY: f32 = 0.1;
 
 impl DelayTracker {
-    /// Tests whether the lead's saved path is back. See [`PathMatcher::fit`] for `read_saved`.
-    ///
-    /// [`PathMatcher::fit`]: super::matcher::PathMatcher::fit
-    pub fn match_saved_path(
-        &mut self,
-        block: &Observation,
-        read_saved: impl FnMut(usize, &mut [f32]) -> Option<(usize, usize)>,
-    ) {
+    /// Starts a test of whether the lead's saved path is back, if one is due. Returns how many taps
+    /// of each path [`add_saved_path`](Self::add_saved_path) then wants, before
+    /// [`end_match`](Self::end_match).
+    pub fn begin_match(&mut self, block: &Observation) -> Option<usize> {
         let longest = self.longest();
         let (known, filter) = (&mut self.known, &block.filters[block.lead]);
         let (Some((delay, arrival)), None, true) =
             (known.saved, known.manual, filter.has_saved_path)
         else {
-            return;
+            return None;
         };
         known.blocks_to_match = known.blocks_to_match.saturating_sub(1);
         if known.blocks_to_match > 0 || filter.activity < 0.5 {
-            return;
+            return None;
         }
         let guess = (known.peak).map_or(delay, |peak| f64::from(peak - arrival.peak));
-        let fit = self.matcher.fit(
-            &block.microphones[block.lead],
-            block.lookahead,
-            block.references,
-            guess.clamp(0.0, longest) as usize,
-            read_saved,
-        );
+        Some(self.matcher.begin(guess.clamp(0.0, longest) as usize))
+    }
+
+    pub fn add_saved_path(&mut self, path: &SavedPath, references: &[Ring]) {
+        self.matcher.add(path, &references[path.reference]);
+    }
+
+    pub fn end_match(&mut self, block: &Observation) {
+        let (known, filter) = (&mut self.known, &block.filters[block.lead]);
+        let fit = (self.matcher).fit(&block.microphones[block.lead], block.lookahead);
         let fits = fit.left < MATCH_LEFT
             && fit.left < block.echoes[block.lead].talk.share_left + MATCH_LEFT_ANYWAY;
         let soon = fits || filter.age < FIRST_SECONDS;
@@ -57,8 +58,8 @@ impl DelayTracker {
         if let Some(before) = before.filter(agrees) {
             let doubt = (fit.left.min(before.left) - MATCH_LEFT_ANYWAY).max(0.0);
             self.planned = Some((fit.delay, DelayChanged::PathReturned { doubt }));
-            (known.arrival, known.saved, known.last_match) = (Some(arrival), None, None);
-            known.peak = None;
+            known.arrival = known.saved.take().map(|(_, arrival)| arrival);
+            (known.last_match, known.peak) = (None, None);
             self.search.restart();
         }
     }

@@ -1,17 +1,24 @@
 //! The one place that decides, for each microphone: is there an echo, has its path changed, and is
-//! someone talking?
+//! someone talking? From the filters' success it also [assesses](assessment) the slot as a whole.
 
+mod assessment;
 mod balance;
 mod cross_talk;
+mod lateness;
 mod path_change;
+mod performance;
 mod presence;
 mod talk;
 
 use anecho_dsp::level::follow;
 
+pub use self::assessment::Assessment;
+pub(crate) use self::assessment::Assessor;
 use self::balance::BalanceDetector;
 use self::cross_talk::CrossTalkDetector;
+pub use self::lateness::{Lateness, leads_within_latency};
 use self::path_change::PathChangeDetector;
+pub(crate) use self::performance::Residue;
 use self::presence::EchoDetector;
 use self::talk::TalkDetector;
 use super::Format;

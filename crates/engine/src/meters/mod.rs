@@ -3,10 +3,9 @@
 
 mod ratios;
 
-pub(crate) use self::ratios::Observation;
 use self::ratios::Ratios;
 use super::alignment::MARGIN_MS;
-use super::reports::DelayReport;
+use super::reports::{DelayReport, FilterReport, PerformanceReport};
 use super::{Format, LOOKAHEAD_MS, SlotMeters, Trouble};
 
 /// With less margin than this before the echo, more look-ahead is of little help.
@@ -25,26 +24,41 @@ impl Meters {
         }
     }
 
-    pub fn observe(&mut self, microphone: usize, block: &Observation) {
-        self.microphones[microphone].observe(block, self.format);
+    /// `echo_alone` is the block of output, if the loudspeaker alone was heard in it.
+    pub fn observe(
+        &mut self,
+        microphone: usize,
+        filter: &FilterReport,
+        echo_alone: Option<&[f32]>,
+    ) {
+        self.microphones[microphone].observe(filter, echo_alone, self.format);
     }
 
-    pub fn read(&self, delay: &DelayReport, lookahead: usize) -> SlotMeters {
-        let onset = delay.manual_onset.or(delay.found_onset);
+    pub fn read(
+        &self,
+        filters: impl Iterator<Item = PerformanceReport>,
+        delay: &DelayReport,
+        lookahead: usize,
+    ) -> SlotMeters {
         let mut meters = SlotMeters {
             running: true,
-            delay_ms: onset.map(|onset| self.format.ms(onset - lookahead as f32)),
+            delay_ms: delay.delay_ms(lookahead, self.format),
             drift_ppm: delay.drift_ppm,
             ..SlotMeters::default()
         };
-        for (echo, ratios) in meters.echo.iter_mut().zip(&self.microphones) {
-            *echo = ratios.read();
+        for ((echo, ratios), filter) in meters.echo.iter_mut().zip(&self.microphones).zip(filters) {
+            *echo = ratios.read(&filter);
         }
         meters
     }
 
     /// `lookahead_ms` is the user's.
-    pub fn trouble(&self, delay: &DelayReport, lookahead_ms: f32) -> Trouble {
+    pub fn trouble(
+        &self,
+        filters: impl Iterator<Item = PerformanceReport>,
+        delay: &DelayReport,
+        lookahead_ms: f32,
+    ) -> Trouble {
         let onset = delay.found_onset.filter(|_| delay.reference_is_late);
         let advice = |onset: f32| {
             let (late_ms, room_ms) = (-self.format.ms(onset), LOOKAHEAD_MS.end() - lookahead_ms);
@@ -55,13 +69,10 @@ impl Meters {
             reference_late_ms: onset.map(advice),
             microphone_in_reference: delay.microphone_in_reference,
             drift: delay.drift_is_uncorrected,
-            tail_too_short: self.microphones.iter().any(Ratios::tail_is_too_short),
+            tail_too_short: (self.microphones.iter().zip(filters))
+                .any(|(ratios, filter)| ratios.tail_is_too_short(&filter)),
             ..Trouble::default()
         }
-    }
-
-    pub fn clear_history(&mut self) {
-        self.microphones.iter_mut().for_each(Ratios::clear_history);
     }
 
     pub fn forget(&mut self) {

@@ -268,7 +268,7 @@ impl Engine {
         let switched = self
             .slots
             .get(self.heard)
-            .and_then(|chain| chain.subtractor.filters.selected_microphone());
+            .and_then(|chain| chain.subtractor.selected_microphone());
         let switched = switched.filter(|_| settings.slot(self.heard).papers.switched_output);
         let muted = self.retiming || Timing::of(settings, self.format) != self.timing;
         self.output
@@ -303,7 +303,7 @@ impl Engine {
         let microphones =
             (4 * received * self.format.microphones()).div_ceil(3 * self.format.block());
         for chain in self.slots.chains() {
-            chain.subtractor.filters.work_ahead(microphones);
+            chain.subtractor.work_ahead(microphones);
         }
     }
 

@@ -69,10 +69,10 @@ impl Order {
 }
 
 impl Part {
-    pub(super) fn filters(&self) -> &Filters {
+    pub(super) fn format(&self) -> Format {
         match &self.content {
-            Content::Filters(filters) => filters,
-            Content::Chain(chain) => &chain.subtractor.filters,
+            Content::Filters(filters) => filters.format,
+            Content::Chain(chain) => chain.subtractor.format(),
         }
     }
 }

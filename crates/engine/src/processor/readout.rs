@@ -1,10 +1,11 @@
-//! What the engine tells of itself: its meters, and the room that it has learnt.
+//! What the engine tells of itself: its meters, its decisions, and the room that it has learnt.
 
 use anecho_dsp::level::power_to_db;
 
 use super::Engine;
+use crate::chain::Chain;
 use crate::responses::Capture;
-use crate::{Levels, Responses, SILENCE_DB, Snapshot};
+use crate::{Assessment, Lateness, Levels, Responses, SILENCE_DB, Snapshot};
 
 impl Engine {
     /// Copies what the heard slot has learnt of the room into `responses`, one path a call to keep
@@ -31,7 +32,7 @@ impl Engine {
             responses.set_delay(chain.delay.delay().round() as isize - lookahead);
         }
         let whole = responses.delay().saturating_add(lookahead);
-        let room = chain.subtractor.filters.read_room(microphone, reference);
+        let room = chain.subtractor.read_room(microphone, reference);
         let Some((room, target)) = room.zip(responses.path_mut(microphone, reference)) else {
             return false;
         };
@@ -44,7 +45,20 @@ impl Engine {
     /// The length of responses that hold all that [`capture`](Self::capture) would copy now: the
     /// heard slot's tail, after the latest of the echo's arrivals.
     pub fn response_taps(&self) -> usize {
-        (self.slots.get(self.heard)).map_or(0, |chain| chain.subtractor.filters.response_taps())
+        (self.slots.get(self.heard)).map_or(0, |chain| chain.subtractor.response_taps())
+    }
+
+    /// What the heard slot's echo state has decided. Whatever steers the audio goes by this, and
+    /// not by the meters.
+    #[doc(hidden)]
+    pub fn assessment(&self) -> Assessment {
+        (self.slots.get(self.heard)).map_or_else(Assessment::default, Chain::assessment)
+    }
+
+    /// What it has decided of the reference's timing.
+    #[doc(hidden)]
+    pub fn lateness(&self) -> Lateness {
+        (self.slots.get(self.heard)).map_or_else(Lateness::default, Chain::lateness)
     }
 
     /// The meters as of the last whole block.

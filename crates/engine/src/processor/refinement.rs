@@ -3,7 +3,7 @@
 use super::Engine;
 use super::slots::SLOTS;
 use crate::Slot;
-use crate::subtractor::{DEADLINE_SECONDS, Job, Task, run_in_turn};
+use crate::refine::{DEADLINE_SECONDS, Job, Task, run_in_turn};
 
 /// Some of Refine's work, on its way to a worker or back. See [`Engine::refinement`].
 pub struct Refinement {
@@ -37,7 +37,7 @@ impl Engine {
             .into_iter()
             .zip(&mut self.slots.states)
             .find_map(|(slot, state)| {
-                let job = state.chain.as_mut()?.subtractor.refine.take_job()?;
+                let job = state.chain.as_mut()?.refine.take_job()?;
                 Some(Refinement { slot, job })
             })
     }
@@ -48,7 +48,7 @@ impl Engine {
     pub fn return_refinement(&mut self, refinement: Refinement) -> Option<Refinement> {
         let Refinement { slot, job } = refinement;
         let job = match &mut self.slots.states[slot as usize].chain {
-            Some(chain) => chain.subtractor.refine.return_job(job)?,
+            Some(chain) => chain.refine.return_job(job)?,
             None => job,
         };
         Some(Refinement { slot, job })
@@ -63,7 +63,7 @@ impl Engine {
             .states
             .iter()
             .filter_map(|state| state.chain.as_ref());
-        chains.any(|chain| chain.subtractor.refine.is_pending())
+        chains.any(|chain| chain.refine.is_pending())
     }
 
     /// See [`is_refining`](Self::is_refining).

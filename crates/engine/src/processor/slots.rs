@@ -80,7 +80,7 @@ impl Slots {
         let lacks = match &state.chain {
             _ if state.awaiting_part || state.delivered.is_some() => false,
             Some(chain) if chain.subtractor.is_fading() => false,
-            Some(chain) => state.reload.is_some() || chain.subtractor.filters.differs_from(wanted),
+            Some(chain) => state.reload.is_some() || chain.subtractor.differs_from(wanted),
             None => settings.runs(slot),
         };
         lacks.then(|| Order {
@@ -96,7 +96,7 @@ impl Slots {
     pub fn order(&mut self, settings: &Settings) -> Option<Order> {
         let has_room = |slot: &Slot| {
             self.get(*slot)
-                .is_none_or(|chain| chain.subtractor.retired.is_none())
+                .is_none_or(|chain| !chain.subtractor.has_retired())
         };
         let order = SLOTS
             .into_iter()
@@ -116,7 +116,7 @@ impl Slots {
 
     pub fn deliver(&mut self, part: Part) {
         let state = &mut self.states[part.slot as usize];
-        let fits = part.filters().format == self.format
+        let fits = part.format() == self.format
             && matches!(part.content, Content::Chain(_)) == state.chain.is_none();
         if fits && std::mem::take(&mut state.awaiting_part) {
             state.delivered = Some(part);
@@ -136,7 +136,7 @@ impl Slots {
         self.refused.take().or_else(|| {
             let filters = self
                 .chains()
-                .find_map(|chain| chain.subtractor.retired.take())?;
+                .find_map(|chain| chain.subtractor.take_retired())?;
             Some(Part {
                 slot: Slot::A,
                 content: Content::Filters(filters),

@@ -326,23 +326,6 @@ impl Filters {
         (self.kalman.as_mut()).map_or_else(Default::default, |k| k.shape(microphone, taps))
     }
 
-    /// The share of a microphone's echo that comes within the first `taps`.
-    pub fn share_before(&mut self, microphone: usize, taps: usize) -> f32 {
-        (self.kalman.as_mut()).map_or(0.0, |kalman| kalman.share_before(microphone, taps))
-    }
-
-    /// Whether the history must be given anew before the next block.
-    pub fn needs_history(&self) -> bool {
-        self.kalman.as_ref().is_some_and(Kalman::needs_history)
-    }
-
-    /// Does `count` microphones' share of the next block's work ahead of time.
-    pub fn work_ahead(&mut self, count: usize) {
-        if let Some(kalman) = &mut self.kalman {
-            kalman.prepare(count);
-        }
-    }
-
     /// Empties the history. Push its new past, if any, and then call `history_changed`.
     pub fn clear_history(&mut self) {
         self.history.clear();

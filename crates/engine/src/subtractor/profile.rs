@@ -1,4 +1,4 @@
-//! Reads an echo's arrivals and its decay from its energy in successive partitions.
+//! Reads an echo's arrivals from its energy in successive partitions.
 
 /// The partitions before an arrival that it is compared with. The one just before it is left out,
 /// since an arrival rings ahead.
@@ -8,8 +8,6 @@ const BEFORE: usize = 5;
 const JUMP: f32 = 6.0;
 /// The share of the stronger of those two at which the arrival starts in the first.
 const ONSET: f32 = 0.15;
-/// No room is taken to decay more slowly than by this factor over a quarter of the profile.
-const SLOWEST_DECAY: f32 = 0.8;
 
 /// The first partition after `BEFORE` in which the energy jumps, to `least` or more over two.
 pub(super) fn next_arrival(energies: &[f32], least: f32) -> Option<usize> {
@@ -33,18 +31,6 @@ pub(super) fn onset(energies: &[f32]) -> usize {
     .unwrap_or(0)
 }
 
-/// The energy after the profile's end, if the room goes on decaying as in its second half.
-pub(super) fn energy_beyond(energies: &[f32]) -> f32 {
-    let mut quarters = (energies.rchunks_exact((energies.len() / 4).max(1)))
-        .map(|quarter| quarter.iter().sum::<f32>());
-    let (last, before) = (
-        quarters.next().unwrap_or(0.0),
-        quarters.next().unwrap_or(0.0),
-    );
-    let decay = (last / before.max(f32::MIN_POSITIVE)).min(SLOWEST_DECAY);
-    last * decay / (1.0 - decay)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -65,12 +51,5 @@ mod tests {
         let two: Vec<f32> = (one.iter().zip(room(40, 0.85)).map(|(a, b)| a + 0.1 * b)).collect();
         assert_eq!(next_arrival(&two, 0.01), Some(40));
         assert_eq!(next_arrival(&two, 0.5), None);
-    }
-
-    #[test]
-    fn continues_the_decay() {
-        let energies: Vec<f32> = room(0, 0.95).collect();
-        let missing = 2.0 - energies.iter().sum::<f32>();
-        assert!((energy_beyond(&energies) / missing - 1.0).abs() < 0.01);
     }
 }

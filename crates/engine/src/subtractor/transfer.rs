@@ -38,13 +38,6 @@ impl Filters {
         self.chosen.iter_mut().for_each(|chosen| chosen.reset());
     }
 
-    /// The Kalman filter has learnt what is no echo.
-    pub fn forget_kalman(&mut self) {
-        self.kalman
-            .iter_mut()
-            .for_each(|kalman| kalman.forget_paths());
-    }
-
     /// Makes the filters start `samples` later, with the echo where it is. See [`Kalman::shift`].
     ///
     /// [`Kalman::shift`]: super::kalman::Kalman::shift
@@ -74,11 +67,6 @@ impl Filters {
                 self.copy_to_chosen(microphone);
             }
         }
-    }
-
-    /// Whether a microphone was given a known path since this was last asked.
-    pub fn take_given_path(&mut self, microphone: usize) -> bool {
-        (self.kalman.as_mut()).is_some_and(|kalman| kalman.take_given_path(microphone))
     }
 
     fn copy_to_chosen(&mut self, microphone: usize) {

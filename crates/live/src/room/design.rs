@@ -12,8 +12,6 @@ use crate::room_settings::{LoudspeakerMode, RoomSettings};
 const RESPONSE_MS: f32 = 300.0;
 /// The echo-to-noise ratio that a profile which states none is taken to have.
 const ASSUMED_ECHO_TO_NOISE_DB: f32 = 20.0;
-/// The reference's level, in dBFS, from which it counts as playing.
-const PLAYING_DB: f32 = -70.0;
 
 pub(super) type Misalignments = [Option<f32>; MAX_MICROPHONES];
 
@@ -21,8 +19,8 @@ pub(super) type Misalignments = [Option<f32>; MAX_MICROPHONES];
 pub(super) struct Learnt {
     pub responses: Responses,
     pub misalignments: Misalignments,
-    /// At the best microphone.
-    pub erle_db: f32,
+    /// Whether they are good enough to stand for the room.
+    pub is_converged: bool,
     /// Without a reference the filters stand still.
     pub is_playing: bool,
 }
@@ -32,7 +30,7 @@ impl Learnt {
         Self {
             responses: Responses::new(format, format.samples(RESPONSE_MS)),
             misalignments: [None; MAX_MICROPHONES],
-            erle_db: 0.0,
+            is_converged: false,
             is_playing: false,
         }
     }
@@ -42,11 +40,9 @@ impl Learnt {
         if !(0..paths).any(|_| engine.capture(&mut self.responses)) {
             return false;
         }
-        let snapshot = engine.snapshot();
-        let meters = &snapshot.slot(snapshot.heard).echo;
-        self.misalignments = meters.map(|echo| echo.misalignment);
-        self.is_playing = snapshot.reference_db > PLAYING_DB;
-        self.erle_db = meters.iter().fold(0.0, |best, echo| echo.erle_db.max(best));
+        let assessment = engine.assessment();
+        self.misalignments = assessment.misalignments;
+        (self.is_playing, self.is_converged) = (assessment.has_reference, assessment.knows_room);
         true
     }
 

@@ -16,9 +16,6 @@ use super::status::Shared;
 use crate::room_data::{CalibrationStep, RoomStatus};
 use crate::room_settings::{LoudspeakerMode, RoomSettings};
 
-/// Filters that remove less than this at every microphone are more guess than room.
-const CONVERGED_ERLE_DB: f32 = 10.0;
-
 /// The new profile, or why the old one stays.
 type Outcome = Result<Profile, String>;
 
@@ -210,7 +207,7 @@ impl WorkerHalf {
     }
 
     fn fitted(&self, learnt: &Learnt) -> Outcome {
-        if learnt.erle_db < CONVERGED_ERLE_DB {
+        if !learnt.is_converged {
             return Err("the filters have not converged: play the loudspeaker for longer".into());
         }
         let (order, warp) = self.poles;

@@ -7,8 +7,8 @@ use anecho_dsp::simd::peak;
 
 use super::Kalman;
 use crate::reports::ArrivalFound;
+use crate::source::Source;
 use crate::subtractor::profile;
-use crate::subtractor::source::Source;
 
 /// A path that starts up to this many blocks before an arrival serves it well enough.
 const NEAR: usize = 5;

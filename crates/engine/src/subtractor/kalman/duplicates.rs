@@ -1,7 +1,7 @@
 //! Adds one reference channel's paths to the first channel's, while it repeats that channel.
 
 use super::Kalman;
-use crate::subtractor::source::Source;
+use crate::source::Source;
 
 /// Of two equally loud paths whose sum is known, each is its half give or take this much energy.
 const UNKNOWN_SHARE: f32 = 0.4;

@@ -1,5 +1,6 @@
 //! Where along the tail the echo's energy lies.
 
+use anecho_dsp::decay::energy_beyond;
 use anecho_dsp::level::TINY;
 use anecho_dsp::simd::{peak, vectorized};
 use anecho_dsp::vector::{Complex, Vectors};
@@ -85,8 +86,8 @@ impl Kalman {
             let last = &energies[layout.partitions - (layout.partitions / 8).max(1)..];
             let ringing = last.iter().sum::<f32>() / last.len() as f32
                 * layout.format.blocks(RINGING_SECONDS) as f32;
-            beyond += energies[covered..].iter().sum::<f32>()
-                + profile::energy_beyond(energies).max(ringing);
+            beyond +=
+                energies[covered..].iter().sum::<f32>() + energy_beyond(energies).max(ringing);
             if energy > AUDIBLE * total {
                 let partition = profile::onset(energies);
                 let taps = path.taps(partition, &mut self.scratch.transforms);

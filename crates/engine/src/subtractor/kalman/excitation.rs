@@ -9,7 +9,7 @@ use super::frame_correlation::FrameCorrelation;
 use super::layout::Layout;
 use super::reference_channel::ReferenceChannel;
 use crate::MAX_REFERENCES;
-use crate::subtractor::source::Source;
+use crate::source::Source;
 
 /// How long the reference's usual level is remembered.
 const USUAL_LEVEL_SECONDS: f32 = 4.0;

@@ -14,7 +14,7 @@ use pulp::Simd;
 use super::kernel::BATCH;
 use super::layout::Layout;
 use super::reference_channel::ReferenceChannel;
-use crate::subtractor::source::Source;
+use crate::source::Source;
 
 /// For one vector of bins. Index k is a lag of k + 1 blocks, and the parts are real and imaginary.
 #[derive(Clone, Copy, Default)]

@@ -43,7 +43,7 @@ use super::filter::{AdaptiveFilter, Channel};
 use super::history::History;
 use crate::Format;
 use crate::reports::{EchoReport, EchoSpectra, FilterReport};
-use crate::subtractor::source::Source;
+use crate::source::Source;
 
 pub(crate) struct Kalman {
     layout: Layout,

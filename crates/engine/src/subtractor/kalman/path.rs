@@ -10,7 +10,7 @@ use anecho_dsp::vector::{Complex, Vectors};
 use super::kernel::{BATCH, Tile};
 use super::layout::Layout;
 use super::scratch::Scratch;
-use crate::subtractor::source::Source;
+use crate::source::Source;
 
 /// The share of a bin's uncertainty that goes to each neighbour whenever it is constrained.
 const DIFFUSION: f32 = 0.04;

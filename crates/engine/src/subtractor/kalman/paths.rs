@@ -4,7 +4,7 @@ use std::ops::{Deref, DerefMut};
 
 use super::layout::Layout;
 use super::path::Path;
-use crate::subtractor::source::Source;
+use crate::source::Source;
 
 /// Dereferences to the paths in use. Every reference channel has at least one.
 pub(super) struct Paths {

@@ -8,7 +8,7 @@ use super::Kalman;
 use super::layout::Layout;
 use super::spectra::Spectra;
 use crate::Format;
-use crate::subtractor::source::Source;
+use crate::source::Source;
 
 /// The signals that one [`Probe`] compares.
 pub(crate) const PROBES: usize = 5;

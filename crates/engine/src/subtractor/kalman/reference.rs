@@ -5,8 +5,8 @@ use super::layout::Layout;
 use super::reference_channel::ReferenceChannel;
 use super::scratch::Scratch;
 use super::spectra::Spectra;
+use crate::source::Source;
 use crate::subtractor::history::History;
-use crate::subtractor::source::Source;
 
 pub(super) struct Reference {
     pub channels: Box<[ReferenceChannel]>,

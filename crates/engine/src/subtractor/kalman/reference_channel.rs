@@ -6,7 +6,7 @@ use super::kernel::Frame;
 use super::layout::Layout;
 use super::scratch::Scratch;
 use super::spectra::Spectra;
-use crate::subtractor::source::Source;
+use crate::source::Source;
 
 /// No loudspeaker plays an offset, and in a frame it would leak into every bin. It is followed this
 /// slowly, so that the bass is left alone.

@@ -19,9 +19,9 @@ use super::layout::Layout;
 use super::path::Path;
 use super::reference::ReferenceView;
 use super::scratch::Scratch;
+use crate::refined_filter::RefinedFilter;
 use crate::reports::PathChanged;
-use crate::subtractor::refined_filter::RefinedFilter;
-use crate::subtractor::source::Source;
+use crate::source::Source;
 
 /// How long a bin's share takes to follow the solver's, and the correction to come and to go.
 const SHARE_SECONDS: f32 = 0.04;

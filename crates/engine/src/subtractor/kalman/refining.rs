@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::Kalman;
-use crate::subtractor::refined_filter::RefinedFilter;
-use crate::subtractor::source::Source;
+use crate::refined_filter::RefinedFilter;
+use crate::source::Source;
 
 impl Kalman {
     pub fn refined_partitions(&self) -> usize {

@@ -3,8 +3,8 @@
 use anecho_dsp::simd::energy;
 
 use super::Kalman;
+use crate::source::Source;
 use crate::subtractor::profile;
-use crate::subtractor::source::Source;
 
 /// An arrival with less than this share of a response's energy gets no path of its own.
 const LEAST_SHARE: f32 = 0.003;

@@ -2,8 +2,8 @@
 //! the microphone takes its place.
 //!
 //! A gate or a mute switch silences a microphone within a millisecond, while the estimate of the
-//! echo goes on. Subtracting it then plays the echo inverted, until the guard has gathered enough
-//! evidence to close. In normal mode the output is a block late anyway, so this check sees the fall
+//! echo goes on. Subtracting it then plays the echo inverted, until there is enough evidence
+//! of harm to stop. In normal mode the output is a block late anyway, so this check sees the fall
 //! coming. When the microphone opens again, the suppressor's frames spread a little of the onset
 //! into the quiet before it, and the check looks back for that.
 
@@ -12,7 +12,7 @@ use anecho_dsp::ramp::Ramp;
 use anecho_dsp::ring::Ring;
 use anecho_dsp::simd::energy;
 
-use super::Format;
+use crate::Format;
 
 /// Each block is checked in this many segments, of about 1.3 ms.
 const SEGMENTS: usize = 4;
@@ -22,11 +22,9 @@ const WINDOW: usize = SEGMENTS + 1;
 /// The segment may have this many times the energy of that whole window. The microphone itself
 /// never has more than 1, and a talker who cancels the echo by chance seldom gives much more.
 const MOST_EXCESS: f32 = 1.5;
-/// In Live mode, this many zeros in a row are digital silence and no zero crossing.
-const SILENT_RUN: usize = 4;
 
 #[derive(Clone, Copy)]
-pub(crate) struct LevelCheck {
+pub(super) struct LevelCheck {
     block: usize,
     /// The share of the output that is the cleaned signal, and not the microphone.
     kept: f32,
@@ -46,7 +44,7 @@ impl LevelCheck {
     }
 
     /// Checks a block of `output`. The microphone that the slot sees ends `lookahead` before the end
-    /// of its ring, and one block after the output. If the guard finds `harm` by then, the output
+    /// of its ring, and one block after the output. If there is `harm` by then, the output
     /// may be no louder than the microphone at all.
     pub fn apply(&mut self, ring: &Ring, lookahead: usize, harm: bool, output: &mut [f32]) {
         let microphone = ring.delayed(lookahead, 3 * self.block);
@@ -105,18 +103,6 @@ fn allowed_share(segment: &[f32], window: &[f32], heard: f32) -> f32 {
     let ratio = energy(segment) / (heard + TINY);
     let excess = ratio.min(treble(segment) / (treble(window) + TINY)) / MOST_EXCESS;
     excess.max(1.0).powi(-2)
-}
-
-/// All that Live mode can do, since it sees nothing coming: it is silent while the microphone is.
-pub(crate) fn follow_silence(ring: &Ring, lookahead: usize, output: &mut [f32]) {
-    let microphone = ring.delayed(lookahead, output.len() + SILENT_RUN - 1);
-    if microphone.contains(&0.0) {
-        for (output, run) in output.iter_mut().zip(microphone.windows(SILENT_RUN)) {
-            if run == [0.0; SILENT_RUN] {
-                *output = 0.0;
-            }
-        }
-    }
 }
 
 #[cfg(test)]

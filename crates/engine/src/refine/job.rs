@@ -5,7 +5,7 @@ use super::microphone::MicrophoneSolver;
 use super::recording::Recording;
 use super::scratch::Scratch;
 use crate::Format;
-use crate::subtractor::refined_filter::RefinedFilter;
+use crate::refined_filter::RefinedFilter;
 
 /// The filters that a job serves.
 #[derive(Clone, Copy, PartialEq)]

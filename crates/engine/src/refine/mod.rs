@@ -18,9 +18,10 @@ mod shares;
 use self::job::Plan;
 pub(crate) use self::job::{Job, Task, run_in_turn};
 use self::recording::Recording;
-use super::filters::Filters;
 use crate::Format;
-use crate::reports::{EchoReport, FilterReport};
+use crate::refined_filter::RefinedFilter;
+use crate::reports::{EchoReport, FilterBlock, FilterReport};
+use crate::source::Source;
 
 /// How often a job is sent, and how long the worker has for it.
 const PERIOD_SECONDS: f32 = 0.5;
@@ -43,6 +44,8 @@ pub(crate) struct Refine {
     recording: Option<Box<Recording>>,
     /// Blocks since the last job was sent.
     blocks: usize,
+    /// Whether it learns from the current block.
+    learns: bool,
     /// Whether the job that is out was made for filters that are gone.
     is_spoilt: bool,
     /// Counts the filters that have come and gone.
@@ -56,70 +59,93 @@ impl Refine {
             stage: Stage::Idle(Job::default()),
             recording: None,
             blocks: usize::MAX,
+            learns: false,
             is_spoilt: false,
             generation: 0,
         }
     }
 
-    /// Between blocks: takes in a job's filters, or sends the next job if Refine is `learning`.
-    pub(super) fn begin_block(&mut self, filters: &mut Filters, learning: bool) {
-        self.blocks = self.blocks.saturating_add(1);
-        let after = |seconds: f32| self.blocks >= self.format.blocks(seconds);
-        self.stage = match (
-            std::mem::replace(&mut self.stage, Stage::Away),
-            &mut filters.kalman,
-        ) {
-            (Stage::Done(mut job), kalman) if after(DEADLINE_SECONDS) => {
-                if self.recording.is_none() {
-                    self.recording = job.spare_recording.take();
-                }
-                if let Some(kalman) = kalman.as_mut().filter(|_| learning && !self.is_spoilt) {
-                    for (microphone, filter, epoch) in job.results() {
-                        kalman.adopt(microphone, filter, epoch);
-                    }
-                }
-                Stage::Idle(job)
-            }
-            (Stage::Idle(mut job), Some(kalman)) if learning && after(PERIOD_SECONDS) => {
+    /// Starts a block. Returns whether a job is due, which is then [`order`](Self::order)ed.
+    pub fn begin_block(&mut self, learns: bool) -> bool {
+        (self.blocks, self.learns) = (self.blocks.saturating_add(1), learns);
+        learns && matches!(self.stage, Stage::Idle(_)) && self.is_after(PERIOD_SECONDS)
+    }
+
+    fn is_after(&self, seconds: f32) -> bool {
+        self.blocks >= self.format.blocks(seconds)
+    }
+
+    /// Says what feeds each of a microphone's paths, for the job that is due.
+    pub fn note_sources(&mut self, microphone: usize, sources: impl Iterator<Item = Source>) {
+        if let Some(recording) = &mut self.recording {
+            let noted = &mut recording.microphones[microphone].sources;
+            noted.clear();
+            noted.extend(sources);
+        }
+    }
+
+    /// Readies the job that is due for the worker. Its filters are to have so many `partitions`.
+    pub fn order(&mut self, partitions: usize) {
+        self.stage = match std::mem::replace(&mut self.stage, Stage::Away) {
+            Stage::Idle(mut job) => {
                 job.plan = Some(Plan {
                     format: self.format,
-                    partitions: kalman.refined_partitions(),
+                    partitions,
                     generation: self.generation,
                 });
-                if let Some(recording) = &mut self.recording {
-                    recording.note_sources(kalman);
-                }
                 std::mem::swap(&mut job.recording, &mut self.recording);
                 (self.blocks, self.is_spoilt) = (0, false);
                 Stage::Ordered(job)
             }
-            (stage, _) => stage,
+            stage => stage,
         };
     }
 
-    /// Records a finished block, or else notes that there is a gap.
-    pub(super) fn record(
+    /// The filters that come into force with this block, each with its microphone and its epoch.
+    /// The filter that one replaces is to be left in its place, for the worker to reuse.
+    pub fn take_results(
         &mut self,
-        filters: &Filters,
-        reports: &[FilterReport],
+    ) -> impl Iterator<Item = (usize, &mut Option<Box<RefinedFilter>>, u32)> {
+        let is_due = matches!(self.stage, Stage::Done(_)) && self.is_after(DEADLINE_SECONDS);
+        if is_due && let Stage::Done(mut job) = std::mem::replace(&mut self.stage, Stage::Away) {
+            if self.recording.is_none() {
+                self.recording = job.spare_recording.take();
+            }
+            self.stage = Stage::Idle(job);
+        }
+        let job = match &mut self.stage {
+            Stage::Idle(job) if is_due && self.learns && !self.is_spoilt => Some(job),
+            _ => None,
+        };
+        job.into_iter().flat_map(Job::results)
+    }
+
+    /// Records a finished block, or else notes that there is a gap. `references` are the channels
+    /// as the filter got them.
+    pub fn record<'a>(
+        &mut self,
+        references: impl Iterator<Item = &'a [f32]>,
+        microphones: impl Iterator<Item = FilterBlock<'a>>,
+        filters: &[FilterReport],
         echoes: &[EchoReport],
-        learning: bool,
     ) {
         match &mut self.recording {
-            Some(recording) if learning => recording.push(filters, reports, echoes),
+            Some(recording) if self.learns => {
+                recording.push(references, microphones, filters, echoes)
+            }
             _ => self.interrupt(),
         }
     }
 
     /// The audio that follows does not continue what was recorded.
-    pub(super) fn interrupt(&mut self) {
+    pub fn interrupt(&mut self) {
         if let Some(recording) = &mut self.recording {
             recording.restart();
         }
     }
 
     /// The filters have been replaced.
-    pub(super) fn restart(&mut self) {
+    pub fn restart(&mut self) {
         (self.generation, self.is_spoilt) = (self.generation.wrapping_add(1), true);
         self.interrupt();
     }

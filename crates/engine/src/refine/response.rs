@@ -1,13 +1,13 @@
 //! Turns the solver's unknowns into partitions for the audio thread.
 
+use anecho_dsp::decay::energy_beyond;
 use anecho_dsp::least_squares::{Cell, FUTURE_FRAMES, ShortTimeTransform};
 use anecho_dsp::level::TINY;
 use anecho_dsp::simd::{Lanes, energy, vectorized};
 use anecho_dsp::transform::{Spectrum, Transform};
 use anecho_dsp::vector::Complex;
 
-use crate::subtractor::profile;
-use crate::subtractor::refined_filter::RefinedFilter;
+use crate::refined_filter::RefinedFilter;
 
 /// Each vector of bins has one solution: for each source in turn, its `columns` unknowns.
 pub(super) fn write_weights(
@@ -74,5 +74,5 @@ pub(super) fn share_beyond_tail(profile: &[f32]) -> f32 {
     let past = &profile[FUTURE_FRAMES..];
     let beyond = &past[(3 * past.len()).div_ceil(4)..];
     // The last column takes up some of what lies beyond it.
-    beyond.iter().sum::<f32>() + profile::energy_beyond(&past[..past.len() - 1])
+    beyond.iter().sum::<f32>() + energy_beyond(&past[..past.len() - 1])
 }

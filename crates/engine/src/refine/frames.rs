@@ -7,7 +7,7 @@ use anecho_dsp::least_squares::{Columns, FUTURE_FRAMES, Spectrogram};
 use super::audio::Audio;
 use super::recording::BlockFlags;
 use super::scratch::Scratch;
-use crate::subtractor::source::Source;
+use crate::source::Source;
 
 pub(super) struct Frames {
     pub count: usize,

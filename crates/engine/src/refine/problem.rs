@@ -10,7 +10,7 @@ use anecho_dsp::vector::Vectors;
 use super::frames::Frames;
 use super::scratch::Scratch;
 use super::{prior, response, shares};
-use crate::subtractor::source::Source;
+use crate::source::Source;
 
 /// A voice has little above this to disturb the Kalman filter.
 const HIGHEST_HZ: f32 = 12_000.0;

@@ -10,8 +10,8 @@ use super::problem::Problem;
 use super::scratch::Scratch;
 use super::{response, shares};
 use crate::alignment::most_spread;
-use crate::subtractor::refined_filter::RefinedFilter;
-use crate::subtractor::source::Source;
+use crate::refined_filter::RefinedFilter;
+use crate::source::Source;
 
 /// The weights of the first frames came from a poor filter. So all frames are weighted afresh each
 /// time that their number has doubled, up to this age. After it, a solution comes once a second.

@@ -4,10 +4,8 @@ use anecho_dsp::floats::{Floats, zeros};
 
 use crate::Format;
 use crate::alignment::SPARE_PATHS;
-use crate::reports::{EchoReport, FilterReport};
-use crate::subtractor::filters::Filters;
-use crate::subtractor::kalman::Kalman;
-use crate::subtractor::source::Source;
+use crate::reports::{EchoReport, FilterBlock, FilterReport};
+use crate::source::Source;
 
 /// Room for a job that comes back this late. After that the recording starts again.
 const CAPACITY_SECONDS: f32 = 2.0;
@@ -69,41 +67,36 @@ impl Recording {
         (self.blocks, self.is_continuous) = (0, false);
     }
 
-    pub fn push(&mut self, filters: &Filters, reports: &[FilterReport], echoes: &[EchoReport]) {
-        let Some(kalman) = &filters.kalman else {
-            return;
-        };
+    pub fn push<'a>(
+        &mut self,
+        references: impl Iterator<Item = &'a [f32]>,
+        microphones: impl Iterator<Item = FilterBlock<'a>>,
+        filters: &[FilterReport],
+        echoes: &[EchoReport],
+    ) {
         if self.blocks * self.block == self.references[0].len() {
             self.restart();
         }
         let span = self.blocks * self.block..(self.blocks + 1) * self.block;
-        for (reference, samples) in self.references.iter_mut().enumerate() {
-            samples[span.clone()].copy_from_slice(filters.latest_reference(reference));
+        for (recorded, samples) in self.references.iter_mut().zip(references) {
+            recorded[span.clone()].copy_from_slice(samples);
         }
-        for (index, recorded) in self.microphones.iter_mut().enumerate() {
-            let (channel, epoch) = (&filters.kalman_channels[index], kalman.epoch(index));
-            recorded.samples[span.clone()].copy_from_slice(&channel.microphone);
-            let signals = channel.microphone.iter().zip(&channel.echo);
+        for (index, (recorded, block)) in self.microphones.iter_mut().zip(microphones).enumerate() {
+            recorded.samples[span.clone()].copy_from_slice(block.microphone);
+            let signals = block.microphone.iter().zip(block.estimate);
             for (error, (heard, echo)) in recorded.errors[span.clone()].iter_mut().zip(signals) {
                 *error = heard - echo;
             }
-            let is_clipped = (channel.rail)
-                .is_some_and(|rail| channel.microphone.iter().any(|x| x.abs() >= rail));
+            let is_clipped =
+                (block.rail).is_some_and(|rail| block.microphone.iter().any(|x| x.abs() >= rail));
             recorded.flags[self.blocks] = BlockFlags {
-                is_usable: channel.active && !is_clipped && !echoes[index].talk.cross_talk,
-                is_playing: reports[index].activity > PLAYING,
+                is_usable: filters[index].active && !is_clipped && !echoes[index].talk.cross_talk,
+                is_playing: filters[index].activity > PLAYING,
             };
-            if self.blocks == 0 || epoch != recorded.epoch {
-                (recorded.epoch, recorded.epoch_start) = (epoch, self.blocks);
+            if self.blocks == 0 || block.epoch != recorded.epoch {
+                (recorded.epoch, recorded.epoch_start) = (block.epoch, self.blocks);
             }
         }
         self.blocks += 1;
-    }
-
-    pub fn note_sources(&mut self, kalman: &Kalman) {
-        for (index, recorded) in self.microphones.iter_mut().enumerate() {
-            recorded.sources.clear();
-            recorded.sources.extend(kalman.sources(index));
-        }
     }
 }
