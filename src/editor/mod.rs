@@ -1,4 +1,4 @@
-//! The plugin's window. It sees the parameters and the [`Link`](crate::params::Link), never the engine.
+//! The plugin's window. It sees the parameters and the [`Link`](anecho_live::Link), never the engine.
 
 mod app;
 mod canceller;

@@ -14,8 +14,8 @@ pub fn db_to_gain(db: f32) -> f32 {
     10.0_f32.powf(db / 20.0)
 }
 
-/// Moves an average `share` of the way to `value`.
+/// One step of exponential smoothing: moves an average `share` of the way to `value`.
 #[inline(always)]
-pub fn follow(average: &mut f32, value: f32, share: f32) {
+pub fn smooth(average: &mut f32, value: f32, share: f32) {
     *average += share * (value + TINY - *average);
 }

@@ -1,7 +1,7 @@
 //! The way in: makes every sample safe, remembers the past, and notes levels and clipping.
 
 use anecho_dsp::floats::{Floats, zeros};
-use anecho_dsp::level::follow;
+use anecho_dsp::level::smooth;
 use anecho_dsp::ring::Ring;
 use anecho_dsp::simd::{energy, larger, peak, smaller, vectorized};
 
@@ -101,7 +101,7 @@ impl Input {
             .iter_mut()
             .chain(&mut self.reference_powers);
         for (power, ring) in powers.zip(self.microphones.iter().chain(&self.references)) {
-            follow(power, energy(ring.latest(block)) / block as f32, share);
+            smooth(power, energy(ring.latest(block)) / block as f32, share);
         }
         for ((blocks, level), ring) in self.clipping.iter_mut().zip(&self.microphones) {
             *blocks = blocks.saturating_sub(1);

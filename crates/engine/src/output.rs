@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use anecho_dsp::floats::{Floats, zeros};
-use anecho_dsp::level::{db_to_gain, follow};
+use anecho_dsp::level::{db_to_gain, smooth};
 use anecho_dsp::ramp::{Ramp, approach};
 use anecho_dsp::simd::energy;
 
@@ -140,7 +140,7 @@ impl Output {
         if span.end == block {
             let share = self.format.smoothing(LEVEL_SECONDS);
             for (power, channel) in self.powers.iter_mut().zip(&self.channels) {
-                follow(power, energy(channel) / block as f32, share);
+                smooth(power, energy(channel) / block as f32, share);
             }
         }
     }

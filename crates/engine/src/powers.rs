@@ -1,7 +1,7 @@
 //! The powers of a block of one microphone.
 
 use anecho_dsp::floats::Floats;
-use anecho_dsp::level::follow;
+use anecho_dsp::level::smooth;
 use anecho_dsp::simd::vectorized;
 use anecho_dsp::vector::Vectors;
 
@@ -37,9 +37,9 @@ impl Powers {
         }
     }
 
-    pub fn follow(&mut self, block: Self, share: f32) {
-        follow(&mut self.microphone, block.microphone, share);
-        follow(&mut self.estimate, block.estimate, share);
-        follow(&mut self.error, block.error, share);
+    pub fn smooth(&mut self, block: Self, share: f32) {
+        smooth(&mut self.microphone, block.microphone, share);
+        smooth(&mut self.estimate, block.estimate, share);
+        smooth(&mut self.error, block.error, share);
     }
 }

@@ -20,7 +20,7 @@ pub(crate) struct FilterReport {
     /// From 0 in the reference's pauses to 1 at its usual level.
     pub activity: f32,
     /// `None` if the block had no estimate to measure.
-    pub fit: Option<Fit>,
+    pub statistics: Option<ErrorStatistics>,
     /// Summed over the bins as powers, and as fourth roots of powers, which one loud bin cannot
     /// sway.
     pub by_power: ErrorLevel,
@@ -36,7 +36,7 @@ pub(crate) struct FilterReport {
     /// variance.
     pub lateness: (f32, f32),
     /// By how many samples the filter has just moved its response later, of its own accord.
-    pub slip: f32,
+    pub time_shift: f32,
     /// Whether the filter keeps a path from before a change, and whether it saved that just now.
     pub has_saved_path: bool,
     pub has_just_saved: bool,
@@ -69,7 +69,7 @@ pub(crate) struct ErrorLevel {
 /// Sums over the bins of the error E and the estimate Y, each term over |E|² + |Y|². Every bin so
 /// counts alike, and a note that the talker shares with the loudspeaker cannot sway them.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Fit {
+pub(crate) struct ErrorStatistics {
     /// Re(E·Y*), its square, |Y|² and |E|².
     pub cross: f32,
     pub cross_squared: f32,
@@ -81,7 +81,7 @@ pub(crate) struct Fit {
     pub benefit_squared: f32,
 }
 
-impl Fit {
+impl ErrorStatistics {
     /// Adds a block to sums that keep the share `keep` of their past.
     pub fn accumulate(&mut self, block: &Self, keep: f32) {
         self.cross = keep * self.cross + block.cross;
@@ -146,7 +146,7 @@ pub(crate) struct EchoReport {
     /// Whether a change is suspected, and being measured.
     pub suspects_change: bool,
     /// In standard deviations, how surely the estimate has made the last blocks worse.
-    pub misfit: f32,
+    pub divergence_score: f32,
     /// The power of the echo that a change of path has just left, over the estimate's.
     pub mismatch: f32,
     pub talk: TalkReport,
@@ -198,13 +198,13 @@ pub(crate) struct PathChanged {
     pub unexplained: f32,
     /// From 0 to 1: how good the old estimate was. One that was poor anyway tells of no change in
     /// the room, only of a step that is too large.
-    pub surprise: f32,
+    pub prior_quality: f32,
 }
 
 impl PathChanged {
     /// Whether the room changed, and not just the filter's luck.
     pub fn is_real(&self) -> bool {
-        self.surprise > 0.5
+        self.prior_quality > 0.5
     }
 
     /// The new echo's power over the old estimate's.
@@ -221,7 +221,7 @@ pub(crate) enum DelayChanged {
     /// The same, but only to make room for an earlier arrival, so the later ones keep their paths.
     Extend(isize),
     /// The saved path is back, with this much more relative uncertainty.
-    PathReturned { doubt: f32 },
+    PathReturned { added_variance: f32 },
 }
 
 /// The delay search has found an echo that a microphone's filter leaves.

@@ -1,5 +1,5 @@
-//! Impulse responses as channels of audio, on the recording's own time axis: one channel for each microphone,
-//! or with several loudspeakers, each microphone's side by side.
+//! Impulse responses as channels of audio, on the recording's own time axis: one channel for each
+//! microphone, or with several loudspeakers, each microphone's side by side.
 
 use anecho_engine::{Format, Responses};
 

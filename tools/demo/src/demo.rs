@@ -1,4 +1,5 @@
-//! `cargo xtask demo`: a call on studio monitors and a singer over music, through the built CLAP plugin.
+//! `cargo xtask demo`: a call on studio monitors and a singer over music, through the built CLAP
+//! plugin.
 
 use std::fs;
 use std::path::Path;

@@ -10,19 +10,19 @@ use crate::Format;
 pub(super) const MOST_PPM: f32 = 400.0;
 /// The standard deviation of the drift before anything is known.
 const EXPECTED_PPM: f32 = 100.0;
-/// How far the drift wanders in a second, as crystals warm up.
-const WANDER_PPM: f32 = 0.1;
-/// How far the delay wanders in a second by other causes, in microseconds.
+/// The rate's process noise: how far it changes in a second, as crystals warm up.
+const RATE_NOISE_PPM: f32 = 0.1;
+/// The delay's process noise: how far other causes move it in a second, in microseconds.
 const JITTER_US: f32 = 0.5;
 /// Neighbouring bins and blocks err alike, so a measurement is worth less than its weight says.
 const MEASUREMENT_WORTH: f32 = 0.2;
 /// Corrections that keep one sign for this long show that the rate is wrong.
 const BIAS_SECONDS: f32 = 0.5;
-/// How fast such a bias reopens the rate, per second.
-const BIAS_DOUBT: f32 = 1.0;
+/// The share of such a bias, squared, that the rate's variance gains in a second.
+const BIAS_NOISE: f32 = 1.0;
 
 /// The time in which drift that the echo filter follows is taken off its hands.
-const SLIP_SECONDS: f32 = 1.0;
+const HANDOVER_SECONDS: f32 = 1.0;
 
 /// Delays are in microseconds and times in seconds, so rates are in ppm.
 #[derive(Clone, Copy)]
@@ -55,8 +55,8 @@ impl DriftTracker {
         self.delay_variance += seconds
             * (2.0 * self.covariance + seconds * self.rate_variance + JITTER_US * JITTER_US);
         self.covariance += seconds * self.rate_variance;
-        self.rate_variance +=
-            seconds * (WANDER_PPM * WANDER_PPM + BIAS_DOUBT * self.bias_ppm * self.bias_ppm);
+        self.rate_variance += seconds
+            * (RATE_NOISE_PPM * RATE_NOISE_PPM + BIAS_NOISE * self.bias_ppm * self.bias_ppm);
 
         let weight = MEASUREMENT_WORTH * weight / (us * us);
         let gain = weight / (1.0 + weight * self.delay_variance);
@@ -73,15 +73,15 @@ impl DriftTracker {
     }
 
     /// Takes the samples by which the echo filter followed the drift itself.
-    pub fn observe_slip(&mut self, samples: f32) {
-        let ppm = samples * self.microseconds_per_sample() / SLIP_SECONDS;
+    pub fn observe_time_shift(&mut self, samples: f32) {
+        let ppm = samples * self.microseconds_per_sample() / HANDOVER_SECONDS;
         self.ppm = (self.ppm + ppm).clamp(-MOST_PPM, MOST_PPM);
     }
 
     /// A block's step could not be taken, so nothing has tested the rate. It fades, unless the
-    /// echo filter's slip keeps it up.
+    /// echo filter's own time shift keeps it up.
     pub fn relax(&mut self) {
-        self.ppm *= 1.0 - self.format.smoothing(SLIP_SECONDS);
+        self.ppm *= 1.0 - self.format.smoothing(HANDOVER_SECONDS);
         self.ppm *= f32::from(self.ppm.abs() > 1e-3);
     }
 

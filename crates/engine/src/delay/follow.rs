@@ -97,20 +97,20 @@ impl DelayTracker {
 
     /// Keeps the timing right, which a frozen filter needs too.
     pub fn follow_drift(&mut self, filters: &[FilterReport], echoes: &[EchoReport]) {
-        let (mut lateness, mut slip, mut total, mut count) = (0.0, 0.0, 0.0, 0);
+        let (mut lateness, mut time_shift, mut total, mut count) = (0.0, 0.0, 0.0, 0);
         for (filter, echo) in filters.iter().zip(echoes) {
             let (late, weight) = filter.lateness;
             let is_steady = !echo.suspects_change && echo.change.is_none() && !echo.talk.cross_talk;
             if echo.proven && is_steady && weight > 0.0 {
                 lateness += late * weight;
-                slip += filter.slip * weight;
+                time_shift += filter.time_shift * weight;
                 (total, count) = (total + weight, count + 1);
             }
         }
         if count > 0 {
             // The microphones of one room err alike, so together they weigh as one does.
             (self.known.drift).observe(lateness / total, total / count as f32);
-            self.known.drift.observe_slip(slip / total);
+            self.known.drift.observe_time_shift(time_shift / total);
         }
     }
 

@@ -6,7 +6,7 @@
 use std::f32::consts::PI;
 
 use anecho_dsp::floats::{Floats, zeros};
-use anecho_dsp::level::{TINY, follow};
+use anecho_dsp::level::{TINY, smooth};
 use anecho_dsp::simd::{energy, sum, vectorized};
 use anecho_dsp::transform::{Spectrum, Transform};
 
@@ -118,7 +118,7 @@ impl Frames {
             {
                 let power = re * re + im * im;
                 let scale = 1.0 / (power + HELD * *recent + FAINT * usual + floor).sqrt();
-                follow(recent, power, 0.5);
+                smooth(recent, power, 0.5);
                 (*white_re, *white_im) = (re * scale, im * scale);
             }
         });
@@ -130,7 +130,7 @@ impl Frames {
         vectorized!({
             let bins = spectrum.re.iter().zip(&spectrum.im);
             for (usual, (re, im)) in self.usual_power.iter_mut().zip(bins) {
-                follow(usual, re * re + im * im, share);
+                smooth(usual, re * re + im * im, share);
             }
         });
         self.push(spectrum);

@@ -56,8 +56,8 @@ impl DelayTracker {
         let before = std::mem::replace(&mut known.last_match, fits.then_some(fit));
         let agrees = |before: &Match| fits && (before.delay - fit.delay).abs() < 1.0;
         if let Some(before) = before.filter(agrees) {
-            let doubt = (fit.left.min(before.left) - MATCH_LEFT_ANYWAY).max(0.0);
-            self.planned = Some((fit.delay, DelayChanged::PathReturned { doubt }));
+            let added_variance = (fit.left.min(before.left) - MATCH_LEFT_ANYWAY).max(0.0);
+            self.planned = Some((fit.delay, DelayChanged::PathReturned { added_variance }));
             known.arrival = known.saved.take().map(|(_, arrival)| arrival);
             (known.last_match, known.peak) = (None, None);
             self.search.restart();

@@ -14,7 +14,7 @@ use crate::alignment::{Start, margin};
 use crate::reports::{ArrivalFound, DelayChanged, DelayReport};
 use crate::{DELAY_MS, Format, LOOKAHEAD_MS, MAX_MICROPHONES};
 
-/// An arrival this far before the reference is beyond the doubt of the search.
+/// An arrival this far before the reference is beyond the error of the search.
 const LATE_MS: f32 = 0.4;
 /// A slower drift than this does little harm uncorrected.
 const HARMLESS_PPM: f32 = 10.0;

@@ -3,7 +3,7 @@
 //! While one signal feeds all loudspeakers, the filter learns only that mix of their paths, but is
 //! as sure of each. The error after a pan is unrelated to the estimate, and so looks like a talker.
 
-use anecho_dsp::level::{TINY, follow};
+use anecho_dsp::level::{TINY, smooth};
 
 use crate::reports::{FilterReport, PathChanged, TalkReport};
 use crate::{Format, MAX_REFERENCES};
@@ -44,7 +44,7 @@ impl BalanceDetector {
         format: Format,
     ) -> Option<PathChanged> {
         for (power, &new) in self.powers.iter_mut().zip(&filter.channel_powers) {
-            follow(power, new + TINY, format.smoothing(NOW_SECONDS));
+            smooth(power, new + TINY, format.smoothing(NOW_SECONDS));
         }
         if filter.activity < 0.5 {
             return None;
@@ -62,7 +62,7 @@ impl BalanceDetector {
                 return Some(PathChanged {
                     gain: 1.0,
                     unexplained: talk.share_left.max(distance(&now, &before)).min(1.0),
-                    surprise: 1.0,
+                    prior_quality: 1.0,
                 });
             }
             self.expected = Some((seconds - step, before)).filter(|_| seconds > step);
@@ -72,9 +72,9 @@ impl BalanceDetector {
         self.seconds += step;
         let share = step / self.seconds.min(USUAL_SECONDS);
         for (usual, now) in self.usual.iter_mut().zip(now) {
-            follow(usual, now, share);
+            smooth(usual, now, share);
         }
-        follow(
+        smooth(
             &mut self.usual_distance,
             moved * f32::from(!is_first),
             share,

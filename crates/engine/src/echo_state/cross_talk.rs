@@ -4,7 +4,7 @@
 //! of both. The microphone is louder beside the reference while its own talker speaks than while
 //! the other does, and the delay search tells when the first was the case.
 
-use anecho_dsp::level::{TINY, follow};
+use anecho_dsp::level::{TINY, smooth};
 
 use crate::Format;
 use crate::reports::FilterReport;
@@ -38,7 +38,7 @@ impl CrossTalkDetector {
             (&mut self.slow, SLOW_SECONDS),
         ] {
             for (average, power) in averages.iter_mut().zip(powers) {
-                follow(average, power, format.smoothing(seconds));
+                smooth(average, power, format.smoothing(seconds));
             }
         }
         self.seconds_left = (self.seconds_left - filter.activity * format.block_seconds()).max(0.0);

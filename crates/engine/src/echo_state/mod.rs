@@ -10,7 +10,7 @@ mod performance;
 mod presence;
 mod talk;
 
-use anecho_dsp::level::follow;
+use anecho_dsp::level::smooth;
 
 pub use self::assessment::Assessment;
 pub(crate) use self::assessment::Assessor;
@@ -135,21 +135,23 @@ impl Detectors {
         format: Format,
     ) -> EchoReport {
         let share = format.smoothing(ECHO_POWER_SECONDS) * filter.activity;
-        follow(&mut self.echo_power, filter.powers.estimate, share);
+        smooth(&mut self.echo_power, filter.powers.estimate, share);
         self.talk.observe_powers(filter, format);
         if filter.has_new_path {
             self.talk.forget_levels();
             self.balance = BalanceDetector::default();
         }
         let (mut change, cross_talk) = (None, self.cross_talk.update(filter, format));
-        if let Some(fit) = &filter.fit {
-            self.path.observe(fit, format);
+        if let Some(statistics) = &filter.statistics {
+            self.path.observe(statistics, format);
             if !cross_talk {
                 self.talk.observe_levels(filter, format);
             }
             if !frozen && !cross_talk {
-                self.presence.update(fit, filter.activity, format);
-                change = self.path.detect(fit, self.presence.quality(), format);
+                self.presence.update(statistics, filter.activity, format);
+                change = self
+                    .path
+                    .detect(statistics, self.presence.quality(), format);
                 if format.references() > 1 && self.presence.proven {
                     change = change.or(self.balance.detect(filter, &self.talk.report(), format));
                 }
@@ -171,7 +173,7 @@ impl Detectors {
             has_echo: self.presence.has_echo(),
             change: change.filter(|_| !plain),
             suspects_change: self.path.is_measuring(),
-            misfit: self.path.misfit(),
+            divergence_score: self.path.divergence_score(),
             mismatch: self.path.mismatch(),
             talk: TalkReport {
                 cross_talk,

@@ -4,7 +4,7 @@
 //! contains the estimate itself, so the two correlate.
 
 use crate::Format;
-use crate::reports::{Fit, PathChanged};
+use crate::reports::{ErrorStatistics, PathChanged};
 
 const CHANGE_SECONDS: f32 = 0.1;
 /// The standard deviations from zero at which the correlation is no accident.
@@ -16,9 +16,9 @@ const MEASURE_SECONDS: f32 = 0.03;
 /// The least share of the bins that a change must be measured on.
 const LEAST_COVERAGE: f32 = 0.1;
 /// An estimate adds energy when over half of it is missing from the microphone.
-const MISFIT_GAIN: f32 = 0.6;
+const DIVERGENCE_GAIN: f32 = 0.6;
 /// Short, so that the guard can act within a block or two.
-const MISFIT_SECONDS: f32 = 0.008;
+const DIVERGENCE_SECONDS: f32 = 0.008;
 /// A talker seldom correlates with the estimate by more standard deviations than this. The next
 /// number more leave no doubt.
 const CHANCE_SIGNIFICANCE: f32 = 4.0;
@@ -27,36 +27,42 @@ const MOST_MISMATCH: f32 = 2.0;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct PathChangeDetector {
-    latest: Fit,
-    recent: Fit,
+    latest: ErrorStatistics,
+    recent: ErrorStatistics,
     /// Blocks left of measuring a change.
     measuring: usize,
 }
 
 /// The multiple of the estimate that the error contains.
-fn excess_gain(fit: &Fit) -> f32 {
-    fit.cross / fit.estimate
+fn excess_gain(statistics: &ErrorStatistics) -> f32 {
+    statistics.cross / statistics.estimate
 }
 
 /// In standard deviations, how far from zero the correlation of error and estimate is.
-fn significance(fit: &Fit) -> f32 {
-    fit.cross.abs() / fit.cross_squared.sqrt()
+fn significance(statistics: &ErrorStatistics) -> f32 {
+    statistics.cross.abs() / statistics.cross_squared.sqrt()
 }
 
 impl PathChangeDetector {
     /// Takes every block, also while the filter is frozen.
-    pub fn observe(&mut self, block: &Fit, format: Format) {
-        (self.latest).accumulate(block, 1.0 - format.smoothing(MISFIT_SECONDS));
+    pub fn observe(&mut self, block: &ErrorStatistics, format: Format) {
+        (self.latest).accumulate(block, 1.0 - format.smoothing(DIVERGENCE_SECONDS));
     }
 
     /// Takes a block that the filter may learn from. `quality` is how good the estimate has been.
-    pub fn detect(&mut self, block: &Fit, quality: f32, format: Format) -> Option<PathChanged> {
+    pub fn detect(
+        &mut self,
+        block: &ErrorStatistics,
+        quality: f32,
+        format: Format,
+    ) -> Option<PathChanged> {
         if self.measuring == 0 {
             let recent = &mut self.recent;
             recent.accumulate(block, 1.0 - format.smoothing(CHANGE_SECONDS));
             if significance(recent) > CHANGE_SIGNIFICANCE && excess_gain(recent).abs() > CHANGE_GAIN
             {
-                (self.recent, self.measuring) = (Fit::default(), format.blocks(MEASURE_SECONDS));
+                (self.recent, self.measuring) =
+                    (ErrorStatistics::default(), format.blocks(MEASURE_SECONDS));
             }
             return None;
         }
@@ -71,7 +77,7 @@ impl PathChangeDetector {
         (excess.abs() >= CHANGE_GAIN).then(|| PathChanged {
             gain: (1.0 + excess).clamp(0.0, 8.0),
             unexplained: (measured.error / measured.estimate - excess * excess).max(0.0),
-            surprise: quality,
+            prior_quality: quality,
         })
     }
 
@@ -81,9 +87,9 @@ impl PathChangeDetector {
 
     /// In standard deviations, how surely the estimate has made the last blocks worse across the
     /// band. A talker who happens to cancel the echo does so in a few bins only.
-    pub fn misfit(&self) -> f32 {
+    pub fn divergence_score(&self) -> f32 {
         let latest = &self.latest;
-        if self.is_heard() && latest.cross < -MISFIT_GAIN * latest.estimate {
+        if self.is_heard() && latest.cross < -DIVERGENCE_GAIN * latest.estimate {
             significance(latest)
         } else {
             0.0
@@ -119,24 +125,24 @@ mod tests {
         let format = Format::new(48_000, 1, 1).unwrap();
         let (mut detector, mut random) = (PathChangeDetector::default(), Random::new(3));
         (0..format.blocks(1.0)).find_map(|block| {
-            let mut fit = Fit::default();
+            let mut statistics = ErrorStatistics::default();
             for _ in 0..80 {
                 let [y, other] = [(); 2].map(|()| Complex32::new(random.normal(), random.normal()));
                 let e = y * (gain - 1.0) + other * unrelated;
                 let weight = (e.norm_sqr() + y.norm_sqr()).recip();
                 let cross = (e * y.conj()).re * weight;
-                let bin = Fit {
+                let bin = ErrorStatistics {
                     cross,
                     cross_squared: cross * cross,
                     estimate: y.norm_sqr() * weight,
                     error: e.norm_sqr() * weight,
                     bins: 1.0,
-                    ..Fit::default()
+                    ..ErrorStatistics::default()
                 };
-                fit.accumulate(&bin, 1.0);
+                statistics.accumulate(&bin, 1.0);
             }
-            detector.observe(&fit, format);
-            let change = detector.detect(&fit, 1.0, format)?;
+            detector.observe(&statistics, format);
+            let change = detector.detect(&statistics, 1.0, format)?;
             Some((change, block as f32 * format.block_seconds()))
         })
     }

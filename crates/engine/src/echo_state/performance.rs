@@ -1,7 +1,7 @@
 //! Estimates how well one microphone's filter does, from the moments when the loudspeaker alone is
 //! heard.
 
-use anecho_dsp::level::{follow, power_to_db};
+use anecho_dsp::level::{power_to_db, smooth};
 
 use crate::powers::Powers;
 use crate::reports::{EchoReport, FilterReport, PerformanceReport, RATIO_SECONDS};
@@ -63,12 +63,12 @@ impl Performance {
             return false;
         }
         let share = format.smoothing(RATIO_SECONDS);
-        self.alone.follow(powers, share);
-        follow(&mut self.reference, filter.reference_power, share);
-        follow(&mut self.residual, filter.residual_power, share);
+        self.alone.smooth(powers, share);
+        smooth(&mut self.reference, filter.reference_power, share);
+        smooth(&mut self.residual, filter.residual_power, share);
         if echo.proven && echo.talk.silent {
-            follow(&mut self.silent_error, room_error, share);
-            follow(&mut self.silent_reference, filter.reference_power, share);
+            smooth(&mut self.silent_error, room_error, share);
+            smooth(&mut self.silent_reference, filter.reference_power, share);
         }
         true
     }

@@ -3,7 +3,7 @@
 use anecho_dsp::level::TINY;
 
 use crate::Format;
-use crate::reports::{Fit, PathChanged};
+use crate::reports::{ErrorStatistics, PathChanged};
 
 const PROOF_SECONDS: f32 = 1.0;
 /// The standard deviations of benefit that prove an echo.
@@ -30,13 +30,13 @@ pub(super) struct EchoDetector {
     confirmed_alone: bool,
     /// Seconds of active reference for which a loaded path counts as good, until it can be judged.
     trusted_seconds: f32,
-    lasting: Fit,
+    lasting: ErrorStatistics,
     unhelpful_seconds: f32,
 }
 
 impl EchoDetector {
-    pub fn update(&mut self, block: &Fit, activity: f32, format: Format) {
-        let block = Fit {
+    pub fn update(&mut self, block: &ErrorStatistics, activity: f32, format: Format) {
+        let block = ErrorStatistics {
             bins: block.bins * activity,
             ..*block
         };

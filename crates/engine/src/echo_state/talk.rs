@@ -5,7 +5,7 @@
 //! to zero, and that is enough to learn a held note that the loudspeaker plays too. The singer's
 //! other harmonics give it away here.
 
-use anecho_dsp::level::{TINY, follow};
+use anecho_dsp::level::{TINY, smooth};
 
 use crate::Format;
 use crate::powers::Powers;
@@ -49,8 +49,8 @@ impl Default for Share {
 impl Share {
     fn update(&mut self, block: ErrorLevel, filter: &FilterReport, format: Format) {
         let (now, share) = (&mut self.now, format.smoothing(POWER_SECONDS));
-        follow(&mut now.error, block.error, share);
-        follow(&mut now.microphone, block.microphone, share);
+        smooth(&mut now.error, block.error, share);
+        smooth(&mut now.microphone, block.microphone, share);
         let rate = if now.error > self.usual * now.microphone {
             RISE_PER_SECOND + filter.lag * LAGGING_RISE_PER_SECOND
         } else {
@@ -80,13 +80,13 @@ impl TalkDetector {
     pub fn observe_powers(&mut self, filter: &FilterReport, format: Format) {
         self.hangover_seconds = (self.hangover_seconds - format.block_seconds()).max(0.0);
         let share = format.smoothing(POWER_SECONDS);
-        self.powers.follow(filter.powers, share);
-        follow(&mut self.expected_power, filter.residual_power, share);
+        self.powers.smooth(filter.powers, share);
+        smooth(&mut self.expected_power, filter.residual_power, share);
 
         self.residual_power = filter.residual_power.min(filter.powers.error);
         let near_end = filter.powers.error - 0.5 * self.residual_power;
         let release = format.smoothing(NEAR_END_RELEASE_SECONDS);
-        follow(&mut self.near_end_power, near_end, release);
+        smooth(&mut self.near_end_power, near_end, release);
         self.near_end_power = self.near_end_power.max(near_end);
     }
 

@@ -1,6 +1,6 @@
 //! Weighs whether subtracting the estimate makes a microphone louder.
 
-use anecho_dsp::level::follow;
+use anecho_dsp::level::smooth;
 
 use crate::Format;
 use crate::powers::Powers;
@@ -10,10 +10,10 @@ use crate::reports::GuardReport;
 /// chance, more deeply the shorter the time.
 const HARM: f32 = 1.8;
 const HARM_SECONDS: f32 = 0.03;
-/// The misfit, in standard deviations, at which one such block is enough. A block that adds
-/// `GROSS_HARM` needs less.
-const SURE_MISFIT: f32 = 7.5;
-const LIKELY_MISFIT: f32 = 4.0;
+/// The divergence score, in standard deviations, at which one such block is enough. A block that
+/// adds `GROSS_HARM` needs less.
+const SURE_DIVERGENCE: f32 = 7.5;
+const LIKELY_DIVERGENCE: f32 = 4.0;
 const GROSS_HARM: f32 = 4.0;
 /// The average remembers a loud word, which hides any harm in the quiet after it. So a block whose
 /// error is below this share of the microphone's recent power counts by itself, and for less harm:
@@ -46,12 +46,12 @@ impl HarmDetector {
         self.harmful || self.harms_quiet
     }
 
-    /// Weighs a finished block. `misfit` is how surely the Kalman filter's estimate is wrong. Harm to
-    /// a quiet block is left to the level check, unless `live`.
-    pub fn observe(&mut self, powers: Powers, misfit: f32, live: bool, format: Format) {
+    /// Weighs a finished block. `divergence_score` is how surely the Kalman filter's estimate is
+    /// wrong. Harm to a quiet block is left to the level check, unless `live`.
+    pub fn observe(&mut self, powers: Powers, divergence_score: f32, live: bool, format: Format) {
         let adds = |powers: Powers, factor: f32| powers.error > factor * powers.microphone;
-        self.average.follow(powers, format.smoothing(HARM_SECONDS));
-        follow(
+        self.average.smooth(powers, format.smoothing(HARM_SECONDS));
+        smooth(
             &mut self.level,
             powers.microphone,
             format.smoothing(LEVEL_SECONDS),
@@ -60,8 +60,8 @@ impl HarmDetector {
         self.helps = !adds(powers, CLEAR_HELP);
         self.harms_quiet = powers.error < QUIET * self.level && adds(powers, QUIET_HARM);
         if (live && self.harms_quiet)
-            || (misfit > SURE_MISFIT && adds(powers, HARM))
-            || (misfit > LIKELY_MISFIT && adds(powers, GROSS_HARM))
+            || (divergence_score > SURE_DIVERGENCE && adds(powers, HARM))
+            || (divergence_score > LIKELY_DIVERGENCE && adds(powers, GROSS_HARM))
         {
             // The average would hide the harm again.
             (self.average, self.harmful) = (powers, true);
@@ -78,7 +78,7 @@ mod tests {
         detector: &mut HarmDetector,
         count: usize,
         [microphone, error]: [f32; 2],
-        misfit: f32,
+        divergence_score: f32,
     ) -> bool {
         let powers = Powers {
             microphone,
@@ -86,7 +86,12 @@ mod tests {
             error,
         };
         for _ in 0..count {
-            detector.observe(powers, misfit, true, Format::new(48_000, 1, 1).unwrap());
+            detector.observe(
+                powers,
+                divergence_score,
+                true,
+                Format::new(48_000, 1, 1).unwrap(),
+            );
         }
         detector.report().harms
     }
@@ -106,7 +111,7 @@ mod tests {
     }
 
     #[test]
-    fn finds_it_at_once_on_a_sure_misfit_or_in_the_quiet_after_a_word() {
+    fn finds_it_at_once_on_a_sure_divergence_or_in_the_quiet_after_a_word() {
         assert!(harms(&mut converged(), 1, [1.0, 2.0], 9.0));
         assert!(harms(&mut converged(), 1, [0.001, 0.01], 0.0));
     }

@@ -40,7 +40,8 @@ impl Guard {
 
     /// Weighs a finished block.
     pub fn observe(&mut self, powers: Powers, echo: &EchoReport, live: bool) {
-        self.harm.observe(powers, echo.misfit, live, self.format);
+        self.harm
+            .observe(powers, echo.divergence_score, live, self.format);
     }
 
     /// In Live mode, limits `span` of the subtractor's output.

@@ -1,6 +1,6 @@
 //! One microphone's echo meters.
 
-use anecho_dsp::level::{TINY, follow, power_to_db};
+use anecho_dsp::level::{TINY, power_to_db, smooth};
 use anecho_dsp::simd::energy;
 
 use crate::reports::{FilterReport, PerformanceReport, RATIO_SECONDS};
@@ -31,7 +31,7 @@ impl Ratios {
         }
         if let Some(output) = echo_alone {
             let power = energy(output) / format.block() as f32;
-            follow(&mut self.output, power, format.smoothing(RATIO_SECONDS));
+            smooth(&mut self.output, power, format.smoothing(RATIO_SECONDS));
         }
     }
 

@@ -48,7 +48,7 @@ impl Audio {
         let slide = |held: &mut Vec<f32>, new: &[f32]| {
             held.drain(..dropped);
             held.extend_from_slice(&new[..length]);
-            // A young solver wants many seconds, and an old one few.
+            // A solver wants many seconds while it reweights its frames, and few after that.
             held.shrink_to(2 * held.len());
         };
         for (held, new) in self.references.iter_mut().zip(&recording.references) {

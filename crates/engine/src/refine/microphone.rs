@@ -15,11 +15,11 @@ use crate::source::Source;
 
 /// The weights of the first frames came from a poor filter. So all frames are weighted afresh each
 /// time that their number has doubled, up to this age. After it, a solution comes once a second.
-const YOUTH_SECONDS: f32 = 8.0;
-const OLD_PERIOD_SECONDS: f32 = 0.9;
+const REWEIGHTING_SECONDS: f32 = 8.0;
+const SETTLED_PERIOD_SECONDS: f32 = 0.9;
 const LEAST_SECONDS: f32 = 0.25;
 /// After this long without a use, the solver rests for the next time, and then starts again.
-const PATIENCE_SECONDS: f32 = 8.0;
+const TIMEOUT_SECONDS: f32 = 8.0;
 const REST_SECONDS: f32 = 8.0;
 /// The share of the tail that must have passed after a gap, before the echo is all accounted for.
 const SETTLING_SHARE: f32 = 0.4;
@@ -50,18 +50,18 @@ impl MicrophoneSolver {
     /// How much of the audio's past the next update may want.
     pub fn samples_needed(&self, audio: &Audio, scratch: &Scratch) -> usize {
         let (problem, hop) = (&self.problem, scratch.frames.hop());
-        let first = if self.is_young(scratch) {
+        let first = if self.reweights(scratch) {
             self.first_frame
         } else {
             problem.frames.end
         };
         let past = (audio.end().saturating_sub(first * hop))
-            .min(scratch.format.samples(1500.0 * YOUTH_SECONDS));
+            .min(scratch.format.samples(1500.0 * REWEIGHTING_SECONDS));
         past + scratch.columns * hop + most_spread(scratch.format)
     }
 
-    fn is_young(&self, scratch: &Scratch) -> bool {
-        scratch.seconds(2 * self.problem.reweighted) < YOUTH_SECONDS
+    fn reweights(&self, scratch: &Scratch) -> bool {
+        scratch.seconds(2 * self.problem.reweighted) < REWEIGHTING_SECONDS
     }
 
     /// Takes in the audio's new frames. `epoch` comes with the position at which it began.
@@ -94,13 +94,13 @@ impl MicrophoneSolver {
         if sources != self.problem.sources {
             self.problem = Problem::new(sources, first, scratch);
         }
-        let (known, is_young) = (self.problem.frames.clone(), self.is_young(scratch));
+        let (known, reweights) = (self.problem.frames.clone(), self.reweights(scratch));
         let new = known.end.max(first)..end;
         if scratch.seconds(new.len())
-            < if is_young {
+            < if reweights {
                 LEAST_SECONDS
             } else {
-                OLD_PERIOD_SECONDS
+                SETTLED_PERIOD_SECONDS
             }
         {
             return;
@@ -112,7 +112,7 @@ impl MicrophoneSolver {
         } else {
             known.start
         };
-        let is_due = is_young && end - start >= 2 * self.problem.reweighted;
+        let is_due = reweights && end - start >= 2 * self.problem.reweighted;
         let span = if is_due && has_all {
             start..end
         } else {
@@ -132,7 +132,7 @@ impl MicrophoneSolver {
             problem.reweighted = end - start;
         }
         self.publish(scratch);
-        if self.problem.unused_seconds > PATIENCE_SECONDS {
+        if self.problem.unused_seconds > TIMEOUT_SECONDS {
             self.first_frame = end + scratch.format.samples(1000.0 * REST_SECONDS) / hop;
             self.problem = Problem::default();
         }

@@ -54,7 +54,9 @@ impl Subtractor {
         match change {
             DelayChanged::Shift(samples) => self.filters.shift(samples, false),
             DelayChanged::Extend(samples) => self.filters.shift(samples, true),
-            DelayChanged::PathReturned { doubt } => self.filters.restore_saved(doubt),
+            DelayChanged::PathReturned { added_variance } => {
+                self.filters.restore_saved(added_variance)
+            }
         }
     }
 

@@ -36,7 +36,7 @@ fn powers(x: f32) -> [f32; PROBES] {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Fit {
+struct Regression {
     gram: [[f64; PROBES]; PROBES],
     /// For the whole mix, and not for its change.
     projections: [f64; PROBES],
@@ -49,7 +49,7 @@ struct Fit {
 
 pub(super) struct Distortion {
     format: Format,
-    fit: Fit,
+    regression: Regression,
     probe: Probe,
     /// The latest undistorted samples.
     recent: Ring,
@@ -63,7 +63,7 @@ impl Distortion {
         let frame = 2 * format.block() + 1;
         Self {
             format,
-            fit: Fit::default(),
+            regression: Regression::default(),
             probe: Probe::new(format),
             recent: Ring::new(frame),
             frames: std::array::from_fn(|_| zeros(frame)),
@@ -80,7 +80,7 @@ impl Distortion {
 
     /// Distorts samples from any time.
     pub fn apply(&self, samples: &mut [f32]) {
-        let Fit { mix, peak, .. } = self.fit;
+        let Regression { mix, peak, .. } = self.regression;
         if mix == [0.0; PROBES] {
             return;
         }
@@ -106,7 +106,9 @@ impl Distortion {
     ) {
         let period = self.format.blocks(PERIOD_SECONDS);
         self.blocks = (self.blocks + 1) % (CLEAN_DUTY * period);
-        let due = self.fit.in_use || self.blocks < period || self.fit.evidence < LEAST_EVIDENCE;
+        let due = self.regression.in_use
+            || self.blocks < period
+            || self.regression.evidence < LEAST_EVIDENCE;
         if !due || !echo.proven || echo.suspects_change || filter.age < PERIOD_SECONDS {
             self.probed_in_a_row = 0;
             return;
@@ -128,16 +130,18 @@ impl Distortion {
             && let Some(equations) = kalman.probe(&self.probe, microphone, reference)
         {
             let share = self.format.smoothing(MEMORY_SECONDS) * filter.activity;
-            self.fit.peak = peak(recent)
-                .max(self.fit.peak * (1.0 - 0.05 * share))
+            self.regression.peak = peak(recent)
+                .max(self.regression.peak * (1.0 - 0.05 * share))
                 .max(1e-6);
-            self.fit.add(&equations, 1.0 - share, filter.activity);
-            self.fit.improve(self.format.smoothing(GLIDE_SECONDS));
+            self.regression
+                .add(&equations, 1.0 - share, filter.activity);
+            self.regression
+                .improve(self.format.smoothing(GLIDE_SECONDS));
         }
     }
 
     pub fn continue_from(&mut self, other: &Self) {
-        self.fit = other.fit;
+        self.regression = other.regression;
     }
 
     pub fn clear_history(&mut self) {
@@ -146,11 +150,11 @@ impl Distortion {
     }
 
     pub fn forget(&mut self) {
-        self.fit = Fit::default();
+        self.regression = Regression::default();
     }
 }
 
-impl Fit {
+impl Regression {
     fn add(&mut self, block: &NormalEquations, keep: f32, activity: f32) {
         for row in 0..PROBES {
             let mut projection = f64::from(block.projections[row]);

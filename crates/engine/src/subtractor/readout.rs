@@ -31,7 +31,8 @@ impl Subtractor {
         self.microphones[microphone].powers
     }
 
-    /// The power that was left of the last block by the filter that [`read_room`](Self::read_room) reads.
+    /// The power that was left of the last block by the filter that [`read_room`](Self::read_room)
+    /// reads.
     pub fn room_error(&self, microphone: usize) -> f32 {
         if self.filters.has_two_filters() {
             self.reports[microphone].powers.error

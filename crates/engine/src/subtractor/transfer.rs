@@ -56,14 +56,14 @@ impl Filters {
     }
 
     /// Brings back the Kalman filter's saved paths, in the chosen filter too.
-    pub fn restore_saved(&mut self, doubt: f32) {
+    pub fn restore_saved(&mut self, added_variance: f32) {
         for microphone in 0..self.format.microphones() {
             if let Some(kalman) = self
                 .kalman
                 .as_mut()
                 .filter(|kalman| kalman.has_saved(microphone))
             {
-                kalman.restore(microphone, doubt);
+                kalman.restore(microphone, added_variance);
                 self.copy_to_chosen(microphone);
             }
         }

@@ -2,7 +2,7 @@
 //!
 //! The network was trained on what this file computes. Any change here needs new weights.
 
-use anecho_dsp::level::{TINY, follow};
+use anecho_dsp::level::{TINY, smooth};
 use anecho_dsp::simd::{LANES, Lanes, vectorized};
 use anecho_dsp::vector::Vectors;
 
@@ -30,7 +30,7 @@ const LEVEL_SECONDS: f32 = 4.0;
 /// a second, and at first by the next multiple of that.
 const QUANTILE: f32 = 0.1;
 const FALL_PER_SECOND: f32 = 12.0;
-const FIRST_HASTE: f32 = 30.0;
+const FIRST_STEP_SCALE: f32 = 30.0;
 /// The reference counts as playing in a band above this share of its mean power there.
 const PLAYING: f32 = 0.05;
 
@@ -66,7 +66,7 @@ impl FeatureExtractor {
         let sounds = f32::from(heard > 0.0);
         self.steps += sounds;
         let share = sounds * (seconds / LEVEL_SECONDS).max(1.0 / self.steps.max(1.0));
-        follow(&mut self.level, heard / LANES as f32, share);
+        smooth(&mut self.level, heard / LANES as f32, share);
         let fall = sounds * FALL_PER_SECOND * seconds;
         vectorized!(|simd| {
             let level = (simd.load(self.level) + TINY).rough_log2();
@@ -101,9 +101,11 @@ impl FeatureExtractor {
                     ),
                 ];
                 for (quantile, value, counts, steps) in quantiles {
-                    let haste =
-                        (steps * (seconds * FALL_PER_SECOND) + 1.0).inverse() * FIRST_HASTE + 1.0;
-                    let step = value.if_below(*quantile, QUANTILE - 1.0, QUANTILE) * haste * fall;
+                    let step_scale = (steps * (seconds * FALL_PER_SECOND) + 1.0).inverse()
+                        * FIRST_STEP_SCALE
+                        + 1.0;
+                    let step =
+                        value.if_below(*quantile, QUANTILE - 1.0, QUANTILE) * step_scale * fall;
                     let moved = simd.load(*quantile).plus(step, counts);
                     *quantile = steps.if_below(1.5, value, moved).lanes;
                 }
@@ -134,7 +136,7 @@ impl FeatureExtractor {
 fn whole(evidence: &Evidence) -> Lanes {
     let (filter, echo) = (evidence.filter, evidence.echo);
     let ratio = |ratio: f32| ((ratio + 1e-6).log2() * PER_OCTAVE).min(LARGEST);
-    let fit = filter.fit.unwrap_or_default();
+    let fit = filter.statistics.unwrap_or_default();
     Lanes([
         ratio(echo.talk.usual_share_left),
         ratio(echo.talk.share_left),
@@ -145,7 +147,7 @@ fn whole(evidence: &Evidence) -> Lanes {
         f32::from(echo.has_echo),
         f32::from(echo.suspects_change),
         echo.mismatch.min(LARGEST),
-        (0.1 * echo.misfit).min(LARGEST),
+        (0.1 * echo.divergence_score).min(LARGEST),
         f32::from(evidence.is_refined),
         filter.activity,
         filter.lag,

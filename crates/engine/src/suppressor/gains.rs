@@ -13,7 +13,7 @@ use crate::Suppression;
 const LOW: f32 = 0.6;
 const MEDIUM: f32 = 1.2;
 const HIGH: f32 = 2.5;
-/// In a band that holds the voice, a proposal of this much counts as 1, so that the network's doubts
+/// In a band that holds the voice, a proposal of this much counts as 1, so that the network's errors
 /// do not nibble at it. Behind least squares there is less echo to find, and more to spoil.
 const FULL: f32 = 0.9;
 const FULL_REFINED: f32 = 0.5;

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use anecho_dsp::level::{TINY, follow};
+use anecho_dsp::level::{TINY, smooth};
 use anecho_dsp::ramp::Ramp;
 use anecho_dsp::simd::{LANES, Lanes, vectorized};
 use anecho_dsp::vector::Vectors;
@@ -57,7 +57,7 @@ impl RemovalLimiter {
                     *output += change;
                 }
                 if part.end == LANES {
-                    follow(
+                    smooth(
                         &mut self.power,
                         (change * change).sum() / LANES as f32,
                         share,

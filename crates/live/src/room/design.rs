@@ -88,7 +88,7 @@ impl Design {
     pub fn make(&mut self, profile: &Profile) -> Vec<Vec<f32>> {
         let format = self.learnt.responses.format();
         if std::mem::take(&mut self.is_copied) {
-            self.doubt_what_moves();
+            self.bound_misalignment();
         }
         let taps = match self.mode {
             LoudspeakerMode::Unchanged => Vec::new(),
@@ -110,7 +110,7 @@ impl Design {
 
     /// The detector takes a move for someone talking, and so stops equation (17) just when the
     /// misalignment is largest. But filters that still move are off by about as much as they move.
-    fn doubt_what_moves(&mut self) {
+    fn bound_misalignment(&mut self) {
         let now = &self.learnt.responses;
         let known = self.learnt.is_known().then(|| now.clone());
         let Some(earlier) = std::mem::replace(&mut self.earlier, known) else {

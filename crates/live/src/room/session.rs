@@ -11,7 +11,7 @@ use crate::room_data::CalibrationStep;
 /// Of the time before the sidechain starts, this much is kept to measure the noise in.
 const PRE_ROLL_MS: f32 = 1000.0;
 /// How long a silent sidechain is waited for.
-const PATIENCE_MS: f32 = 60_000.0;
+const TIMEOUT_MS: f32 = 60_000.0;
 /// The longest recording of the sidechain: this, or this many tails if they are longer. Either
 /// holds a stereo test signal.
 const LISTEN_MS: f32 = 10_000.0;
@@ -176,7 +176,7 @@ impl Session {
         match &self.source {
             Source::Signal(_) => self.position >= length,
             Source::Sidechain(sidechain) if sidechain.started_at.is_none() => {
-                self.position >= samples(PATIENCE_MS)
+                self.position >= samples(TIMEOUT_MS)
             }
             Source::Sidechain(sidechain) => {
                 let died_away =

@@ -7,7 +7,7 @@ use anyhow::Result;
 use rayon::prelude::*;
 
 use super::correlation::Correlator;
-use super::guide::Guide;
+use super::whitened::Whitened;
 use crate::progress::Advance;
 
 /// Two seconds: short enough to see between two jumps, and through a strong drift. Lags are
@@ -39,8 +39,8 @@ struct Peak {
 /// The candidates for each [`GROUP`]. If the `expected` lag is `certain`, the search stays within
 /// seconds of it, or of where the echo has since been followed to.
 pub(super) fn candidates(
-    microphone: &Guide,
-    references: &[Guide],
+    microphone: &Whitened,
+    references: &[Whitened],
     expected: i64,
     certain: bool,
     advance: Advance,
@@ -97,8 +97,8 @@ fn nearest_equal(peaks: &[Peak], lag: i64) -> Option<Peak> {
 /// For each block of the group at `start`, and then for their sum, the peaks in every partition.
 /// Partition p holds the lags up to p blocks.
 fn search(
-    microphone: &Guide,
-    references: &[Guide],
+    microphone: &Whitened,
+    references: &[Whitened],
     start: i64,
     partitions: Range<i64>,
 ) -> Vec<Vec<Peak>> {

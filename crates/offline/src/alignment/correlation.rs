@@ -1,4 +1,4 @@
-//! Correlations between guides: at one lag, and at many.
+//! Correlations between whitened signals: at one lag, and at many.
 
 use std::ops::Range;
 
@@ -6,10 +6,15 @@ use anecho_dsp::simd::vectorized;
 use anecho_dsp::transform::{Spectrum, Transform};
 use anecho_dsp::vector::{Complex, Vectors};
 
-use super::guide::Guide;
+use super::whitened::Whitened;
 
 /// The correlation at one lag, in standard deviations of what unrelated signals would give.
-pub(super) fn score(microphone: &Guide, reference: &Guide, span: Range<i64>, lag: i64) -> f32 {
+pub(super) fn score(
+    microphone: &Whitened,
+    reference: &Whitened,
+    span: Range<i64>,
+    lag: i64,
+) -> f32 {
     let from = span.start.max(0).max(lag);
     let to = span
         .end
@@ -33,7 +38,8 @@ pub(super) fn score(microphone: &Guide, reference: &Guide, span: Range<i64>, lag
     sum as f32 / (256.0 * (squares as f32 + heard.len() as f32)).sqrt()
 }
 
-/// Correlates blocks of the microphones' guide with a reference's, at as many lags as they are long.
+/// Correlates blocks of the microphones' whitened signal with a reference's, at as many lags as
+/// they are long.
 pub(super) struct Correlator {
     transform: Transform,
     product: Spectrum,
@@ -48,12 +54,12 @@ impl Correlator {
     }
 
     /// The spectrum of `span`, which is at most a block of the microphones or two of a reference.
-    pub fn spectrum(&mut self, guide: &Guide, span: Range<i64>) -> Spectrum {
+    pub fn spectrum(&mut self, whitened: &Whitened, span: Range<i64>) -> Spectrum {
         let (used, rest) = self
             .transform
             .time
             .split_at_mut((span.end - span.start) as usize);
-        guide.copy(span.start, used);
+        whitened.copy(span.start, used);
         rest.fill(0.0);
         let mut spectrum = Spectrum::new(self.transform.size());
         self.transform.forward(&mut spectrum);

@@ -7,8 +7,8 @@ use std::ops::Range;
 
 use anecho_dsp::level::{TINY, power_to_db};
 
-use super::guide::Guide;
 use super::path::{Run, evidence, window};
+use super::whitened::Whitened;
 
 /// Sound takes this long to go ten metres and back.
 const MOST_DISTANCE: i64 = 480;
@@ -28,8 +28,8 @@ pub(super) struct Spill {
 /// Removes the runs that are spill.
 pub(super) fn remove_spill(
     runs: &mut Vec<Run>,
-    microphone: &Guide,
-    references: &[Guide],
+    microphone: &Whitened,
+    references: &[Whitened],
 ) -> Option<Spill> {
     // The evidence and the level, averaged over the windows by their evidence.
     let describe = |run: &Run| {

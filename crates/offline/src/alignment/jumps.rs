@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use anecho_dsp::simd::{dot, energy};
 
-use super::guide::Guide;
 use super::lines::Line;
 use super::path::WINDOW;
+use super::whitened::Whitened;
 
 /// A jump may lie this far within the windows that were given to either line.
 const MARGIN: i64 = 3 * WINDOW;
@@ -21,8 +21,8 @@ const FREE_GAP_COST: f64 = 150.0;
 /// happened in between. A gap of any other length, as when playback was paused and
 /// moved on, must be clearly likelier than those.
 pub(super) fn place_jump(
-    microphone: &Guide,
-    matched: &Guide,
+    microphone: &Whitened,
+    matched: &Whitened,
     old: &Line,
     new: &Line,
     earliest: i64,
@@ -68,8 +68,8 @@ pub(super) fn place_jump(
     (start, gap)
 }
 
-/// The guide during `span` of the microphones, between samples by a straight line.
-fn heard_along(matched: &Guide, line: &Line, span: &Range<i64>) -> Vec<f32> {
+/// The whitened signal during `span` of the microphones, between samples by a straight line.
+fn heard_along(matched: &Whitened, line: &Line, span: &Range<i64>) -> Vec<f32> {
     let sample = |index: f64| match index >= 0.0 {
         true => matched
             .samples

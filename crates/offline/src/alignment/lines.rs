@@ -1,8 +1,8 @@
 //! Straight lines through the lags of the runs, with one drift for all.
 
 use super::correlation::score;
-use super::guide::Guide;
 use super::path::{Run, WINDOW, window};
+use super::whitened::Whitened;
 use crate::regression::{CommonSlope, Moments};
 
 /// A window with a lower score says little about the lag. One with a higher score than the second
@@ -46,11 +46,11 @@ impl Line {
     }
 }
 
-/// `matched` is the reference's guide through the template.
+/// `matched` is the reference's whitened signal through the template.
 pub(super) fn fit_lines(
     runs: &[Run],
-    microphone: &Guide,
-    matched: &Guide,
+    microphone: &Whitened,
+    matched: &Whitened,
     may_jump: bool,
 ) -> Vec<Line> {
     let mut groups = Vec::new();
@@ -78,7 +78,7 @@ pub(super) fn fit_lines(
 }
 
 /// The top of a parabola through the peak next to `lag`.
-fn point(microphone: &Guide, matched: &Guide, start: i64, lag: i64) -> Option<Point> {
+fn point(microphone: &Whitened, matched: &Whitened, start: i64, lag: i64) -> Option<Point> {
     let scores =
         [-2, -1, 0, 1, 2].map(|step| score(microphone, matched, window(start), lag + step));
     let top = (1..4).max_by(|&a, &b| scores[a].total_cmp(&scores[b]))?;

@@ -6,20 +6,20 @@
 mod candidates;
 mod correlation;
 mod cross_talk;
-mod guide;
 mod jumps;
 mod lines;
 mod path;
 mod template;
+mod whitened;
 
 use std::ops::{Range, RangeInclusive};
 
 use anyhow::Result;
 use rayon::prelude::*;
 
-use self::guide::Guide;
 use self::path::Run;
 use self::template::Template;
+use self::whitened::Whitened;
 use super::take::Take;
 use super::timeline::{Segment, Timeline};
 use crate::progress::Advance;
@@ -84,11 +84,11 @@ pub(crate) fn align(take: &Take, offset: Offset, advance: Advance) -> Result<Ali
         lead: 0,
         spill: Vec::new(),
     };
-    let decimation = guide::decimation(take.rate());
-    let (microphone, references) = guides(take, decimation)?;
+    let decimation = whitened::decimation(take.rate());
+    let (microphone, references) = whiten(take, decimation)?;
     let decimation = decimation as i64;
     let expected = offset.samples / decimation;
-    let follow = |references: &[Guide], earlier: &[Run], may_jump: bool| -> Result<_> {
+    let follow = |references: &[Whitened], earlier: &[Run], may_jump: bool| -> Result<_> {
         let advance = &|share| advance(share / 2.0);
         let mut lags =
             candidates::candidates(&microphone, references, expected, offset.certain, advance)?;
@@ -153,17 +153,17 @@ pub(crate) fn align(take: &Take, offset: Offset, advance: Advance) -> Result<Ali
     })
 }
 
-/// The microphones' guide, and the reference's. Its left and right sides are kept apart, since
-/// channels in opposite phase have no sum.
-fn guides(take: &Take, decimation: usize) -> Result<(Guide, Vec<Guide>)> {
+/// The microphones' whitened signal, and the reference's. Its left and right sides are kept apart,
+/// since channels in opposite phase have no sum.
+fn whiten(take: &Take, decimation: usize) -> Result<(Whitened, Vec<Whitened>)> {
     let (microphones, references) = (take.microphones.channels(), take.reference.channels());
     let side = |side: usize| {
         let channels: Vec<_> = (side..references).step_by(2).collect();
-        Guide::new(&take.reference, &channels, decimation, true)
+        Whitened::new(&take.reference, &channels, decimation, true)
     };
     let (microphone, references) = rayon::join(
         || {
-            Guide::new(
+            Whitened::new(
                 &take.microphones,
                 &Vec::from_iter(0..microphones),
                 decimation,

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::candidates::GROUP;
 use super::correlation::score;
-use super::guide::Guide;
+use super::whitened::Whitened;
 
 /// A quarter of a second, within which even 500 ppm of drift moves the lag by only one sample.
 pub(super) const WINDOW: i64 = 2048;
@@ -33,7 +33,12 @@ pub(super) fn window(start: i64) -> Range<i64> {
     start..start + WINDOW
 }
 
-pub(super) fn evidence(microphone: &Guide, references: &[Guide], start: i64, lag: i64) -> f32 {
+pub(super) fn evidence(
+    microphone: &Whitened,
+    references: &[Whitened],
+    start: i64,
+    lag: i64,
+) -> f32 {
     let each = references.iter().map(|reference| {
         KNEE * (score(microphone, reference, window(start), lag).powi(2) / KNEE).ln_1p()
     });
@@ -59,8 +64,8 @@ struct State {
 }
 
 pub(super) fn best_path(
-    microphone: &Guide,
-    references: &[Guide],
+    microphone: &Whitened,
+    references: &[Whitened],
     candidates: &[Vec<i64>],
     expected: i64,
     may_jump: bool,

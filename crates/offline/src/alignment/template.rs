@@ -1,14 +1,14 @@
-//! The pattern of arrivals and reflections, and the reference's guide as heard through it.
+//! The pattern of arrivals and reflections, and the reference's whitened signal as heard through it.
 //!
-//! Against that guide the correlation has one peak, and a higher one. So the lag no longer seems to
-//! jump between two loudspeakers, or between a loudspeaker and a wall.
+//! Against that whitened signal the correlation has one peak, and a higher one. So the lag no
+//! longer seems to jump between two loudspeakers, or between a loudspeaker and a wall.
 
 use anecho_dsp::simd::{energy, vectorized};
 use rayon::prelude::*;
 
 use super::correlation::Correlator;
-use super::guide::{Guide, to_byte};
 use super::path::{Run, WINDOW, evidence};
+use super::whitened::{Whitened, to_byte};
 
 /// Arrivals are looked for within half a second of the run's lag.
 const REACH: i64 = 4096;
@@ -42,7 +42,7 @@ pub(super) struct Template {
 
 impl Template {
     /// From the run with the most evidence. `None` if that could be chance.
-    pub fn measure(runs: &[Run], microphone: &Guide, references: &[Guide]) -> Option<Self> {
+    pub fn measure(runs: &[Run], microphone: &Whitened, references: &[Whitened]) -> Option<Self> {
         let weighed = runs.iter().map(|run| {
             // Unrelated signals give an evidence of about 1.
             let weigh = |&(start, lag)| {
@@ -63,12 +63,12 @@ impl Template {
 
         let mut correlator = Correlator::new(2 * REACH as usize);
         let (mut taps, mut sharp) = (Vec::new(), false);
-        for (reference, guide) in references.iter().enumerate() {
+        for (reference, whitened) in references.iter().enumerate() {
             let mut pattern = vec![0.0; 2 * REACH as usize];
             for &(_, start, lag) in windows {
                 let heard = correlator.spectrum(microphone, start..start + WINDOW);
-                let played =
-                    correlator.spectrum(guide, start - lag - REACH..start - lag + REACH + WINDOW);
+                let played = correlator
+                    .spectrum(whitened, start - lag - REACH..start - lag + REACH + WINDOW);
                 let correlation = correlator.correlate(&heard, &played);
                 pattern
                     .iter_mut()
@@ -107,7 +107,7 @@ impl Template {
     }
 
     /// The references through the taps, with the strongest at no delay.
-    pub fn apply(&self, references: &[Guide]) -> Guide {
+    pub fn apply(&self, references: &[Whitened]) -> Whitened {
         const BATCH: usize = 1 << 15;
         let norm = self
             .taps
@@ -124,7 +124,7 @@ impl Template {
                 let span = start - 2 * REACH..start + BATCH as i64 + 2 * REACH;
                 let inputs: Vec<_> = references
                     .iter()
-                    .map(|guide| guide.read(span.clone()))
+                    .map(|whitened| whitened.read(span.clone()))
                     .collect();
                 let mut sums = vec![0.0; output.len()];
                 for tap in &self.taps {
@@ -143,7 +143,7 @@ impl Template {
             });
         let powers = (0..references[0].powers.len())
             .map(|hop| references.iter().map(|r| r.powers[hop]).sum());
-        Guide {
+        Whitened {
             samples,
             powers: powers.collect(),
         }

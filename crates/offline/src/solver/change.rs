@@ -18,7 +18,7 @@ const CLEAR: f32 = 2.0;
 pub(super) fn find_change(pilot: &Pilot) -> Option<i64> {
     let spectra = &pilot.spectra;
     let mut scores = vec![0.0; spectra.frames()];
-    for fit in &pilot.fits {
+    for fit in &pilot.filters {
         let heard = spectra.microphone(fit.chunk);
         vectorized!(|simd| {
             let (mut product, mut energy) = (Complex::zero(simd), simd.load(TINY));
@@ -41,5 +41,5 @@ pub(super) fn find_change(pilot: &Pilot) -> Option<i64> {
     let least = spectra.hops(LEAST_SECONDS);
     let frame = (least..scores.len().saturating_sub(least))
         .max_by(|&a, &b| scores[a].total_cmp(&scores[b]))?;
-    (scores[frame] > CLEAR * (LANES * pilot.fits.len()) as f32).then(|| spectra.time(frame))
+    (scores[frame] > CLEAR * (LANES * pilot.filters.len()) as f32).then(|| spectra.time(frame))
 }

@@ -3,7 +3,7 @@
 
 mod blend;
 mod change;
-mod fit;
+mod chunk_filter;
 mod pilot;
 mod reverberation;
 mod spectra;
@@ -16,7 +16,7 @@ use anyhow::Result;
 use rayon::prelude::*;
 
 use self::blend::blend;
-use self::fit::Fit;
+use self::chunk_filter::ChunkFilter;
 use self::pilot::Pilot;
 use self::spectra::{MARGIN_SECONDS, Shape, Stretch};
 use super::alignment::Alignment;
@@ -207,10 +207,10 @@ fn adopt_if_better(
 /// echo.
 fn improve(stretch: &Stretch, shape: &Shape, slope: f64, estimate: &mut [f32]) -> Option<Finding> {
     let spectra = stretch.analyse(shape, TOP_HZ);
-    let fits = (0..spectra.chunks)
+    let filters = (0..spectra.chunks)
         .into_par_iter()
-        .map(|chunk| Fit::new(&spectra, chunk));
-    let (taps, (errors, held_out)): (Vec<_>, (Vec<_>, Vec<_>)) = fits
+        .map(|chunk| ChunkFilter::new(&spectra, chunk));
+    let (taps, (errors, held_out)): (Vec<_>, (Vec<_>, Vec<_>)) = filters
         .map(|fit| (fit.taps, (fit.errors, fit.held_out)))
         .unzip();
     let (errors, held_out) =

@@ -5,7 +5,7 @@ use std::ops::Range;
 use anecho_dsp::least_squares::FUTURE_FRAMES;
 use rayon::prelude::*;
 
-use super::fit::Fit;
+use super::chunk_filter::ChunkFilter;
 use super::spectra::{REACH_SECONDS, Shape, Spectra, Stretch};
 
 /// The chunks are spread evenly in pitch over the band in which most echo lies.
@@ -24,7 +24,7 @@ const WORTHWHILE: f32 = 0.08;
 
 pub(super) struct Pilot {
     pub spectra: Spectra,
-    pub fits: Vec<Fit>,
+    pub filters: Vec<ChunkFilter>,
 }
 
 impl Pilot {
@@ -37,11 +37,11 @@ impl Pilot {
             .map(|index| (hz(index) / spectra.chunk_hz) as usize)
             .collect();
         chunks.dedup();
-        let fits = chunks
+        let filters = chunks
             .into_par_iter()
-            .map(|chunk| Fit::new(&spectra, chunk))
+            .map(|chunk| ChunkFilter::new(&spectra, chunk))
             .collect();
-        Self { spectra, fits }
+        Self { spectra, filters }
     }
 
     /// The shape that a search of the whole reach, with the longest frames, suggests.
@@ -79,8 +79,11 @@ impl Pilot {
         let share = |lag: isize| {
             let in_channel = |channel: usize| {
                 let tap = channel * lags.len() + (lag - lags.start) as usize;
-                self.fits.iter().map(|fit| fit.determined[tap]).sum::<f32>()
-                    / self.fits.len() as f32
+                self.filters
+                    .iter()
+                    .map(|fit| fit.determined[tap])
+                    .sum::<f32>()
+                    / self.filters.len() as f32
             };
             (0..self.spectra.references())
                 .map(in_channel)
@@ -102,7 +105,7 @@ impl Pilot {
     /// The mean logarithm of the errors' power. The better of two fits has the lower.
     pub fn cost(&self) -> f64 {
         let weights = self
-            .fits
+            .filters
             .iter()
             .flat_map(|fit| &fit.weights)
             .flat_map(|lanes| lanes.0);

@@ -22,7 +22,7 @@ pub(super) fn corrected(timeline: &Timeline, pilot: &Pilot, rate: f64) -> Option
     let last = timeline.index_at(spectra.time(spectra.frames()));
     let mut lines = vec![Moments::default(); last + 1 - first];
     let mut sums = vec![[0.0_f32; 2]; spectra.frames()];
-    for fit in &pilot.fits {
+    for fit in &pilot.filters {
         let (heard, frequencies) = (
             spectra.microphone(fit.chunk),
             spectra.frequencies(fit.chunk),

@@ -4,7 +4,7 @@
 
 use anecho_engine::Format;
 
-use super::least_squares::Fit;
+use super::least_squares::PathEstimate;
 use crate::fourier::energy;
 
 const FRAME_MS: f32 = 5.0;
@@ -17,10 +17,10 @@ const LEAST_FRAMES: usize = 4;
 const LEAST_FALL_DB: f64 = 5.0;
 
 /// The time for a fall of 60 dB, in seconds, or `None` if too little decay stands above the noise.
-pub(super) fn reverb_seconds(fits: &[Fit], format: Format) -> Option<f32> {
+pub(super) fn reverb_seconds(estimates: &[PathEstimate], format: Format) -> Option<f32> {
     let frame = format.samples(FRAME_MS);
-    let responses = || fits.iter().flat_map(|fit| &fit.responses);
-    let errors = fits.iter().flat_map(|fit| &fit.errors);
+    let responses = || estimates.iter().flat_map(|estimate| &estimate.responses);
+    let errors = estimates.iter().flat_map(|estimate| &estimate.errors);
     let noise = frame as f64 * errors.map(|error| f64::from(error.mean())).sum::<f64>();
     let level = |index: usize| -> f64 {
         let frames = responses().map(|h| energy(&h[index * frame..][..frame]));

@@ -21,7 +21,7 @@ const PRODUCT_LOAD: f32 = 1e-5;
 const PRECONDITIONER_LOAD: f32 = 1e-3;
 
 /// One microphone's responses, and how far they can be trusted.
-pub(super) struct Fit {
+pub(super) struct PathEstimate {
     /// By reference.
     pub responses: Vec<Vec<f32>>,
     /// By reference: the spectrum of the error in each tap.
@@ -105,7 +105,7 @@ impl<'a> LeastSquares<'a> {
         }
     }
 
-    pub fn fit(&self, microphone: usize) -> Fit {
+    pub fn fit(&self, microphone: usize) -> PathEstimate {
         let taps = self.recording.taps;
         let ridge = self.ridge(microphone);
         let mut heard = self.recording.microphones[microphone].clone();
@@ -126,7 +126,7 @@ impl<'a> LeastSquares<'a> {
         let error = |played: &Density| {
             noise.with(played, |noise, played| noise / (length * played + ridge))
         };
-        Fit {
+        PathEstimate {
             responses,
             errors: self.densities.iter().map(error).collect(),
         }

@@ -19,7 +19,7 @@ use anecho_engine::{Format, Responses, TAIL_MS, clamp_or};
 use channels::Channels;
 pub use error::CalibrationError;
 use error::Report;
-use least_squares::{Fit, LeastSquares, Played};
+use least_squares::{LeastSquares, PathEstimate, Played};
 use recording::Recording;
 pub use settings::{CalibrationMethod, CalibrationSettings, DEFAULT_TEST_LEVEL_DB, TEST_LEVEL_DB};
 pub use signal::TestSignal;
@@ -130,18 +130,19 @@ fn measure(
 
     let whitened = recording.whitened();
     let solver = LeastSquares::new(&whitened);
-    let mut fits = Vec::new();
+    let mut estimates = Vec::new();
     for microphone in 0..heard.len() {
         report(0.1 + 0.3 * microphone as f32 / heard.len() as f32)?;
-        fits.push(solver.fit(microphone));
+        estimates.push(solver.fit(microphone));
     }
-    let echo_to_noise_db = echo_to_noise_db(&recording, &fits).ok_or(CalibrationError::NoEcho)?;
+    let echo_to_noise_db =
+        echo_to_noise_db(&recording, &estimates).ok_or(CalibrationError::NoEcho)?;
 
     let positions: Vec<_> = (settings.geometry.iter())
         .flat_map(|geometry| microphones.indices.iter().map(|&i| geometry.positions()[i]))
         .collect();
     let method =
-        (settings.method).unwrap_or_else(|| best_method(&fits, positions.len() > 1, format));
+        (settings.method).unwrap_or_else(|| best_method(&estimates, positions.len() > 1, format));
     let mut responses = Responses::new(format, taps);
     responses.set_delay(delay);
     let scale = microphones.peak / references.peak;
@@ -150,10 +151,10 @@ fn measure(
         let estimates = match method {
             CalibrationMethod::Matched => matched::responses(&recording, r),
             CalibrationMethod::LeastSquares => {
-                fits.iter().map(|f| f.responses[r].clone()).collect()
+                estimates.iter().map(|f| f.responses[r].clone()).collect()
             }
             CalibrationMethod::Sparse => {
-                sparse::responses(&fits, r, &positions, format, &mut report)?
+                sparse::responses(&estimates, r, &positions, format, &mut report)?
             }
         };
         for (estimate, &microphone) in estimates.iter().zip(&microphones.indices) {
@@ -169,17 +170,17 @@ fn measure(
     Ok(Calibration {
         responses,
         method,
-        reverb_seconds: decay::reverb_seconds(&fits, format),
+        reverb_seconds: decay::reverb_seconds(&estimates, format),
         echo_to_noise_db,
     })
 }
 
 /// `None` if the responses explain no more of the microphones than chance would.
-fn echo_to_noise_db(recording: &Recording, fits: &[Fit]) -> Option<f32> {
+fn echo_to_noise_db(recording: &Recording, estimates: &[PathEstimate]) -> Option<f32> {
     let played = Played::new(recording);
     let (mut echo, mut noise) = (0.0, 0.0);
-    for (microphone, fit) in fits.iter().enumerate() {
-        let unexplained = played.unexplained(microphone, &fit.responses);
+    for (microphone, estimate) in estimates.iter().enumerate() {
+        let unexplained = played.unexplained(microphone, &estimate.responses);
         echo += (energy(recording.heard(microphone)) - energy(&unexplained)).max(0.0);
         // The noise is part of what is unexplained: any more before the signal was a passing sound.
         let before = recording.noise.get(microphone).map(|noise| power(noise));
@@ -191,11 +192,15 @@ fn echo_to_noise_db(recording: &Recording, fits: &[Fit]) -> Option<f32> {
 
 /// Least squares where the responses stand above their noise nearly everywhere, else sparse. The
 /// matched filter is never the best.
-fn best_method(fits: &[Fit], has_geometry: bool, format: Format) -> CalibrationMethod {
+fn best_method(
+    estimates: &[PathEstimate],
+    has_geometry: bool,
+    format: Format,
+) -> CalibrationMethod {
     let diffuse = sparse::Diffuse::new(format);
-    let paths = fits
+    let paths = estimates
         .iter()
-        .flat_map(|fit| fit.responses.iter().zip(&fit.errors));
+        .flat_map(|estimate| estimate.responses.iter().zip(&estimate.errors));
     let left: Vec<f32> = paths
         .map(|(h, error)| diffuse.error_left(h, error))
         .collect();

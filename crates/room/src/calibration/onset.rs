@@ -6,7 +6,8 @@ use super::CalibrationError;
 use super::density::Density;
 use crate::fourier::{Fourier, correlation, energy};
 
-/// Seven standard deviations, as a power. Among the millions of lags of a search, noise stays under six.
+/// Seven standard deviations, as a power. Among the millions of lags of a search, noise stays under
+/// six.
 const SIGNIFICANT: f32 = 49.0;
 /// The direct sound may come this long before the strongest arrival, and one path this long
 /// before another: 10 m of air.

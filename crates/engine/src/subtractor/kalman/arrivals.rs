@@ -24,11 +24,11 @@ const EMPTY: f32 = 0.002;
 const WEAK: f32 = 0.05;
 /// A new path's uncertainty is this many times the share of the echo that it may hold, and at least
 /// the next share of the bound.
-const OPENING: f32 = 2.0;
-const LEAST_OPENING: f32 = 0.02;
+const INITIAL_VARIANCE: f32 = 2.0;
+const LEAST_INITIAL_VARIANCE: f32 = 0.02;
 
-fn opening(share: f32) -> f32 {
-    (OPENING * share).clamp(LEAST_OPENING, 1.0)
+fn initial_variance(share: f32) -> f32 {
+    (INITIAL_VARIANCE * share).clamp(LEAST_INITIAL_VARIANCE, 1.0)
 }
 
 impl Kalman {
@@ -46,7 +46,7 @@ impl Kalman {
             if !microphone.step.proven {
                 microphone.paths.restart(source);
                 microphone.coupling.discount(0.05);
-                microphone.step.reopen();
+                microphone.step.restart();
                 self.paths_changed();
                 continue;
             }
@@ -63,7 +63,7 @@ impl Kalman {
                 let partition = delay - paths[holder].source.delay;
                 self.split(index, holder, partition, arrival.share);
             } else if let Some(path) = paths.add(source) {
-                path.opening = opening(arrival.share);
+                path.initial_variance = initial_variance(arrival.share);
             }
             self.paths_changed();
         }
@@ -103,7 +103,7 @@ impl Kalman {
             } else {
                 let path = &mut self.microphones[index].paths[number];
                 path.start_later(partition);
-                path.opening = opening(share);
+                path.initial_variance = initial_variance(share);
             }
             return self.paths_changed();
         }
@@ -122,7 +122,7 @@ impl Kalman {
         let paths = &mut self.microphones[microphone].paths;
         if let Some(later) = paths.duplicate(path) {
             later.start_later(partition);
-            later.opening = opening(share);
+            later.initial_variance = initial_variance(share);
             paths[path].truncate(partition);
         }
     }

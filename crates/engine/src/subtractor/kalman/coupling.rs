@@ -1,7 +1,7 @@
 //! How loud the echo can be: the scale of the filter's uncertainty, taken from the signals.
 
 use anecho_dsp::floats::{Floats, zeros};
-use anecho_dsp::level::{TINY, follow};
+use anecho_dsp::level::{TINY, smooth};
 use anecho_dsp::simd::vectorized;
 use anecho_dsp::vector::Vectors;
 
@@ -67,8 +67,8 @@ impl Coupling {
                 played_now,
                 *played,
             ));
-        follow(heard, heard_now, share);
-        follow(played, played_now, share);
+        smooth(heard, heard_now, share);
+        smooth(played, played_now, share);
         let most = STRONGEST_BIN * self.overall();
         vectorized!(|simd| {
             let averages = self

@@ -68,7 +68,7 @@ impl Kalman {
                 }
                 if let Some(half) = paths.find(source) {
                     paths.add_weights(half, sum, 0.5);
-                    paths[half].opening = UNKNOWN_SHARE;
+                    paths[half].initial_variance = UNKNOWN_SHARE;
                 }
             }
         }

@@ -1,7 +1,7 @@
 //! The reference as it reaches one microphone: through each of its paths, at that path's delay.
 
 use anecho_dsp::floats::{Floats, zeros};
-use anecho_dsp::level::{TINY, follow};
+use anecho_dsp::level::{TINY, smooth};
 use anecho_dsp::simd::vectorized;
 use anecho_dsp::vector::Vectors;
 
@@ -80,7 +80,7 @@ impl Excitation {
         self.activity = power / (power + HALF_ACTIVE * self.usual_power + 1e6 * TINY);
         let share = layout.format.smoothing(USUAL_LEVEL_SECONDS) * self.activity.max(0.1);
         let before = self.usual_power;
-        follow(&mut self.usual_power, power, share);
+        smooth(&mut self.usual_power, power, share);
         if before > 1e6 * TINY {
             let most = 1.0 + FASTEST_RISE_PER_SECOND * layout.format.block_seconds();
             self.usual_power = self.usual_power.min(most * before);

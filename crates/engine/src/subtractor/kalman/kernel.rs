@@ -86,10 +86,10 @@ pub(super) struct Innovation {
 pub(super) struct TimeUpdate {
     /// The factor for P.
     pub growth: Lanes,
-    /// P gains `wander`·|W|².
-    pub wander: Lanes,
-    /// P gains this, times the partition's share of a room's energy.
-    pub doubt: Lanes,
+    /// The weights' process noise: P gains this times |W|².
+    pub weight_noise: Lanes,
+    /// The path's process noise: P gains this, times the partition's share of a room's energy.
+    pub path_noise: Lanes,
     /// P stays under this, times the partition's share of a room's energy.
     pub ceiling: Lanes,
 }
@@ -99,8 +99,8 @@ impl Default for TimeUpdate {
     fn default() -> Self {
         Self {
             growth: Lanes::splat(1.0),
-            wander: Lanes::default(),
-            doubt: Lanes::default(),
+            weight_noise: Lanes::default(),
+            path_noise: Lanes::default(),
             ceiling: Lanes::splat(f32::MAX),
         }
     }
@@ -110,8 +110,8 @@ impl TimeUpdate {
     #[inline(always)]
     pub fn append<S: Simd>(&mut self, simd: S, next: &Self) {
         self.growth = (simd.load(self.growth) * next.growth).lanes;
-        self.wander = (simd.load(self.wander) + next.wander).lanes;
-        self.doubt = (simd.load(self.doubt) + next.doubt).lanes;
+        self.weight_noise = (simd.load(self.weight_noise) + next.weight_noise).lanes;
+        self.path_noise = (simd.load(self.path_noise) + next.path_noise).lanes;
         self.ceiling = next.ceiling;
     }
 }
@@ -172,9 +172,9 @@ impl<const N: usize> Pass<'_, N> {
             simd.splat_f32s(1.0 / N as f32),
         );
         let growth = load(&time_update.growth);
-        let (wander, doubt) = (
-            simd.mul_f32s(load(&time_update.wander), mean),
-            load(&time_update.doubt),
+        let (weight_noise, path_noise) = (
+            simd.mul_f32s(load(&time_update.weight_noise), mean),
+            load(&time_update.path_noise),
         );
         let (ceiling, mut energy) = (load(&time_update.ceiling), load(self.energy));
         let mut partition = self.first + N * strip.start;
@@ -216,7 +216,11 @@ impl<const N: usize> Pass<'_, N> {
 
             let kept = simd.negate_mul_add_e_f32s(learnt, simd.mul_f32s(p, mean), growth);
             let p = simd.mul_f32s(at_least(simd, kept, simd.splat_f32s(LEAST_KEPT)), p);
-            let p = simd.mul_add_e_f32s(wander, w_power, simd.mul_add_e_f32s(doubt, share, p));
+            let p = simd.mul_add_e_f32s(
+                weight_noise,
+                w_power,
+                simd.mul_add_e_f32s(path_noise, share, p),
+            );
             let p = at_most(simd, p, simd.mul_f32s(ceiling, share));
             tile.uncertainty.set_vector::<S>(part, p);
         }
@@ -300,8 +304,8 @@ mod tests {
         let shares: Vec<f32> = (0..count).map(|n| 0.9_f32.powi(n as i32)).collect();
         let time_update = TimeUpdate {
             growth: positive(noise),
-            wander: positive(noise),
-            doubt: positive(noise),
+            weight_noise: positive(noise),
+            path_noise: positive(noise),
             ceiling: Lanes::splat(1.0),
         };
         for set in instruction_sets() {
@@ -340,8 +344,8 @@ mod tests {
                         }
                     }
                     let p = p * (time_update.growth.0[i] - p * learnt / N as f32).max(LEAST_KEPT)
-                        + time_update.wander.0[i] * w_power / N as f32
-                        + time_update.doubt.0[i] * shares[n];
+                        + time_update.weight_noise.0[i] * w_power / N as f32
+                        + time_update.path_noise.0[i] * shares[n];
                     assert!((new_p - p.min(shares[n])).abs() < 1e-5);
                     total += w_power;
                 }

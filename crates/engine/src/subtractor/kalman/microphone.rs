@@ -11,15 +11,15 @@ use pulp::Arch;
 
 use super::band::{Band, Batch, BlockUpdate};
 use super::coupling::Coupling;
-use super::fit;
 use super::layout::Layout;
 use super::paths::Paths;
 use super::reference::ReferenceView;
 use super::refined::Refined;
 use super::scratch::Scratch;
+use super::statistics;
 use super::step::{StepInput, StepRule};
 use super::trend::Trend;
-use crate::reports::{EchoReport, ErrorLevel, Fit, PathChanged};
+use crate::reports::{EchoReport, ErrorLevel, ErrorStatistics, PathChanged};
 use crate::subtractor::filter::Channel;
 
 /// The memory of the error's power. Short, so that the step falls as soon as a talker starts.
@@ -64,7 +64,7 @@ pub(super) struct Microphone {
     pub emphasis: EmphasisState,
     pub step: StepRule,
     /// What the last block showed, for its report.
-    pub fit: Option<Fit>,
+    pub statistics: Option<ErrorStatistics>,
     pub levels: [ErrorLevel; 2],
     pub residual_power: f32,
     pub has_new_path: bool,
@@ -100,7 +100,7 @@ impl Microphone {
             trend: Trend::new(layout),
             emphasis: EmphasisState::default(),
             step: StepRule::default(),
-            fit: None,
+            statistics: None,
             levels: Default::default(),
             residual_power: 0.0,
             has_new_path: false,
@@ -262,19 +262,19 @@ impl Microphone {
     /// Compares the error and the estimate that `observe` has just analysed.
     pub fn measure(&mut self, layout: &Layout, scratch: &MicrophoneScratch) {
         let (estimate, usual) = (&scratch.estimate, self.coupling.heard());
-        self.fit = Some(fit::measure(
+        self.statistics = Some(statistics::measure(
             &self.error,
             estimate,
             &self.residual,
             usual,
             layout,
         ));
-        self.levels = fit::levels(&self.error_power, &scratch.microphone_power, layout);
+        self.levels = statistics::levels(&self.error_power, &scratch.microphone_power, layout);
         self.residual_power = dot(&self.residual, &layout.to_plain_power) / layout.block as f32;
     }
 
     /// Weighs the refined filter on that block. While that is heard, the drift is measured against
-    /// it: unlike the Kalman filter, it cannot follow a delay that wanders.
+    /// it: unlike the Kalman filter, it cannot follow a delay that varies.
     pub fn judge_refined(&mut self, layout: &Layout, scratch: &mut MicrophoneScratch) {
         let (estimate, transforms) = (&scratch.estimate, &mut scratch.transforms);
         let lateness = self
@@ -301,7 +301,7 @@ impl Microphone {
         );
     }
 
-    /// Keeps what still fits after a change of path, and doubts the rest.
+    /// Keeps what still fits after a change of path, and adds uncertainty for the rest.
     pub fn follow_change(&mut self, change: &PathChanged) {
         for path in self.paths.iter_mut() {
             path.scale(change.gain);
@@ -322,9 +322,14 @@ impl Microphone {
                 continue;
             }
             path.age += reference.active_seconds(layout);
-            let opening = std::mem::take(&mut path.opening);
-            if opening > 0.0 && self.step.has_opened() {
-                path.open_from(0, &layout.shares, self.coupling.bound.lanes(), opening);
+            let initial_variance = std::mem::take(&mut path.initial_variance);
+            if initial_variance > 0.0 && self.step.has_initial_variance() {
+                path.initialise_variance_from(
+                    0,
+                    &layout.shares,
+                    self.coupling.bound.lanes(),
+                    initial_variance,
+                );
                 self.has_new_path = true;
             }
         }

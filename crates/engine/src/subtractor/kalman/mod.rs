@@ -8,7 +8,6 @@ mod duplicates;
 mod emphasis;
 mod energy;
 mod excitation;
-mod fit;
 mod frame_correlation;
 mod kernel;
 mod layout;
@@ -25,6 +24,7 @@ mod saved;
 mod schedule;
 mod scratch;
 mod spectra;
+mod statistics;
 mod step;
 mod transfer;
 mod trend;
@@ -174,7 +174,11 @@ impl Kalman {
         let microphones = self.microphones.iter_mut().zip(&mut self.saved);
         for (index, ((microphone, saved), channel)) in microphones.zip(channels).enumerate() {
             let reference = self.reference.view(index);
-            (microphone.fit, microphone.trend.slip, saved.is_new) = (None, 0.0, false);
+            (
+                microphone.statistics,
+                microphone.trend.time_shift,
+                saved.is_new,
+            ) = (None, 0.0, false);
             if !channel.active || silent {
                 if !self.live {
                     channel.echo.fill(0.0);
@@ -305,14 +309,14 @@ impl AdaptiveFilter for Kalman {
             channel_powers: excitation.channel_powers,
             has_new_path: microphone.has_new_path,
             is_trying_path,
-            fit: microphone.fit,
+            statistics: microphone.statistics,
             by_power: microphone.levels[0],
             by_breadth: microphone.levels[1],
             residual_power: microphone.residual_power,
             lag: microphone.trend.lag(),
             age: microphone.step.age,
             lateness: microphone.lateness,
-            slip: microphone.trend.slip * f32::from(!refined.is_heard()),
+            time_shift: microphone.trend.time_shift * f32::from(!refined.is_heard()),
             is_refined: refined.is_heard(),
             refine_gain_db: refined.gain_db(),
             has_saved_path: saved.exists(),
@@ -328,7 +332,7 @@ impl AdaptiveFilter for Kalman {
             let (channel, echo) = (&channels[index], &echoes[index]);
             let reference = self.reference.view(index);
             microphone.has_new_path = false;
-            if microphone.fit.is_none() || channel.step_scale == 0.0 {
+            if microphone.statistics.is_none() || channel.step_scale == 0.0 {
                 continue;
             }
             saved.age(reference.active_seconds(layout));

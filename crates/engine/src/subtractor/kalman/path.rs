@@ -19,7 +19,7 @@ const DIFFUSION: f32 = 0.04;
 pub(super) struct Path {
     pub source: Source,
     /// The share of the coupling's bound that the uncertainty gets when the source first sounds.
-    pub opening: f32,
+    pub initial_variance: f32,
     /// Seconds of active reference since the path was placed.
     pub age: f32,
     early: Box<[Tile<1>]>,
@@ -65,7 +65,7 @@ impl Path {
         };
         Self {
             source: Source::default(),
-            opening: 1.0,
+            initial_variance: 1.0,
             age: 0.0,
             early: vec![Tile::default(); shape.chunks * shape.early].into(),
             late: vec![Tile::default(); shape.chunks * shape.late].into(),
@@ -116,7 +116,7 @@ impl Path {
 
     /// Empties the path, and gives it a source.
     pub fn restart(&mut self, source: Source) {
-        (self.source, self.opening, self.age) = (source, 1.0, 0.0);
+        (self.source, self.initial_variance, self.age) = (source, 1.0, 0.0);
         self.clear();
     }
 
@@ -127,7 +127,8 @@ impl Path {
 
     /// Copies as many partitions as both have, and clears any others.
     pub fn copy_from(&mut self, other: &Self) {
-        (self.source, self.opening, self.age) = (other.source, other.opening, other.age);
+        (self.source, self.initial_variance, self.age) =
+            (other.source, other.initial_variance, other.age);
         if self.shape == other.shape {
             self.early.copy_from_slice(&other.early);
             self.late.copy_from_slice(&other.late);
@@ -301,7 +302,13 @@ impl Path {
 
     /// Gives the partitions from `first` on their share of `scale` times each bin's `bound` as
     /// their uncertainty.
-    pub fn open_from(&mut self, first: usize, shares: &[f32], bound: &[Lanes], scale: f32) {
+    pub fn initialise_variance_from(
+        &mut self,
+        first: usize,
+        shares: &[f32],
+        bound: &[Lanes],
+        scale: f32,
+    ) {
         for tile in self.shape.tiles().filter(|tile| tile.end > first) {
             self.set_tile_uncertainty(tile, |path, chunk, partition| {
                 if partition < first {

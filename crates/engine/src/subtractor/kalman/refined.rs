@@ -8,7 +8,7 @@
 use std::ops::Range;
 
 use anecho_dsp::floats::{Floats, zeros};
-use anecho_dsp::level::{TINY, follow};
+use anecho_dsp::level::{TINY, smooth};
 use anecho_dsp::ramp::Ramp;
 use anecho_dsp::simd::{LANES, Lanes, vectorized};
 use anecho_dsp::transform::Spectrum;
@@ -319,7 +319,7 @@ impl Refined {
             (sums, (late.sum() / (weight.sum() + TINY), weight.sum()))
         });
         for (average, sum) in self.averages.iter_mut().zip(sums) {
-            follow(average, sum, layout.format.smoothing(JUDGED_SECONDS));
+            smooth(average, sum, layout.format.smoothing(JUDGED_SECONDS));
         }
         let [benefit, before, after, heard] = self.averages;
         let exceeds = |factor: f32| after > factor * before && after > heard;

@@ -59,7 +59,7 @@ impl Kalman {
             let variance = LOADED_MISALIGNMENT * energy(taps);
             path.set_uncertainty(|partition| variance * layout.shares[partition]);
             if variance > 0.0 {
-                path.opening = 0.0;
+                path.initial_variance = 0.0;
                 microphone.step.take_as_mature();
             }
         }

@@ -20,18 +20,19 @@ const DIVISOR_WEIGHTS: [f32; 5] = [0.1, 0.22, 0.36, 0.22, 0.1];
 /// The share of an update that counts as learnt. A half for white noise, but successive blocks of
 /// speech repeat themselves.
 const LEARNING: f32 = 0.3;
-/// The share of each weight's energy that is expected to change in a second.
-const WANDER_PER_SECOND: f32 = 0.007;
-/// The same in a young filter, which gathers its uncertainty where weights appear: real paths are
-/// seldom as diffuse as the assumed room.
-const YOUNG_WANDER_PER_SECOND: f32 = 5.0;
-const YOUTH_SECONDS: f32 = 0.5;
-/// The share of the whole path's energy that is expected to change in a second, anywhere in it.
-const DOUBT_PER_SECOND: f32 = 0.0015;
-/// The uncertainty at the start, over the coupling's bound. It is added bit by bit, because the
+/// The weights' process noise: the share of each one's energy that is expected to change in a second.
+const WEIGHT_NOISE_PER_SECOND: f32 = 0.007;
+/// What is added to that at first, and its time constant. A new filter so gathers its uncertainty
+/// where weights appear: real paths are seldom as diffuse as the assumed room.
+const EARLY_WEIGHT_NOISE_PER_SECOND: f32 = 5.0;
+const EARLY_SECONDS: f32 = 0.5;
+/// The path's process noise: the share of its whole energy that is expected to change in a second,
+/// anywhere in it.
+const PATH_NOISE_PER_SECOND: f32 = 0.0015;
+/// The initial variance, over the coupling's bound. It is added bit by bit, because the
 /// bound is too low until the echo has built up.
-const OPENING: f32 = 1.3;
-const OPENING_SECONDS: f32 = 0.25;
+const INITIAL_VARIANCE: f32 = 1.3;
+const INITIAL_SECONDS: f32 = 0.25;
 /// Until an echo is proven, the uncertainty regains the coupling's bound at this rate a second.
 const SEARCH_PER_SECOND: f32 = 0.7;
 /// The uncertainty never exceeds this multiple of the bound, which is an average over a bin.
@@ -68,22 +69,22 @@ pub(super) struct StepRule {
     given: bool,
     /// Whether that has yet to be reported.
     pub newly_given: bool,
-    /// Seconds of the opening that have passed.
-    opened: f32,
+    /// For how many seconds the initial variance has been added.
+    initial_seconds: f32,
     /// Uncertainty to add in the next pass, over the path's energy.
     pub lost: f32,
 }
 
 impl StepRule {
     /// Nothing is known of where the echo lies.
-    pub fn reopen(&mut self) {
-        (self.opened, self.age) = (0.0, 0.0);
+    pub fn restart(&mut self) {
+        (self.initial_seconds, self.age) = (0.0, 0.0);
     }
 
     /// The weights are known to be good.
     pub fn take_as_mature(&mut self) {
         (self.proven, self.newly_given) = (true, true);
-        (self.opened, self.age) = (OPENING_SECONDS, MATURE_SECONDS);
+        (self.initial_seconds, self.age) = (INITIAL_SECONDS, MATURE_SECONDS);
         self.given = true;
     }
 
@@ -92,9 +93,9 @@ impl StepRule {
         !self.given && self.measured < MATURE_SECONDS
     }
 
-    /// Whether the uncertainty of the start has all been added.
-    pub fn has_opened(&self) -> bool {
-        self.opened >= OPENING_SECONDS
+    /// Whether the initial variance has all been added.
+    pub fn has_initial_variance(&self) -> bool {
+        self.initial_seconds >= INITIAL_SECONDS
     }
 
     pub fn is_mature(&self) -> bool {
@@ -115,9 +116,9 @@ impl StepRule {
         }
     }
 
-    /// Doubts what the change leaves unexplained.
+    /// Adds uncertainty for what the change leaves unexplained.
     pub fn follow_change(&mut self, change: &PathChanged) {
-        self.lost = change.surprise * change.unexplained.min(MOST_LOST);
+        self.lost = change.prior_quality * change.unexplained.min(MOST_LOST);
         if change.is_real() {
             self.age = 0.0;
         }
@@ -134,14 +135,16 @@ impl StepRule {
         let (seconds, step_limit) = (block.seconds, echo.talk.step_limit);
         // The error of a filter that has just been rescaled no longer applies to it.
         let step_scale = step_limit * f32::from(echo.change.is_none());
-        let youth = (-(self.age / YOUTH_SECONDS).min(20.0)).exp();
-        let wander = seconds * (WANDER_PER_SECOND + youth * YOUNG_WANDER_PER_SECOND);
-        let doubt = seconds * DOUBT_PER_SECOND + LOST_WEIGHT * std::mem::take(&mut self.lost);
-        let opened = seconds.min(OPENING_SECONDS - self.opened).max(0.0);
-        self.opened = (self.opened + seconds).min(OPENING_SECONDS);
+        let early_share = (-(self.age / EARLY_SECONDS).min(20.0)).exp();
+        let weight_noise =
+            seconds * (WEIGHT_NOISE_PER_SECOND + early_share * EARLY_WEIGHT_NOISE_PER_SECOND);
+        let path_noise =
+            seconds * PATH_NOISE_PER_SECOND + LOST_WEIGHT * std::mem::take(&mut self.lost);
+        let added_seconds = seconds.min(INITIAL_SECONDS - self.initial_seconds).max(0.0);
+        self.initial_seconds = (self.initial_seconds + seconds).min(INITIAL_SECONDS);
         self.proven = echo.proven;
         let searching = f32::from(!self.proven) * seconds * SEARCH_PER_SECOND;
-        let opening = OPENING * opened / OPENING_SECONDS + searching;
+        let initial_variance = INITIAL_VARIANCE * added_seconds / INITIAL_SECONDS + searching;
 
         let reach = DIVISOR_WEIGHTS.len() / 2;
         let divisors = &mut scratch[LANES - reach..][..block.bound.len() + 2 * reach];
@@ -169,9 +172,9 @@ impl StepRule {
                         .load(1.0 - step_limit)
                         .plus(block.growth[chunk.min(block.growth.len() - 1)], step_limit)
                         .lanes,
-                    wander: Lanes::splat(wander),
-                    doubt: (bound * opening)
-                        .plus(energy.min(bound * CEILING), doubt)
+                    weight_noise: Lanes::splat(weight_noise),
+                    path_noise: (bound * initial_variance)
+                        .plus(energy.min(bound * CEILING), path_noise)
                         .lanes,
                     ceiling: (bound * CEILING).max(TINY).lanes,
                 };
@@ -221,7 +224,10 @@ mod tests {
             time_update,
             ..
         } = bands[0];
-        (innovation.error[0].0[5] / error, time_update.doubt.0[5])
+        (
+            innovation.error[0].0[5] / error,
+            time_update.path_noise.0[5],
+        )
     }
 
     fn mature() -> StepRule {
@@ -240,7 +246,7 @@ mod tests {
     }
 
     #[test]
-    fn opens_the_uncertainty_once_and_not_in_a_pause() {
+    fn adds_the_initial_variance_once_and_not_in_a_pause() {
         let mut rule = StepRule::default();
         let mut added = |activity| -> f32 {
             (0..200)
@@ -248,25 +254,25 @@ mod tests {
                 .sum()
         };
         assert_eq!(added(0.0), 0.0);
-        assert!((added(1.0) - OPENING).abs() < 0.01);
+        assert!((added(1.0) - INITIAL_VARIANCE).abs() < 0.01);
         assert!(added(1.0) < 0.01);
     }
 
     #[test]
-    fn doubts_a_changed_path_and_learns_nothing_from_that_block() {
-        for (surprise, doubts) in [(1.0, true), (0.0, false)] {
+    fn grows_uncertain_of_a_changed_path_and_learns_nothing_from_that_block() {
+        for (prior_quality, is_real) in [(1.0, true), (0.0, false)] {
             let change = PathChanged {
                 gain: 0.0,
                 unexplained: 1.0,
-                surprise,
+                prior_quality,
             };
             let (mut rule, mut echo) = (mature(), echo(1.0));
             rule.follow_change(&change);
             echo.change = Some(change);
-            let (step, doubt) = plan(&mut rule, 1.0, 1.0, &echo);
+            let (step, path_noise) = plan(&mut rule, 1.0, 1.0, &echo);
             assert_eq!(
-                (step, doubt > 1.0, rule.is_mature()),
-                (0.0, doubts, !doubts)
+                (step, path_noise > 1.0, rule.is_mature()),
+                (0.0, is_real, !is_real)
             );
         }
     }

@@ -38,8 +38,8 @@ impl Kalman {
         self.saved.iter_mut().for_each(SavedPaths::discard);
     }
 
-    /// Brings back a microphone's saved filters, with `doubt` more of relative uncertainty.
-    pub fn restore(&mut self, microphone: usize, doubt: f32) {
+    /// Brings back a microphone's saved filters, with `added_variance` over their energy.
+    pub fn restore(&mut self, microphone: usize, added_variance: f32) {
         self.interrupt();
         let (saved, microphone) = (
             &mut self.saved[microphone],
@@ -48,7 +48,7 @@ impl Kalman {
         microphone.paths.copy_from(&saved.paths);
         saved.discard();
         microphone.step.take_as_mature();
-        microphone.step.lost = doubt;
+        microphone.step.lost = added_variance;
         self.paths_changed();
     }
 
@@ -106,7 +106,7 @@ impl Kalman {
             // So far from the echo, the filter was far too sure of the partitions that held it.
             if farthest > 2 {
                 microphone.coupling.discount(0.05);
-                microphone.step.reopen();
+                microphone.step.restart();
             }
         }
         self.paths_changed();
@@ -125,7 +125,12 @@ impl Kalman {
             microphone.invalidate();
             microphone.paths.copy_from(&other.paths);
             for path in microphone.paths.iter_mut() {
-                path.open_from(known, &layout.shares, other.coupling.bound.lanes(), 1.0);
+                path.initialise_variance_from(
+                    known,
+                    &layout.shares,
+                    other.coupling.bound.lanes(),
+                    1.0,
+                );
             }
         }
         self.paths_changed();

@@ -61,7 +61,7 @@ pub(super) struct Trend {
     /// The correlation over all bins and a while.
     lag: f32,
     /// By how many samples the weights were seen to move later, in the last block.
-    pub slip: f32,
+    pub time_shift: f32,
     /// Blocks until the weights are sampled, unless they never were.
     countdown: Option<usize>,
 }
@@ -83,7 +83,7 @@ impl Trend {
             correlation: zeros(layout.judged + 2 * LANES),
             growth: zeros(layout.judged + LANES),
             lag: 0.0,
-            slip: 0.0,
+            time_shift: 0.0,
             countdown: None,
         }
     }
@@ -116,7 +116,7 @@ impl Trend {
             Some(blocks @ 1..) => blocks - 1,
             _ => {
                 self.sample(paths, reference, layout);
-                self.measure_slip(paths.len(), coupling, layout);
+                self.measure_time_shift(paths.len(), coupling, layout);
                 self.period - 1
             }
         });
@@ -191,8 +191,8 @@ impl Trend {
 
     /// A bold filter follows clock drift by itself and leaves little trace of it in its error.
     /// The drift shows instead as a turn of the weights' phase that grows with frequency.
-    fn measure_slip(&mut self, paths: usize, coupling: &[f32], layout: &Layout) {
-        self.slip = vectorized!(|simd| {
+    fn measure_time_shift(&mut self, paths: usize, coupling: &[f32], layout: &Layout) {
+        self.time_shift = vectorized!(|simd| {
             let (mut turn, mut weight) = (simd.zero(), simd.zero());
             for chunk in 0..layout.judged_chunks() {
                 let (mut turns, mut energy) = (simd.zero(), simd.zero());

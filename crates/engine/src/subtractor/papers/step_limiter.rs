@@ -4,7 +4,7 @@
 //! The echo's part is what the Kalman filter leaves, and what the other filter misses of its
 //! estimate.
 
-use anecho_dsp::level::{TINY, follow};
+use anecho_dsp::level::{TINY, smooth};
 
 use crate::Format;
 use crate::reports::TalkReport;
@@ -21,7 +21,7 @@ pub(crate) struct StepLimiter {
 impl StepLimiter {
     /// Takes the power of the difference between the two estimates.
     pub fn observe_difference(&mut self, power: f32, format: Format) {
-        follow(&mut self.missed, power, format.smoothing(MISSED_SECONDS));
+        smooth(&mut self.missed, power, format.smoothing(MISSED_SECONDS));
     }
 
     pub fn step_scale(&self, talk: &TalkReport) -> f32 {

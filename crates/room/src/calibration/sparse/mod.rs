@@ -14,7 +14,7 @@ pub(super) use diffuse::Diffuse;
 use pursuit::{DEBIAS_STEPS, PURSUIT_STEPS, Pursuit};
 
 use super::error::{CalibrationError, Report};
-use super::least_squares::Fit;
+use super::least_squares::PathEstimate;
 use crate::fourier::Fourier;
 
 /// Later than this, reflections are too dense to be sparse.
@@ -24,23 +24,28 @@ const RINGING_TAPS: usize = 64;
 
 /// The responses from one reference, by microphone. `positions` is empty without a geometry.
 pub(super) fn responses(
-    fits: &[Fit],
+    estimates: &[PathEstimate],
     reference: usize,
     positions: &[[f32; 3]],
     format: Format,
     report: &mut Report,
 ) -> Result<Vec<Vec<f32>>, CalibrationError> {
-    let early = format.samples(EARLY_MS).min(fits[0].responses[0].len());
+    let early = format
+        .samples(EARLY_MS)
+        .min(estimates[0].responses[0].len());
     let crossing_ms = 2000.0 * steering::radius(positions) / steering::SPEED_OF_SOUND;
     let fourier = Fourier::at_least(early + format.samples(crossing_ms) + RINGING_TAPS);
     let steering = match positions.len() {
-        0 | 1 => steering::separate(fits.len(), &fourier),
+        0 | 1 => steering::separate(estimates.len(), &fourier),
         _ => steering::plane_waves(positions, &fourier, format.sample_rate()),
     };
-    let observed: Vec<_> = (fits.iter())
-        .map(|fit| &fit.responses[reference][..early])
+    let observed: Vec<_> = (estimates.iter())
+        .map(|estimate| &estimate.responses[reference][..early])
         .collect();
-    let errors: Vec<_> = fits.iter().map(|fit| &fit.errors[reference]).collect();
+    let errors: Vec<_> = estimates
+        .iter()
+        .map(|estimate| &estimate.errors[reference])
+        .collect();
 
     let mut pursuit = Pursuit::new(&fourier, &steering, &observed, &errors);
     let share = |step| step as f32 / (PURSUIT_STEPS + DEBIAS_STEPS) as f32;
@@ -55,17 +60,21 @@ pub(super) fn responses(
     }
 
     let diffuse = Diffuse::new(format);
-    let complete = |(fit, reflections): (&Fit, Vec<f32>)| {
-        let mut rest = fit.responses[reference].clone();
+    let complete = |(estimate, reflections): (&PathEstimate, Vec<f32>)| {
+        let mut rest = estimate.responses[reference].clone();
         rest.iter_mut()
             .zip(&reflections)
             .for_each(|(tap, x)| *tap -= x);
-        let mut response = diffuse.denoised(&rest, &fit.errors[reference]);
+        let mut response = diffuse.denoised(&rest, &estimate.errors[reference]);
         response
             .iter_mut()
             .zip(&reflections)
             .for_each(|(tap, x)| *tap += x);
         response
     };
-    Ok(fits.iter().zip(pursuit.responses()).map(complete).collect())
+    Ok(estimates
+        .iter()
+        .zip(pursuit.responses())
+        .map(complete)
+        .collect())
 }

@@ -10,10 +10,10 @@ use crate::calibration::density::Density;
 use crate::calibration::matrices::Matrices;
 use crate::fourier::{Complex32, Fourier, correlation, energy};
 
-/// The misfit that equation (7) allows, over the one that noise alone would give. A little under
+/// The residual that equation (7) allows, over the one that noise alone would give. A little under
 /// 1, since the weights also fit some of the noise.
-const ALLOWED_MISFIT: f32 = 0.9;
-/// The misfit means little until the weights have had these steps to form.
+const ALLOWED_RESIDUAL: f32 = 0.9;
+/// The residual means little until the weights have had these steps to form.
 const SETTLING_STEPS: usize = 8;
 const STEPS_PER_THRESHOLD: usize = 4;
 pub(super) const PURSUIT_STEPS: usize = 48;
@@ -83,11 +83,13 @@ impl<'a> Pursuit<'a> {
         }
     }
 
-    /// One of [`PURSUIT_STEPS`] on the Lasso, whose multiplier is steered until the misfit meets
+    /// One of [`PURSUIT_STEPS`] on the Lasso, whose multiplier is steered until the residual meets
     /// the constraint of equation (7).
     pub fn pursue(&mut self, step: usize) {
         if step >= SETTLING_STEPS && step.is_multiple_of(STEPS_PER_THRESHOLD) {
-            self.threshold *= (ALLOWED_MISFIT / self.misfit()).clamp(0.5, 2.0).sqrt();
+            self.threshold *= (ALLOWED_RESIDUAL / self.residual_ratio())
+                .clamp(0.5, 2.0)
+                .sqrt();
         }
         let cut = self.threshold / self.penalty;
         self.step(|value, _, _| value - value.clamp(-cut, cut));
@@ -158,7 +160,7 @@ impl<'a> Pursuit<'a> {
     }
 
     /// 1 where the weights explain all but the noise.
-    fn misfit(&self) -> f32 {
+    fn residual_ratio(&self) -> f32 {
         let missing = self.missing(&self.weights);
         let bins = missing
             .iter()

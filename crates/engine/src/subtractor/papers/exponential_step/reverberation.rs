@@ -7,7 +7,7 @@ use crate::{Format, PaperSettings};
 const INITIAL_MS: f32 = 400.0;
 /// Between readings, each of one microphone's filter.
 const INTERVAL_SECONDS: f32 = 0.1;
-/// A reading's share in the estimate. The steps shape what a young filter holds, so the estimate
+/// A reading's share in the estimate. The steps shape what a new filter holds, so the estimate
 /// must move more slowly than the filter converges, or it would chase itself.
 const READING_SHARE: f32 = 0.05;
 /// The response is summed in this many slices, which evens out single reflections.

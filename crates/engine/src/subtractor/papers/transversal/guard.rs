@@ -9,7 +9,7 @@ const HEADROOM: f32 = 2.0;
 /// The time constant of that peak, which must outlast the gaps between words.
 const PEAK_SECONDS: f32 = 2.0;
 /// Octaves of excess times seconds after which starting again is quicker than unlearning.
-const PATIENCE: f32 = 0.5;
+const MOST_EXCESS: f32 = 0.5;
 
 pub(super) struct DivergenceGuard {
     microphone_peak: f32,
@@ -60,7 +60,7 @@ impl DivergenceGuard {
         } else {
             self.excess *= self.peak_decay;
         }
-        let diverged = !self.finite || !(0.0..=PATIENCE).contains(&self.excess);
+        let diverged = !self.finite || !(0.0..=MOST_EXCESS).contains(&self.excess);
         if diverged {
             self.excess = 0.0;
         }

@@ -45,7 +45,7 @@ const FOLD_SECONDS: f32 = 1.0;
 /// the frames of voice that it happens to fit.
 const HELD_SHARE: f32 = 0.5;
 
-pub(super) struct Fit {
+pub(super) struct ChunkFilter {
     pub chunk: usize,
     /// In the order of the columns.
     pub taps: Vec<Cell>,
@@ -61,7 +61,7 @@ pub(super) struct Fit {
     lags: usize,
 }
 
-impl Fit {
+impl ChunkFilter {
     /// The first weights come from the adaptive filter's error.
     pub fn new(spectra: &Spectra, chunk: usize) -> Self {
         let lags = spectra.shape.lags.len();

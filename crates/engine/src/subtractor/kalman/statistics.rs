@@ -9,7 +9,7 @@ use anecho_dsp::vector::{Complex, Vector, Vectors};
 use pulp::Simd;
 
 use super::layout::Layout;
-use crate::reports::{ErrorLevel, Fit};
+use crate::reports::{ErrorLevel, ErrorStatistics};
 
 /// Bins in which the filter knows that its estimate is poor count for less.
 const UNCERTAIN_WEIGHT: f32 = 4.0;
@@ -25,7 +25,7 @@ pub(super) fn measure(
     uncertain: &[f32],
     usual: &[f32],
     layout: &Layout,
-) -> Fit {
+) -> ErrorStatistics {
     vectorized!(|simd| {
         let [mut crosses, mut crosses_squared, mut estimates, mut errors] = [simd.zero(); 4];
         let [mut benefits, mut benefits_squared] = [simd.zero(); 2];
@@ -47,7 +47,7 @@ pub(super) fn measure(
             benefits += benefit;
             benefits_squared += benefit * benefit;
         }
-        Fit {
+        ErrorStatistics {
             cross: crosses.sum(),
             cross_squared: crosses_squared.sum(),
             estimate: estimates.sum(),

@@ -1,12 +1,12 @@
 //! Whitened copies of the recordings at about 8 kHz, in which the lag is searched for.
 //!
 //! Each frame is whitened on its own, so a loud talker or a held note weighs no more than any other
-//! frame or bin. The times and lags of this folder are in a guide's samples.
+//! frame or bin. The times and lags of this folder are in a whitened signal's samples.
 
 use std::f32::consts::PI;
 use std::ops::Range;
 
-use anecho_dsp::level::{TINY, follow};
+use anecho_dsp::level::{TINY, smooth};
 use anecho_dsp::transform::{Spectrum, Transform};
 use anyhow::Result;
 
@@ -30,21 +30,21 @@ const SCALE: f32 = 750.0;
 /// The frames that are read from the spool at a time.
 const BATCH: usize = 256;
 
-/// How many samples of the take one of a guide stands for.
+/// How many samples of the take one of a whitened signal stands for.
 pub(super) fn decimation(rate: f64) -> usize {
     (rate / RATE).round() as usize
 }
 
 #[derive(Default)]
-pub(super) struct Guide {
+pub(super) struct Whitened {
     /// A byte each keeps hours in memory.
     pub samples: Vec<i8>,
     /// The band's power before whitening, for each hop.
     pub powers: Vec<f32>,
 }
 
-impl Guide {
-    /// The guide to the sum of some channels.
+impl Whitened {
+    /// Whitens the sum of some channels.
     pub fn new(
         spool: &Spool,
         channels: &[usize],
@@ -62,8 +62,8 @@ impl Guide {
         let (mut spectrum, mut white) = (Spectrum::new(2 * hop), Spectrum::new(2 * HOP));
         let (mut recent, mut usual, mut overlap) = ([0.0; HOP], [0.0; HOP], [0.0; HOP]);
         let hops = (spool.length() as usize).div_ceil(hop);
-        let mut guide = Self::default();
-        guide.samples.reserve_exact(hops * HOP);
+        let mut whitened = Self::default();
+        whitened.samples.reserve_exact(hops * HOP);
         for first in (0..=hops).step_by(BATCH) {
             let count = BATCH.min(hops + 1 - first);
             let span = (first as i64 - 1) * hop as i64..((first + count) * hop) as i64;
@@ -81,31 +81,31 @@ impl Guide {
                     let (re, im) = (spectrum.re[bin], spectrum.im[bin]);
                     let power = re * re + im * im;
                     if is_reference {
-                        follow(&mut usual[bin], power, USUAL_SHARE);
+                        smooth(&mut usual[bin], power, USUAL_SHARE);
                     }
                     let scale =
                         SCALE / (power + HELD * recent[bin] + FAINT * usual[bin] + floor).sqrt();
-                    follow(&mut recent[bin], power, 0.5);
+                    smooth(&mut recent[bin], power, 0.5);
                     (white.re[bin], white.im[bin]) = (re * scale, im * scale);
                     total += power;
                 }
                 let time = inverse.inverse(&white);
                 if first + frame > 0 {
                     let finished = (0..HOP).map(|n| overlap[n] + time[n] * synthesis[n]);
-                    guide.samples.extend(finished.map(to_byte));
-                    guide.powers.push(total);
+                    whitened.samples.extend(finished.map(to_byte));
+                    whitened.powers.push(total);
                 }
                 overlap = std::array::from_fn(|n| time[HOP + n] * synthesis[HOP + n]);
             }
         }
-        Ok(guide)
+        Ok(whitened)
     }
 
     pub fn length(&self) -> i64 {
         self.samples.len() as i64
     }
 
-    /// Fills `output` from `start` on, with silence outside the guide.
+    /// Fills `output` from `start` on, with silence outside the whitened signal.
     pub fn copy(&self, start: i64, output: &mut [f32]) {
         output.fill(0.0);
         let (from, to) = (start.max(0), self.length().min(start + output.len() as i64));
