@@ -9,6 +9,7 @@ pub mod decay;
 pub mod exponent;
 pub mod fir;
 pub mod floats;
+pub mod fourier;
 pub mod least_squares;
 pub mod level;
 pub mod matrix;

@@ -1,7 +1,7 @@
 //! Large positive-definite systems, given only as products. For a Toeplitz matrix, whose product
 //! is two transforms, this takes O(n log n) where Levinson's recursion takes O(n²).
 
-use super::fourier::dot;
+use crate::products::dot;
 
 /// A preconditioned system needs 10 to 30. The limit is for singular ones, where the steps after
 /// it would fit only noise.

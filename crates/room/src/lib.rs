@@ -5,9 +5,9 @@ mod calibration;
 pub mod channels;
 mod conjugate_gradient;
 mod equalizer;
-mod fourier;
 mod geometry;
 mod poles;
+mod products;
 mod profile;
 
 use anecho_engine::Responses;

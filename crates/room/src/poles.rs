@@ -151,8 +151,8 @@ impl Poles {
         } else {
             f64::INFINITY
         };
-        let hz = |bin| (bin as f64 * f64::from(sample_rate) / size as f64).min(highest_hz);
-        let gains = self.log_gains(&(0..=size / 2).map(hz).collect::<Vec<_>>());
+        let hz = |bin| ((bin as f64 + 0.5) * f64::from(sample_rate) / size as f64).min(highest_hz);
+        let gains = self.log_gains(&(0..size / 2).map(hz).collect::<Vec<_>>());
         let mut taps = minimum_phase(gains.iter().map(|gain| power * gain).collect());
         taps.truncate(longest);
 
@@ -249,21 +249,26 @@ fn summed_power(responses: &Responses, size: usize) -> Vec<f64> {
     power
 }
 
-/// The minimum-phase response with these natural-log gains from zero to the Nyquist frequency,
-/// found by folding the cepstrum onto positive time.
+/// The minimum-phase response with these natural-log gains in the bins of a
+/// [`Fourier`](anecho_dsp::fourier::Fourier) transform, found by folding the cepstrum onto positive
+/// time. A sharp notch needs double precision.
 pub(crate) fn minimum_phase(log_gains: Vec<f64>) -> Vec<f64> {
-    let half = log_gains.len() - 1;
+    let half = log_gains.len();
     let scale = 0.5 / half as f64;
     let inverse = transform(2 * half, FftDirection::Inverse);
-    let mirrored = log_gains.iter().chain(log_gains[1..half].iter().rev());
+    let mirrored = log_gains.iter().chain(log_gains.iter().rev());
     let mut values = Vec::from_iter(mirrored.map(|gain| Complex64::from(scale * gain)));
+    // The bins lie half a step up, which turns each sample. The turn cancels on the way back.
     inverse.process(&mut values);
     values[1..half].iter_mut().for_each(|value| *value *= 2.0);
     values[half + 1..].fill(Complex64::ZERO);
     transform(2 * half, FftDirection::Forward).process(&mut values);
     values.iter_mut().for_each(|bin| *bin = bin.exp());
     inverse.process(&mut values);
-    values.iter().map(|value| scale * value.re).collect()
+    let turn = |n: usize| Complex64::from_polar(scale, PI * scale * n as f64);
+    (values.iter().enumerate())
+        .map(|(n, value)| (value * turn(n)).re)
+        .collect()
 }
 
 /// Quick for a size that is a small multiple of a power of four. A planner would compile every

@@ -1,9 +1,7 @@
 //! A spectrogram of a fixed size, however long the signal.
 
-use std::sync::Arc;
-
+use anecho_dsp::fourier::Fourier;
 use anecho_dsp::window::hann;
-use realfft::{RealFftPlanner, RealToComplex};
 use serde::Serialize;
 
 const MOST_COLUMNS: u64 = 800;
@@ -27,11 +25,11 @@ pub(super) struct Picture {
 }
 
 pub(super) struct Spectrogram {
-    transform: Arc<dyn RealToComplex<f32>>,
+    fourier: Fourier,
     window: Vec<f32>,
     waiting: Vec<f32>,
     hz: [f32; 2],
-    bin_hz: f32,
+    rate: f32,
     windows_done: u64,
     windows_in_all: u64,
     /// The summed power of each cell, and how many windows it sums.
@@ -46,12 +44,12 @@ impl Spectrogram {
         let weight = |n| hann(2.0 * n as f32 / size as f32 - 1.0) * 4.0 / size as f32;
         let windows_in_all = (frames / (size / 4) as u64).max(1);
         Self {
-            transform: RealFftPlanner::new().plan_fft_forward(size),
+            fourier: Fourier::new(size),
             window: (0..size).map(weight).collect(),
             // The first window is centred on the first sample.
             waiting: vec![0.0; size / 2],
             hz: [LOWEST_HZ, HIGHEST_HZ.min(rate / 2.0)],
-            bin_hz: rate / size as f32,
+            rate,
             windows_done: 0,
             windows_in_all,
             columns: vec![([0.0; ROWS], 0); windows_in_all.min(MOST_COLUMNS) as usize],
@@ -62,14 +60,13 @@ impl Spectrogram {
         let finite = samples.iter().map(|&x| if x.is_finite() { x } else { 0.0 });
         self.waiting.extend(finite);
         let [low, high] = self.hz;
-        let edge = |row| (low * (high / low).powf(row as f32 / ROWS as f32) / self.bin_hz).round();
-        let edges: Vec<usize> = (0..=ROWS).map(|row| edge(row) as usize).collect();
-        let mut spectrum = self.transform.make_output_vec();
+        let edge = |row| low * (high / low).powf(row as f32 / ROWS as f32) / self.rate;
+        let edges: Vec<usize> = (0..=ROWS)
+            .map(|row| self.fourier.bin_at(edge(row)))
+            .collect();
         while self.waiting.len() >= self.window.len() {
             let windowed = self.waiting.iter().zip(&self.window).map(|(x, w)| x * w);
-            self.transform
-                .process(&mut windowed.collect::<Vec<_>>(), &mut spectrum)
-                .expect("the sizes are the plan's");
+            let spectrum = self.fourier.forward(&windowed.collect::<Vec<_>>());
             let column = self.windows_done * self.columns.len() as u64 / self.windows_in_all;
             if let Some((cells, count)) = self.columns.get_mut(column as usize) {
                 for (cell, edges) in cells.iter_mut().zip(edges.windows(2)) {
@@ -107,8 +104,10 @@ mod tests {
 
     #[test]
     fn a_tone_shows_at_its_time_frequency_and_level() {
-        let tone = (0..8000).map(|n| 10f32.powf(-1.5) * (2.0 * PI * n as f32 / 16.0).sin());
         let mut spectrogram = Spectrogram::new(16_000, 16_000);
+        // On the bin next to 1 kHz: between two bins, a tone reads up to 1.4 dB low.
+        let cycles = 1.0 / 16.0 + 0.5 / spectrogram.window.len() as f32;
+        let tone = (0..8000).map(|n| 10f32.powf(-1.5) * (2.0 * PI * cycles * n as f32).sin());
         spectrogram.add(&[0.0; 8000]);
         spectrogram.add(&tone.collect::<Vec<_>>());
         let cells = spectrogram.picture().cells.into_bytes();

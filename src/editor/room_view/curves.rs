@@ -1,6 +1,6 @@
 //! Turns an impulse response into the few hundred points that a plot can show.
 
-use realfft::RealFftPlanner;
+use anecho_dsp::fourier::Fourier;
 
 pub(super) const LOWEST_HZ: f64 = 30.0;
 const HIGHEST_HZ: f64 = 20_000.0;
@@ -62,23 +62,14 @@ pub(super) fn decay(response: &[f32], start_ms: f64, sample_rate: f64) -> Points
 /// The base-ten logarithm of hertz against gain in dB.
 pub(super) fn spectrum(response: &[f32], sample_rate: f64) -> Points {
     // Padded so that the lowest octaves have bins to spare.
-    let size = response
-        .len()
-        .max(sample_rate as usize / 2)
-        .next_power_of_two();
-    let transform = RealFftPlanner::<f32>::new().plan_fft_forward(size);
-    let mut padded = response.to_vec();
-    padded.resize(size, 0.0);
-    let mut bins = transform.make_output_vec();
-    if transform.process(&mut padded, &mut bins).is_err() {
-        return Points::new();
-    }
+    let fourier = Fourier::at_least(response.len().max(sample_rate as usize / 2));
+    let bins = fourier.forward(response);
     let (lowest, highest) = (LOWEST_HZ.log10(), highest_hz(sample_rate).log10());
     let point = |index: usize| {
         let x = lowest + (highest - lowest) * index as f64 / POINTS as f64;
         let [first, last] = [-0.5, 0.5].map(|side: f64| {
             let hz = 10_f64.powf(x) * (side * SMOOTHING_OCTAVES).exp2();
-            ((hz * size as f64 / sample_rate).round() as usize).min(size / 2)
+            fourier.bin_at((hz / sample_rate) as f32)
         });
         let band = &bins[first..=last];
         let power: f64 = band.iter().map(|bin| f64::from(bin.norm_sqr())).sum();

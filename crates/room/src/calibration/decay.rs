@@ -5,7 +5,7 @@
 use anecho_engine::Format;
 
 use super::least_squares::PathEstimate;
-use crate::fourier::energy;
+use crate::products::energy;
 
 const FRAME_MS: f32 = 5.0;
 /// The fit starts this many frames after the loudest, past the direct sound.

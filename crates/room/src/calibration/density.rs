@@ -1,9 +1,10 @@
 //! Smooth power spectra.
 
+use anecho_dsp::fourier::Fourier;
 use anecho_dsp::level::TINY;
 use anecho_dsp::window::hann;
 
-use crate::fourier::{Fourier, energy};
+use crate::products::energy;
 
 /// Resolves about 60 Hz, and averages over a hundred frames in a second.
 const FRAME_SECONDS: f32 = 0.016;
@@ -43,7 +44,7 @@ impl Density {
     /// `frequency` is in cycles a sample, from 0 to 0.5.
     pub fn at(&self, frequency: f32) -> f32 {
         let last = self.0.len() - 1;
-        let position = 2.0 * frequency * last as f32;
+        let position = (2.0 * frequency * self.0.len() as f32 - 0.5).max(0.0);
         let below = (position as usize).min(last - 1);
         let share = (position - below as f32).min(1.0);
         (1.0 - share) * self.0[below] + share * self.0[below + 1]

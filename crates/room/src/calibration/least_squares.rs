@@ -3,11 +3,13 @@
 //! The normal equations are block Toeplitz but for the two ends of the recording. Both parts are
 //! applied by transforms twice the tail long, so a step costs the same however long the recording.
 
+use anecho_dsp::fourier::{Complex32, Fourier};
+
 use super::density::Density;
 use super::matrices::Matrices;
 use super::recording::Recording;
 use crate::conjugate_gradient;
-use crate::fourier::{Complex32, Fourier, correlation, energy, power};
+use crate::products::{correlation, energy, power};
 
 /// Bands that the reference leaves empty need a ridge. A tenth of the one that the noise would
 /// justify keeps them bounded and biases the others little.
@@ -86,6 +88,7 @@ impl<'a> LeastSquares<'a> {
                 for lag in 1..taps {
                     let weight = window(lag as f32 / taps as f32);
                     near[lag] = weight * all[lag];
+                    // Negative lags have wrapped around in both, and so have the same sign.
                     near[short.size() - lag] = weight * all[whole.size() - lag];
                 }
                 short.forward(&near)

@@ -3,10 +3,11 @@
 //! A finite signal's autocorrelation is not an impulse, so even without noise the error stays near
 //! the tail's length over the signal's. It takes each loudspeaker alone: they must play in turn.
 
+use anecho_dsp::fourier::Fourier;
 use anecho_dsp::toeplitz;
 
 use super::recording::Recording;
-use crate::fourier::{Fourier, correlation, dot, energy};
+use crate::products::{correlation, dot, energy};
 
 /// The order of the linear predictor that whitens: enough for a spectrum's tilt and formants.
 const ORDER: usize = 32;

@@ -1,8 +1,9 @@
 //! One small matrix for each frequency, mixing a set of spectra into another.
 
-use realfft::num_complex::Complex64;
+use anecho_dsp::fourier::Complex32;
+use num_complex::Complex64;
 
-use crate::fourier::{Complex32, add_product};
+use crate::products::add_product;
 
 /// By row, column and bin.
 pub(super) struct Matrices(pub Vec<Vec<Vec<Complex32>>>);

@@ -24,8 +24,8 @@ use recording::Recording;
 pub use settings::{CalibrationMethod, CalibrationSettings, DEFAULT_TEST_LEVEL_DB, TEST_LEVEL_DB};
 pub use signal::TestSignal;
 
-use super::fourier::{energy, power};
 use super::{Poles, Profile};
+use crate::products::{energy, power};
 
 /// The responses start this long before the first arrival, which the converters' filters smear.
 const MARGIN_MS: f32 = 4.0;

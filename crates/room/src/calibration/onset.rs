@@ -1,10 +1,11 @@
 //! Finds when the echo starts, or that there is none.
 
+use anecho_dsp::fourier::Fourier;
 use anecho_engine::{DELAY_MS, Format, LOOKAHEAD_MS};
 
 use super::CalibrationError;
 use super::density::Density;
-use crate::fourier::{Fourier, correlation, energy};
+use crate::products::{correlation, energy};
 
 /// Seven standard deviations, as a power. Among the millions of lags of a search, noise stays under
 /// six.
@@ -60,6 +61,7 @@ pub(super) fn find(
     for heard in microphones.iter().map(whitened) {
         for played in &played {
             let mut likeness = fourier.inverse(correlation(played, &heard));
+            // Negative lags come out with their signs changed, which their powers do not show.
             likeness.rotate_right(whole_lead);
             inside.extend(first_arrival(
                 &likeness[whole_lead - lead..][..lags],

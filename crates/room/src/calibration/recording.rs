@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 
+use anecho_dsp::fourier::Fourier;
 use anecho_engine::Format;
 
 use super::CalibrationError;
 use super::density::Density;
-use crate::fourier::{Fourier, energy};
+use crate::products::energy;
 
 const FRAME_MS: f32 = 10.0;
 /// The reference counts as playing within 40 dB of its loudest frame.

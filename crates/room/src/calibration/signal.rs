@@ -2,13 +2,14 @@
 
 use std::ops::Range;
 
+use anecho_dsp::fourier::Fourier;
 use anecho_dsp::level::db_to_gain;
 use anecho_dsp::noise::Noise;
 use anecho_dsp::window::hann;
 use anecho_engine::{DELAY_MS, Format, TAIL_MS, clamp_or};
 
 use super::{DEFAULT_TEST_LEVEL_DB, TEST_LEVEL_DB};
-use crate::fourier::{Fourier, energy};
+use crate::products::energy;
 
 /// The silence first: the room dies away in it, then the noise is measured.
 const LEAD_IN_MS: f32 = 1000.0;

@@ -12,13 +12,13 @@
 
 use std::f32::consts::TAU;
 
+use anecho_dsp::fourier::{Complex32, Fourier};
 use anecho_dsp::level::{TINY, db_to_gain};
 use anecho_dsp::window::hann;
 use anecho_engine::Format;
 
 use super::{EqualizerSettings, loudness};
 use crate::conjugate_gradient;
-use crate::fourier::{Complex32, Fourier};
 
 /// The power of each of the band's edges falls as frequency to this power: 36 dB an octave.
 const EDGE_ORDER: i32 = 12;
@@ -219,7 +219,8 @@ impl Designer {
 }
 
 fn delayed(fourier: &Fourier, samples: usize) -> impl Iterator<Item = Complex32> + use<> {
-    let size = fourier.size() as u64;
-    let turns = move |bin: u64| (bin * samples as u64 % size) as f32 / size as f32;
+    // In halves of a bin, whole numbers keep the phase exact.
+    let period = 2 * fourier.size() as u64;
+    let turns = move |bin: u64| ((2 * bin + 1) * samples as u64 % period) as f32 / period as f32;
     (0..fourier.bins() as u64).map(move |bin| Complex32::cis(-TAU * turns(bin)))
 }

@@ -1,11 +1,11 @@
 //! A(q) for the loudspeaker path: the common-pole paper's second configuration, equation (17).
 
+use anecho_dsp::fourier::Fourier;
 use anecho_dsp::level::db_to_gain;
 use anecho_dsp::window::hann;
 use anecho_engine::{Format, clamp_or};
 
 use super::{EqualizerSettings, loudness};
-use crate::fourier::Fourier;
 use crate::poles::{Poles, minimum_phase};
 
 /// Holds a warped polynomial of order 500 at 16 kHz, with room for the limit's ringing.

@@ -1,6 +1,6 @@
 //! How loud a filter leaves typical programme.
 
-use crate::fourier::Fourier;
+use anecho_dsp::fourier::Fourier;
 
 /// Programme is taken to be pink between these, which with the ear's weighting is where its
 /// loudness lies. It falls by 6 dB an octave more outside them.

@@ -10,7 +10,7 @@ use design::{Designer, Estimate};
 pub use inverse_poles::design_inverse_poles;
 pub use settings::EqualizerSettings;
 
-use super::fourier::energy;
+use crate::products::energy;
 
 /// One filter for each loudspeaker, at the responses' rate. Each is as loud as no filter, and
 /// delays the programme by the settings' delay.

@@ -1,11 +1,11 @@
 //! Keeps what stands above the noise in a response that no few plane waves describe: the late
 //! reverberation, and whatever a near source or unequal microphones add.
 
+use anecho_dsp::fourier::{Complex32, Fourier};
 use anecho_dsp::window::hann;
 use anecho_engine::Format;
 
 use crate::calibration::density::Density;
-use crate::fourier::{Complex32, Fourier};
 
 const FRAME_MS: f32 = 16.0;
 /// Power is averaged over this many frames and bins to each side. Noise then strays by about a

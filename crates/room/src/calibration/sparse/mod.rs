@@ -9,13 +9,13 @@ mod diffuse;
 mod pursuit;
 mod steering;
 
+use anecho_dsp::fourier::Fourier;
 use anecho_engine::Format;
 pub(super) use diffuse::Diffuse;
 use pursuit::{DEBIAS_STEPS, PURSUIT_STEPS, Pursuit};
 
 use super::error::{CalibrationError, Report};
 use super::least_squares::PathEstimate;
-use crate::fourier::Fourier;
 
 /// Later than this, reflections are too dense to be sparse.
 const EARLY_MS: f32 = 100.0;

@@ -4,11 +4,12 @@
 //! them to the data is one small system a bin, solved exactly, so coloured signals and noise do
 //! not slow it down.
 
+use anecho_dsp::fourier::{Complex32, Fourier};
 use anecho_dsp::window::hann;
 
 use crate::calibration::density::Density;
 use crate::calibration::matrices::Matrices;
-use crate::fourier::{Complex32, Fourier, correlation, energy};
+use crate::products::{correlation, energy};
 
 /// The residual that equation (7) allows, over the one that noise alone would give. A little under
 /// 1, since the weights also fit some of the noise.

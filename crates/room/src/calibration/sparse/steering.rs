@@ -2,8 +2,9 @@
 
 use std::f32::consts::{PI, TAU};
 
+use anecho_dsp::fourier::{Complex32, Fourier};
+
 use crate::calibration::matrices::Matrices;
-use crate::fourier::{Complex32, Fourier};
 
 /// In metres a second, at 20 °C.
 pub(super) const SPEED_OF_SOUND: f32 = 343.0;

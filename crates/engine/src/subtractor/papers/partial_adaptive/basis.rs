@@ -7,7 +7,7 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
-use anecho_dsp::transform::plan_complex;
+use anecho_dsp::fourier::plan_complex;
 use num_complex::{Complex32, Complex64};
 use rustfft::Fft;
 
