@@ -1,10 +1,10 @@
 //! Impulse responses at another sample rate.
 
-use std::f64::consts::PI;
+use crate::sinc;
 
 /// Zero crossings on each side of the sinc. The response is kept within -70 dB up to 92% of the
 /// lower rate's band.
-const HALF_WIDTH: f64 = 48.0;
+const HALF_WIDTH: usize = 48;
 
 /// Responses of one length on a common time axis.
 pub struct Resampled {
@@ -21,7 +21,7 @@ pub fn resample(responses: &[&[f32]], start: isize, from: u32, to: u32) -> Resam
     let stride = f64::from(from) / f64::from(to);
     // In old samples, between the sinc's zero crossings.
     let spacing = stride.max(1.0);
-    let reach = HALF_WIDTH * spacing;
+    let reach = HALF_WIDTH as f64 * spacing;
     let ringing_start = ((start as f64 - reach) / stride).ceil() as isize;
     let new_start = ringing_start.max((start.min(0) as f64 / stride).floor() as isize);
     let new_end = ((start as f64 + taps as f64 + reach) / stride).floor() as isize;
@@ -32,9 +32,9 @@ pub fn resample(responses: &[&[f32]], start: isize, from: u32, to: u32) -> Resam
         let centre = time as f64 * stride - start as f64;
         let first = (centre - reach).ceil().max(0.0) as usize;
         let end = ((centre + reach).ceil().max(0.0) as usize).min(taps);
-        let weight = |tap| windowed_sinc((tap as f64 - centre) / spacing) * stride / spacing;
+        let weight = |tap| sinc::at((tap as f64 - centre) / spacing, HALF_WIDTH);
         weights.clear();
-        weights.extend((first..end).map(|tap| weight(tap) as f32));
+        weights.extend((first..end).map(|tap| weight(tap) * (stride / spacing) as f32));
         for (response, converted) in responses.iter().zip(&mut converted) {
             let terms = response.iter().skip(first).zip(&weights);
             converted.push(terms.map(|(tap, weight)| tap * weight).sum());
@@ -46,19 +46,10 @@ pub fn resample(responses: &[&[f32]], start: isize, from: u32, to: u32) -> Resam
     }
 }
 
-/// Under a Blackman window.
-fn windowed_sinc(x: f64) -> f64 {
-    let cos = (PI * x / HALF_WIDTH).cos();
-    let sinc = if x == 0.0 {
-        1.0
-    } else {
-        (PI * x).sin() / (PI * x)
-    };
-    sinc * (0.34 + 0.5 * cos + 0.16 * cos * cos)
-}
-
 #[cfg(test)]
 mod tests {
+    use std::f64::consts::PI;
+
     use num_complex::Complex64;
 
     use super::*;

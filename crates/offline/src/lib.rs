@@ -11,7 +11,6 @@ mod aligned;
 mod alignment;
 mod cleaner;
 mod cores;
-mod interpolator;
 pub mod level;
 mod progress;
 mod recordings;

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
+use anecho_dsp::interpolator::{REACH, interpolate};
 use anyhow::Result;
 
-use super::interpolator::{REACH, interpolate};
 use super::spool::Spool;
 
 /// A part of the take over which the lag is a straight line.

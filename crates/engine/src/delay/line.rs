@@ -1,15 +1,15 @@
 //! Reads a delay line at a delay that glides between whole samples.
 
-use std::f64::consts::PI;
 use std::ops::Range;
 
 use anecho_dsp::fir::add_convolution;
 use anecho_dsp::floats::{Floats, zeros};
 use anecho_dsp::ramp::Ramp;
 use anecho_dsp::ring::Ring;
-use anecho_dsp::simd::{larger, sum, vectorized};
+use anecho_dsp::simd::vectorized;
+use anecho_dsp::sinc;
 
-/// Samples on each side of the interpolating sinc: within -60 dB up to 0.85 of the Nyquist
+/// Samples on each side of the interpolating sinc: within -60 dB up to 0.83 of the Nyquist
 /// frequency. A shorter delay leaves room for fewer.
 const HALF_WIDTH: usize = 16;
 const TAPS: usize = 2 * HALF_WIDTH + 1;
@@ -19,8 +19,6 @@ pub(super) const LARGEST_STEP: f64 = 0.9;
 /// A smaller change waits until it has added up, which spares making new kernels. It leaves -60 dB
 /// at a third of the Nyquist frequency.
 const LEAST_STEP: f64 = 1e-3;
-/// A window narrower than this would pull the delay towards the nearest whole sample.
-const LEAST_SINC_WIDTH: usize = 4;
 
 pub(super) struct FractionalDelay {
     /// The delay that was last asked for.
@@ -82,8 +80,8 @@ impl FractionalDelay {
         }
         let half_width = HALF_WIDTH.min(whole + 1);
         (self.nearest, self.taps) = (whole + 1 - half_width, 2 * half_width + 1);
-        self.kernel = interpolator(self.from - self.nearest as f64, half_width);
-        self.change = interpolator(self.to - self.nearest as f64, half_width);
+        self.kernel = sinc::kernel(self.from - self.nearest as f64, half_width);
+        self.change = sinc::kernel(self.to - self.nearest as f64, half_width);
         for (change, start) in self.change.iter_mut().zip(self.kernel) {
             *change -= start;
         }
@@ -114,7 +112,7 @@ impl FractionalDelay {
 pub(super) fn fold_delay(response: &[f32], delay: f64, whole: isize, target: &mut [f32]) {
     let half_width = HALF_WIDTH.min(delay as usize + 1);
     let nearest = delay as usize + 1 - half_width;
-    let kernel = interpolator(delay - nearest as f64, half_width);
+    let kernel: [f32; TAPS] = sinc::kernel(delay - nearest as f64, half_width);
     target.fill(0.0);
     for (tap, weight) in kernel.into_iter().enumerate() {
         let later = (nearest + tap) as isize - whole;
@@ -126,46 +124,6 @@ pub(super) fn fold_delay(response: &[f32], delay: f64, whole: isize, target: &mu
             }
         });
     }
-}
-
-fn interpolator(centre: f64, half_width: usize) -> [f32; TAPS] {
-    if half_width < LEAST_SINC_WIDTH {
-        lagrange(centre, 2 * half_width + 1)
-    } else {
-        sinc(centre, half_width)
-    }
-}
-
-/// The polynomial through `taps` samples, read at `centre`. It is exact at low frequencies.
-fn lagrange(centre: f64, taps: usize) -> [f32; TAPS] {
-    let mut kernel = [0.0; TAPS];
-    for (tap, weight) in kernel[..taps].iter_mut().enumerate() {
-        let others = (0..taps).filter(|&other| other != tap);
-        let factors = others.map(|other| (centre - other as f64) / (tap as f64 - other as f64));
-        *weight = factors.product::<f64>() as f32;
-    }
-    kernel
-}
-
-/// A windowed sinc centred on `centre`, with unit gain at zero frequency.
-fn sinc(centre: f64, half_width: usize) -> [f32; TAPS] {
-    let sine = ((PI * centre).sin() / PI) as f32;
-    // Whole and fraction apart, so that a small distance keeps its precision.
-    let (whole, fraction) = (centre.round() as i32, (centre - centre.round()) as f32);
-    let mut kernel = [0.0; TAPS];
-    vectorized!({
-        for (tap, weight) in (0..).zip(&mut kernel) {
-            let distance = (whole - tap) as f32 + fraction;
-            // Close to a Kaiser window with β = 6.5, and free of transcendental functions.
-            let window = larger(1.0 - (distance / half_width as f32).powi(2), 0.0).powi(3);
-            let sign = if tap % 2 == 0 { 1.0 } else { -1.0 };
-            let value = window * sign * sine / distance;
-            *weight = if distance.abs() < 1e-6 { 1.0 } else { value };
-        }
-        let scale = 1.0 / sum(&kernel);
-        kernel.iter_mut().for_each(|tap| *tap *= scale);
-    });
-    kernel
 }
 
 #[cfg(test)]

@@ -1,43 +1,27 @@
-//! Reads a signal between its samples.
+//! Reads a signal between its samples, at any speed, from a table of kernels.
 
-use std::f64::consts::PI;
 use std::sync::LazyLock;
 
-use anecho_dsp::simd::{LANES, Lanes, vectorized};
-use anecho_dsp::vector::Vectors;
+use crate::simd::{LANES, Lanes, vectorized};
+use crate::sinc;
+use crate::vector::Vectors;
 
 /// The samples that are needed on each side. The error is below -60 dB up to 90% of the band.
-pub(crate) const REACH: usize = 32;
+pub const REACH: usize = 32;
 /// Rounding a position to one of this many costs less than the window does.
 const PHASES: usize = 2048;
 
 type Kernel = [Lanes; 2 * REACH / LANES];
 
-/// Sincs under a Blackman window.
 static KERNELS: LazyLock<Vec<Kernel>> = LazyLock::new(|| {
-    let tap = |x: f64| {
-        let cos = (PI * x / REACH as f64).cos();
-        let sinc = if x == 0.0 {
-            1.0
-        } else {
-            (PI * x).sin() / (PI * x)
-        };
-        (sinc * (0.34 + 0.5 * cos + 0.16 * cos * cos)) as f32
-    };
-    let kernel = |phase: usize| {
-        let centre = (REACH - 1) as f64 + phase as f64 / PHASES as f64;
-        std::array::from_fn(|i| {
-            Lanes(std::array::from_fn(
-                |j| tap((i * LANES + j) as f64 - centre),
-            ))
-        })
-    };
+    let centre = |phase: usize| (REACH - 1) as f64 + phase as f64 / PHASES as f64;
+    let kernel = |phase| bytemuck::cast(sinc::kernel::<{ 2 * REACH }>(centre(phase), REACH));
     (0..PHASES).map(kernel).collect()
 });
 
 /// Fills `output` with `signal` at `first`, `first + step` and so on, which must all lie more than
 /// [`REACH`] from its ends.
-pub(crate) fn interpolate(signal: &[f32], first: f64, step: f64, output: &mut [f32]) {
+pub fn interpolate(signal: &[f32], first: f64, step: f64, output: &mut [f32]) {
     if step == 1.0 && first.fract() == 0.0 {
         return output.copy_from_slice(&signal[first as usize..][..output.len()]);
     }
@@ -57,6 +41,8 @@ pub(crate) fn interpolate(signal: &[f32], first: f64, step: f64, output: &mut [f
 
 #[cfg(test)]
 mod tests {
+    use std::f64::consts::PI;
+
     use super::*;
 
     #[test]
