@@ -8,7 +8,7 @@ use anecho_dsp::floats::{Floats, zeros};
 use super::alignment::{self, Start};
 use super::delay::{Arrival, DelayTracker, Finding, Observation};
 use super::echo_state::{Assessment, Assessor, EchoState, Lateness, Residue};
-use super::guard::Guard;
+use super::guard::{Guard, Heard};
 use super::input::Input;
 use super::meters::Meters;
 use super::refine::Refine;
@@ -137,11 +137,11 @@ impl Chain {
         if ends_block {
             if context.live {
                 self.update_echo_state(context);
-                self.inform_guards(context);
             }
             self.learn();
         }
         self.suppress(context, span);
+        self.guard(context, span);
         if ends_block {
             self.assess(context);
             self.track_delay(context);
@@ -225,28 +225,8 @@ impl Chain {
             let given = ring.delayed(context.lookahead, span.len());
             self.subtractor.give_estimate(index, span, given);
         }
-        if !context.live {
-            self.inform_guards(context);
-        }
-        let limits = context.live && !self.subtractor.is_plain();
-        for (index, guard) in self.guards.iter_mut().enumerate() {
-            let echo = &self.echo_state.reports()[index];
-            let output = self.subtractor.subtract(index, span, echo, guard.report());
-            if limits {
-                guard.limit(
-                    &context.input.microphones[index],
-                    context.lookahead,
-                    span,
-                    output,
-                );
-            }
-        }
-    }
-
-    fn inform_guards(&mut self, context: &Context) {
-        for (index, guard) in self.guards.iter_mut().enumerate() {
-            let powers = self.subtractor.measure(index);
-            guard.observe(powers, &self.echo_state.reports()[index], context.live);
+        for (index, echo) in self.echo_state.reports().iter().enumerate() {
+            (self.subtractor).subtract(index, span, echo, self.guards[index].report());
         }
     }
 
@@ -288,10 +268,21 @@ impl Chain {
             });
             let linear = subtractor.output(index);
             (self.suppressor).process(index, linear, span, context.live, evidence, output);
-            if !subtractor.is_plain() {
-                let (ring, output) = (&context.input.microphones[index], &mut output[span.clone()]);
-                self.guards[index].check(ring, context.lookahead, context.live, output);
-            }
+        }
+    }
+
+    fn guard(&mut self, context: &Context, span: &Range<usize>) {
+        if self.subtractor.is_plain() {
+            return;
+        }
+        for (index, (guard, output)) in self.guards.iter_mut().zip(&mut self.outputs).enumerate() {
+            let heard = Heard {
+                microphone: &context.input.microphones[index],
+                lookahead: context.lookahead,
+                powers: self.subtractor.heard_powers(index),
+                divergence_score: self.echo_state.reports()[index].divergence_score,
+            };
+            guard.process(&heard, span, context.live, output);
         }
     }
 

@@ -1,4 +1,8 @@
 //! Would this output be worse than the microphone?
+//!
+//! The guard is the last stage. Outside Live mode the suppressor's output is a block late, so the
+//! guard has seen the microphone's next block by then. It mends the output at once, and its report
+//! stops the subtractor from doing more harm.
 
 mod harm;
 mod level;
@@ -13,7 +17,17 @@ use self::level::LevelCheck;
 use self::live::{PeakLimiter, follow_silence};
 use crate::Format;
 use crate::powers::Powers;
-use crate::reports::{EchoReport, GuardReport};
+use crate::reports::GuardReport;
+
+/// What the guard holds one microphone's output against.
+pub(crate) struct Heard<'a> {
+    /// The microphone, of which the slot has yet to see the last `lookahead` samples.
+    pub microphone: &'a Ring,
+    pub lookahead: usize,
+    /// Of the subtractor's last whole block.
+    pub powers: Powers,
+    pub divergence_score: f32,
+}
 
 /// One microphone's.
 #[derive(Clone, Copy)]
@@ -34,33 +48,20 @@ impl Guard {
         }
     }
 
+    /// For the subtractor's next block.
     pub fn report(&self) -> GuardReport {
         self.harm.report()
     }
 
-    /// Weighs a finished block.
-    pub fn observe(&mut self, powers: Powers, echo: &EchoReport, live: bool) {
-        self.harm
-            .observe(powers, echo.divergence_score, live, self.format);
-    }
-
-    /// In Live mode, limits `span` of the subtractor's output.
-    pub fn limit(
-        &mut self,
-        ring: &Ring,
-        lookahead: usize,
-        span: &Range<usize>,
-        output: &mut [f32],
-    ) {
-        let heard = ring.delayed(lookahead, span.end);
-        self.limiter
-            .limit(heard, &mut output[span.clone()], self.format);
-    }
-
-    /// Holds the suppressor's latest output to the microphone, which ends `lookahead` before the end
-    /// of its ring.
-    pub fn check(&mut self, ring: &Ring, lookahead: usize, live: bool, output: &mut [f32]) {
+    /// Checks `span` of a block of `output`.
+    pub fn process(&mut self, heard: &Heard, span: &Range<usize>, live: bool, output: &mut [f32]) {
+        let (ring, lookahead, output) =
+            (heard.microphone, heard.lookahead, &mut output[span.clone()]);
+        if span.end == self.format.block() {
+            (self.harm).observe(heard.powers, heard.divergence_score, live, self.format);
+        }
         if live {
+            (self.limiter).limit(ring.delayed(lookahead, span.end), output, self.format);
             follow_silence(ring, lookahead, output);
         } else {
             (self.level).apply(ring, lookahead, self.harm.finds_harm(), output);

@@ -150,24 +150,14 @@ impl Subtractor {
         microphone.is_given = true;
     }
 
-    /// Measures a microphone's finished block.
-    pub fn measure(&mut self, index: usize) -> Powers {
-        let (microphone, channel) = (
-            &mut self.microphones[index],
-            &self.filters.channels()[index],
-        );
-        microphone.powers = Powers::of(&channel.microphone, &microphone.estimate);
-        microphone.powers
-    }
-
-    /// Writes `span` of a microphone's output, and returns the block.
+    /// Writes `span` of a microphone's output.
     pub fn subtract(
         &mut self,
         index: usize,
         span: &Range<usize>,
         echo: &EchoReport,
         guard: GuardReport,
-    ) -> &mut [f32] {
+    ) {
         let (microphone, plain) = (&mut self.microphones[index], self.filters.is_plain());
         if span.start == 0 {
             // Subtracting would only add a copy of the talker who leaks into the reference.
@@ -180,7 +170,9 @@ impl Subtractor {
         }
         let heard = &self.filters.channels()[index].microphone;
         (microphone.fade).subtract(heard, &microphone.estimate, span, &mut microphone.output);
-        &mut microphone.output
+        if span.end == heard.len() {
+            microphone.powers = Powers::of(heard, &microphone.estimate);
+        }
     }
 
     fn crossfade(&mut self, span: &Range<usize>, echoes: &[EchoReport]) {
