@@ -468,6 +468,7 @@ impl Chain {
     fn reset_now(&mut self) {
         self.delay.forget();
         self.subtractor.forget();
+        self.refine.forget();
         self.echo_state.forget();
         self.suppressor.forget();
         self.guards.iter_mut().for_each(Guard::forget);

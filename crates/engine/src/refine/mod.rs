@@ -14,6 +14,8 @@ mod recording;
 mod response;
 mod scratch;
 mod shares;
+#[cfg(test)]
+mod tests;
 
 use self::job::Plan;
 pub(crate) use self::job::{Job, Task, run_in_turn};
@@ -42,6 +44,8 @@ pub(crate) struct Refine {
     stage: Stage,
     /// The worker provides it with the first job.
     recording: Option<Box<Recording>>,
+    /// Nothing is recorded until the first job's deadline, when a new engine gets its recording.
+    has_started: bool,
     /// Blocks since the last job was sent.
     blocks: usize,
     /// Whether it learns from the current block.
@@ -58,6 +62,7 @@ impl Refine {
             format,
             stage: Stage::Idle(Job::default()),
             recording: None,
+            has_started: false,
             blocks: usize::MAX,
             learns: false,
             is_spoilt: false,
@@ -111,7 +116,7 @@ impl Refine {
             if self.recording.is_none() {
                 self.recording = job.spare_recording.take();
             }
-            self.stage = Stage::Idle(job);
+            (self.stage, self.has_started) = (Stage::Idle(job), true);
         }
         let job = match &mut self.stage {
             Stage::Idle(job) if is_due && self.learns && !self.is_spoilt => Some(job),
@@ -130,7 +135,7 @@ impl Refine {
         echoes: &[EchoReport],
     ) {
         match &mut self.recording {
-            Some(recording) if self.learns => {
+            Some(recording) if self.learns && self.has_started => {
                 recording.push(references, microphones, filters, echoes)
             }
             _ => self.interrupt(),
@@ -148,6 +153,19 @@ impl Refine {
     pub fn restart(&mut self) {
         (self.generation, self.is_spoilt) = (self.generation.wrapping_add(1), true);
         self.interrupt();
+    }
+
+    /// Starts over, on the timetable of a new engine, so that the output is a new engine's too.
+    pub fn forget(&mut self) {
+        self.restart();
+        (self.blocks, self.has_started) = (usize::MAX, false);
+        self.stage = match std::mem::replace(&mut self.stage, Stage::Away) {
+            Stage::Idle(mut job) | Stage::Ordered(mut job) | Stage::Done(mut job) => {
+                job.recording.iter_mut().for_each(|stale| stale.restart());
+                Stage::Idle(job)
+            }
+            Stage::Away => Stage::Away,
+        };
     }
 
     pub fn take_job(&mut self) -> Option<Job> {
