@@ -25,7 +25,10 @@ impl Ratios {
         if !filter.active {
             return;
         }
-        self.share_beyond_tail = filter.shape.share_beyond_tail;
+        // The shape is unknown for a while after a change of path, which leaves the room as long.
+        if filter.shape.onset.is_some() {
+            self.share_beyond_tail = filter.shape.share_beyond_tail;
+        }
         if filter.is_refined {
             self.refine_gain_db = filter.refine_gain_db;
         }
