@@ -6,6 +6,7 @@
 
 mod clarity;
 mod convolve;
+mod drawn_room;
 mod level;
 mod music;
 mod random;
@@ -16,6 +17,7 @@ mod time;
 
 pub use clarity::direct_to_reverberant_db;
 pub use convolve::convolve;
+pub use drawn_room::DrawnRoom;
 pub use level::{at_level, difference, gain, level_db, mix, power, ratio_db};
 pub use music::{music, sung_note};
 pub use random::{Random, noise};

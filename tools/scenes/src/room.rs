@@ -25,6 +25,8 @@ pub struct Room {
     /// Image sources are exact for this long, at a cost that grows with its cube. Only they give
     /// the room's modes, and the likeness between neighbouring microphones.
     pub exact_seconds: f32,
+    /// Below 1 for a loudspeaker that faces away from the microphone, or is behind something.
+    pub direct_gain: f32,
 }
 
 /// `count` microphones, `spacing` metres apart along the room's first axis.
@@ -49,10 +51,11 @@ impl Room {
             size,
             reverb_seconds,
             exact_seconds: 0.05,
+            direct_gain: 1.0,
         }
     }
 
-    /// The impulse response, `seconds` long. The direct sound has a gain of 1 at one metre.
+    /// The impulse response, `seconds` long. The direct sound has `direct_gain` at one metre.
     pub fn response(
         &self,
         rate: u32,
@@ -74,6 +77,16 @@ impl Room {
                     }
                 }
             }
+        }
+        if self.direct_gain != 1.0 {
+            let offsets = [0, 1, 2].map(|i| f64::from(loudspeaker[i]) - f64::from(microphone[i]));
+            let distance = offsets.iter().map(|x| x * x).sum::<f64>().sqrt();
+            let arrival = distance / f64::from(SPEED_OF_SOUND) * f64::from(rate);
+            add_pulse(
+                &mut response,
+                arrival,
+                f64::from(self.direct_gain - 1.0) / distance,
+            );
         }
         high_pass(&mut response, rate);
         response

@@ -60,7 +60,7 @@ fn finds_the_delay_with_distant_microphones_in_a_live_room() {
             &linear(),
             &Prior::default(),
         );
-        engine.process(&mut microphones, &[&far]);
+        engine.process_and_refine(&mut microphones, &[&far]);
         assert_near(
             ms,
             engine.snapshot().a.delay_ms.expect("a delay was found"),

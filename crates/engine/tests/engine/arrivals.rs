@@ -79,7 +79,7 @@ fn gives_each_microphone_its_own_delay() {
         let format = Format::new(RATE, 3, 1).unwrap();
         let mut engine = Engine::new(format, &linear(), &Prior::default());
         let mut outputs = heard.clone();
-        engine.process(&mut outputs, &[&far]);
+        engine.process_and_refine(&mut outputs, &[&far]);
         for (heard, output) in heard.iter().zip(&outputs) {
             let [heard, output] = [heard, output].map(|x| scenes::span(x, RATE, 11.0, 14.0));
             assert_at_least(ms, scenes::ratio_db(heard, output), 25.0);
@@ -139,7 +139,7 @@ fn never_adapts_toward_a_talker_who_leaks_into_the_reference() {
         let scene = Scene::new(&scenes::mix(&[&you, &spill(&me, 2)]), spill(&you, 0));
         let scene = scene.with_talker(&me, 0.0..24.0);
         for settings in [linear(), Settings::default()] {
-            let take = scene.play_refined(&settings);
+            let take = scene.play(&settings);
             let (my_turn, your_turn) = if first { (16.0, 20.0) } else { (20.0, 16.0) };
             assert_at_least(first, take.voice_db(my_turn + 0.3..my_turn + 4.0), 25.0);
             assert_at_least(first, take.erle_db(your_turn + 0.5..your_turn + 3.9), 20.0);

@@ -87,10 +87,11 @@ fn a_reset_does_not_click_and_forgets_the_room() {
 
 #[test]
 fn the_tail_can_change_at_every_position_of_the_partition_ring() {
-    // 20 partitions of 96 samples, and a change every 21 blocks.
+    // 20 partitions of 96 samples, and a change every 21 blocks. Refine is off, since it starts
+    // over at each change.
     let scene = Scene::far_end(10.0);
     let with_tail = |ms| {
-        let mut settings = linear();
+        let mut settings = unrefined();
         settings.a.tail_ms = ms;
         settings
     };
@@ -216,7 +217,7 @@ fn the_monitor_solo_and_bypass_carry_what_they_name() {
             &Prior::default(),
         );
         let mut outputs = microphones.clone();
-        engine.process(&mut outputs, &[&far]);
+        engine.process_and_refine(&mut outputs, &[&far]);
         outputs.map(|output| output[engine.latency()..].to_vec())
     };
     let assert_same = |output: &[f32], expected: &[f32]| {

@@ -6,9 +6,11 @@ use anecho_scenes as scenes;
 use crate::support::*;
 
 /// In dB: the ERLE without and with suppression, and the voice that the suppressor then lets by.
-fn figures(scene: &Scene) -> [f32; 3] {
-    let [linear, suppressed] =
-        [linear(), Settings::default()].map(|settings| scene.play(&settings));
+fn figures(scene: &Scene, refine: bool) -> [f32; 3] {
+    let [linear, suppressed] = [linear(), Settings::default()].map(|mut settings| {
+        settings.a.refine = refine;
+        scene.play(&settings)
+    });
     [
         linear.erle_db(4.0..7.0),
         suppressed.erle_db(4.0..7.0),
@@ -23,17 +25,18 @@ fn conversation() -> Scene {
 #[track_caller]
 fn assert_alike(
     what: impl std::fmt::Debug + Copy,
-    scene: &Scene,
+    figures: [f32; 3],
     expected: [f32; 3],
     tolerances: [f32; 3],
 ) {
-    for (index, (figure, expected)) in figures(scene).into_iter().zip(expected).enumerate() {
+    for (index, (figure, expected)) in figures.into_iter().zip(expected).enumerate() {
         assert_near((what, index), figure, expected, tolerances[index]);
     }
 }
 
 #[test]
 fn does_as_well_at_every_rate() {
+    const LEAST: [f32; 3] = [28.0, 40.0, 20.0];
     // The scene is made at the lowest rate, so that all rates have the same band to cancel.
     let scene = conversation();
     let at_rate = |rate| {
@@ -45,21 +48,29 @@ fn does_as_well_at_every_rate() {
             near: convert(&scene.near),
         }
     };
-    let expected = figures(&at_rate(48_000));
-    for (figure, least) in expected.into_iter().zip([28.0, 40.0, 20.0]) {
+    for rate in [16_000, 44_100, 48_000, 96_000] {
+        for (figure, least) in figures(&at_rate(rate), true).into_iter().zip(LEAST) {
+            assert_at_least(rate, figure, least);
+        }
+    }
+
+    // Refine is off from here on: how much it adds differs by 4 dB between the rates.
+    let expected = figures(&at_rate(48_000), false);
+    for (figure, least) in expected.into_iter().zip(LEAST) {
         assert_at_least("48 kHz", figure, least);
     }
     for rate in [16_000, 44_100, 96_000, 192_000] {
         // At 16 kHz the network leaves about as much echo as there is noise, which costs 3 dB.
         let suppressed = if rate == 16_000 { 3.5 } else { 2.0 };
-        assert_alike(rate, &at_rate(rate), expected, [2.0, suppressed, 3.0]);
+        let figures = figures(&at_rate(rate), false);
+        assert_alike(rate, figures, expected, [2.0, suppressed, 3.0]);
     }
 }
 
 #[test]
 fn does_as_well_at_every_level() {
     let scene = conversation();
-    let expected = figures(&scene);
+    let expected = figures(&scene, true);
     for (reference_db, microphone_db) in [(-40.0, 0.0), (0.0, -40.0), (-20.0, 0.0), (30.0, 30.0)] {
         let scaled = Scene {
             rate: RATE,
@@ -67,6 +78,7 @@ fn does_as_well_at_every_level() {
             echo: scenes::gain(&scene.echo, microphone_db),
             near: scenes::gain(&scene.near, microphone_db),
         };
-        assert_alike((reference_db, microphone_db), &scaled, expected, [2.0; 3]);
+        let figures = figures(&scaled, true);
+        assert_alike((reference_db, microphone_db), figures, expected, [2.0; 3]);
     }
 }

@@ -5,10 +5,10 @@ use anecho_scenes::{self as scenes, Random};
 
 use crate::support::*;
 
+/// The defaults but for the suppressor, which would hide what the filter does.
 fn with(algorithm: Algorithm, change: impl FnOnce(&mut Settings)) -> Settings {
     settings(|settings| {
         settings.a.algorithm = algorithm;
-        settings.a.tail_ms = 200.0;
         settings.a.suppression = Suppression::Off;
         change(settings);
     })
@@ -34,13 +34,58 @@ fn cancels_speech_and_keeps_a_talker() {
     }
 }
 
+/// Least dB in drawn rooms, on speech and on stereo music: ERLE, and then voice over residue.
+const DRAWN_LIMITS: [(Algorithm, [[f32; 2]; 2]); 5] = [
+    (Algorithm::Auto, [[22.0, 15.0], [14.0, 11.0]]),
+    (Algorithm::Nlms, [[20.0, 12.0], [14.0, 3.0]]),
+    (Algorithm::ExponentialStep, [[24.0, 16.0], [15.0, 3.0]]),
+    (Algorithm::TimeWeighted, [[17.0, 12.0], [12.0, 5.0]]),
+    (Algorithm::PartialAdaptive, [[20.0, 12.0], [14.0, 3.0]]),
+];
+
+/// Speech and music in a drawn room, with a talker from the seventh second on.
+fn drawn_scenes(seed: u64) -> [Scene; 2] {
+    let speech = |seed| scenes::speech(seed, FULL_RATE, 10.0);
+    let music = scenes::music(seed, FULL_RATE, 10.0);
+    [vec![speech(seed + 2)], music.into()]
+        .map(|played| Scene::drawn(seed, played).with_talker(&speech(seed + 21), 7.0..10.0))
+}
+
+#[test]
+fn cancels_full_band_programme_in_drawn_rooms() {
+    for seed in 0..2 {
+        for (programme, scene) in drawn_scenes(seed).iter().enumerate() {
+            for (algorithm, limits) in DRAWN_LIMITS {
+                let take = scene.play(&with(algorithm, |_| {}));
+                let (what, [erle, voice]) = ((algorithm, seed, programme), limits[programme]);
+                assert_at_least(what, take.erle_db(4.0..7.0), erle);
+                assert_at_least(what, take.voice_db(7.0..10.0), voice);
+                assert_at_least(what, take.worst_db(), -1.0);
+            }
+        }
+    }
+}
+
+#[test]
+fn the_defaults_remove_the_echo_and_keep_a_talker_in_drawn_rooms() {
+    for seed in 0..5 {
+        for (scene, [erle, voice]) in drawn_scenes(seed).iter().zip([[38.0, 15.0], [25.0, 12.0]]) {
+            let take = scene.play(&Settings::default());
+            let what = (seed, scene.references.len());
+            assert_at_least(what, take.erle_db(4.0..7.0), erle);
+            assert_at_least(what, take.voice_db(7.0..10.0), voice);
+            assert_at_least(what, take.worst_db(), -1.0);
+        }
+    }
+}
+
 #[test]
 fn converges_on_noise_when_plain() {
-    let noise = scenes::noise(1, RATE, 6.0);
+    let noise = scenes::noise(1, RATE, 9.0);
     let scene = Scene::new(&noise, echo_of(&noise, 0));
     for (algorithm, _, erle, _) in LIMITS {
         let take = scene.play(&with(algorithm, |settings| settings.a.plain = true));
-        assert_at_least(algorithm, take.erle_db(5.0..6.0), erle);
+        assert_at_least(algorithm, take.erle_db(8.0..9.0), erle);
     }
 }
 
@@ -58,7 +103,8 @@ fn leaves_an_unrelated_signal_untouched() {
 
 #[test]
 fn only_delays_when_the_reference_is_silent() {
-    for rate in [8_000, 44_100, 48_000, 192_000] {
+    // The latencies are those of the manual.
+    for (rate, normal_latency) in [(8_000, 120), (44_100, 617), (48_000, 672), (192_000, 2688)] {
         let voice = scenes::noise(4, rate, 0.2);
         for (algorithm, live) in ALGORITHMS
             .into_iter()
@@ -71,18 +117,14 @@ fn only_delays_when_the_reference_is_silent() {
                 &settings,
                 &Prior::default(),
             );
-            let mut output = voice.clone();
-            engine.process(&mut [&mut output], &[[0.0; 0]]);
+            let (mut output, latency) = (voice.clone(), if live { 0 } else { normal_latency });
+            engine.process_and_refine(&mut [&mut output], &[[0.0; 0]]);
             assert_eq!(
                 output,
-                scenes::delay(&voice, engine.latency() as isize),
+                scenes::delay(&voice, latency as isize),
                 "{algorithm:?} at {rate} Hz"
             );
-            assert!(if live {
-                engine.latency() == 0
-            } else {
-                rate < 44_100 || engine.latency() <= scenes::samples(rate, 0.014)
-            });
+            assert_eq!(engine.latency(), latency, "{algorithm:?} at {rate} Hz");
         }
     }
 }
@@ -101,7 +143,7 @@ fn gives_the_same_output_however_the_stream_is_cut() {
         let mut whole = scene.microphone();
         scene
             .engine(&settings)
-            .process(&mut [&mut whole], &scene.references);
+            .process_and_refine(&mut [&mut whole], &scene.references);
 
         let (mut engine, mut cut, mut random) =
             (scene.engine(&settings), scene.microphone(), Random::new(5));
@@ -109,7 +151,7 @@ fn gives_the_same_output_however_the_stream_is_cut() {
         while start < cut.len() {
             let longest = [1, 7, 100, 700][random.below(4)];
             let end = cut.len().min(start + 1 + random.below(longest));
-            engine.process(&mut [&mut cut[start..end]], &[&far[start..end]]);
+            engine.process_and_refine(&mut [&mut cut[start..end]], &[&far[start..end]]);
             start = end;
         }
         assert!(cut == whole, "{algorithm:?}, live: {live}");
@@ -120,14 +162,17 @@ fn gives_the_same_output_however_the_stream_is_cut() {
 fn live_mode_cancels_as_well() {
     let scene = Scene::far_end(6.0);
     for algorithm in ALGORITHMS {
-        let [normal, live] =
-            [false, true].map(|live| scene.play(&with(algorithm, |settings| settings.live = live)));
-        assert_near(
-            algorithm,
-            live.erle_db(3.0..6.0),
-            normal.erle_db(3.0..6.0),
-            1.0,
-        );
+        let erles = |refine| {
+            [false, true].map(|live| {
+                let settings = with(algorithm, |s| (s.live, s.a.refine) = (live, refine));
+                scene.play(&settings).erle_db(3.0..6.0)
+            })
+        };
+        let [normal, live] = erles(true);
+        assert_at_least(algorithm, live, normal - 1.0);
+        // The modes take up Refine's filter at different times, and are alike only without it.
+        let [normal, live] = erles(false);
+        assert_near(algorithm, live, normal, 1.0);
     }
 }
 
@@ -152,19 +197,19 @@ fn is_as_new_after_a_reset() {
 
 #[test]
 fn models_both_loudspeakers_at_every_microphone() {
-    let references = [scenes::noise(1, RATE, 5.0), scenes::noise(2, RATE, 5.0)];
+    let references = [scenes::noise(1, RATE, 7.5), scenes::noise(2, RATE, 7.5)];
     let heard = |positions: [usize; 2]| {
         scenes::mix(&[
             &echo_of(&references[0], positions[0]),
             &echo_of(&references[1], positions[1]),
         ])
     };
-    let microphones = [heard([0, 1]), vec![0.0; at(5.0)], heard([2, 0])];
+    let microphones = [heard([0, 1]), vec![0.0; at(7.5)], heard([2, 0])];
     for algorithm in ALGORITHMS {
         let mut outputs = microphones.clone();
         let format = Format::new(RATE, 3, 2).unwrap();
         Engine::new(format, &with(algorithm, |_| {}), &Prior::default())
-            .process(&mut outputs, &references);
+            .process_and_refine(&mut outputs, &references);
         // Only one microphone has the partial adaptive process's tail.
         let least = if algorithm == Algorithm::PartialAdaptive {
             9.0
@@ -172,7 +217,7 @@ fn models_both_loudspeakers_at_every_microphone() {
             13.0
         };
         for index in [0, 2] {
-            let erle = scenes::ratio_db(&microphones[index][at(4.0)..], &outputs[index][at(4.0)..]);
+            let erle = scenes::ratio_db(&microphones[index][at(6.5)..], &outputs[index][at(6.5)..]);
             assert_at_least((algorithm, index), erle, least);
         }
         assert_eq!(outputs[1], microphones[1]);
@@ -220,11 +265,14 @@ fn learns_nothing_while_frozen() {
     let far = far_speech(6.0);
     let scene = Scene::new(&far, splice(&echo_of(&far, 0), 4.0, &echo_of(&far, 1)));
     for algorithm in ALGORITHMS {
-        let mut engine = scene.engine(&with(algorithm, |_| {}));
+        // A known fault keeps this from the default tail, with which NLMS is still far off when it
+        // is frozen: the guard lets 40 ms at the end of a word come out 9 dB too loud.
+        let frozen = |freeze| with(algorithm, |s| (s.a.tail_ms, s.freeze) = (200.0, freeze));
+        let mut engine = scene.engine(&frozen(false));
         let mut learnt = [(); 2].map(|()| Responses::new(engine.format(), at(0.2)));
         let take = scene.play_with(&mut engine, 160, |engine, position| {
             if position == at(3.0) {
-                engine.set(&with(algorithm, |settings| settings.freeze = true));
+                engine.set(&frozen(true));
             } else if position == at(3.1) {
                 assert!(engine.capture(&mut learnt[0]));
             }

@@ -92,10 +92,13 @@ fn a_tail_that_is_too_short_is_reported() {
     let far = far_speech(10.0);
     let scene = Scene::new(&far, scenes::convolve(&far, &response(RATE, 0, 0.7)));
     for (tail_ms, too_short) in [(40.0, true), (150.0, true), (600.0, false)] {
-        let take = scene.play(&settings(|settings| settings.a.tail_ms = tail_ms));
-        assert_eq!(
-            take.snapshot.trouble.tail_too_short, too_short,
-            "{tail_ms} ms"
-        );
+        let mut engine = scene.engine(&settings(|settings| settings.a.tail_ms = tail_ms));
+        scene.play_with(&mut engine, at(0.1), |engine, position| {
+            let is_reported = engine.snapshot().trouble.tail_too_short;
+            assert!(
+                position < at(4.0) || is_reported == too_short,
+                "{tail_ms} ms, at sample {position}"
+            );
+        });
     }
 }

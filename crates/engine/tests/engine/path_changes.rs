@@ -64,7 +64,7 @@ fn a_microphone_that_falls_silent_gives_silence_at_once() {
 fn a_gate_before_it_causes_no_burst() {
     let mut scene = Scene::far_end(9.0);
     for second in [5.0, 6.25, 7.5] {
-        // It closes by 40 dB within 2 ms, just before a window of `worst_db` starts.
+        // It closes by 40 dB within 2 ms.
         for (n, sample) in scene.echo[at(second - 0.002)..at(second + 0.25)]
             .iter_mut()
             .enumerate()

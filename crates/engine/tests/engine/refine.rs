@@ -13,10 +13,10 @@ fn karaoke(seconds: f32) -> Scene {
 fn frees_a_singer_from_the_music_in_both_modes_and_says_so() {
     let scene = karaoke(14.0);
     for live in [false, true] {
-        let mut settings = linear();
-        settings.live = live;
-        let [without, with] =
-            [Scene::play, Scene::play_refined].map(|play| play(&scene, &settings));
+        let [without, with] = [unrefined(), linear()].map(|mut settings| {
+            settings.live = live;
+            scene.play(&settings)
+        });
         assert_at_least(
             live,
             with.voice_db(8.0..14.0),
@@ -37,7 +37,7 @@ fn removes_a_click_that_leaks_from_headphones() {
     let scene = Scene::new(&click, scenes::at_level(&echo_of(&click, 0), -43.0));
     let take = scene
         .with_talker(&near_speech(14.0), 0.0..14.0)
-        .play_refined(&linear());
+        .play(&linear());
     assert_at_least("voice", take.voice_db(8.0..14.0), 30.0);
 }
 
@@ -46,7 +46,7 @@ fn leaves_a_singer_with_headphones_untouched() {
     for seed in 1..4 {
         let mut scene = Scene::music(seed, 12.0).with_talker(&song(12.0), 0.0..12.0);
         scene.echo.fill(0.0);
-        let take = scene.play_refined(&Settings::default());
+        let take = scene.play(&Settings::default());
         assert!(take.output[..at(11.9)] == scene.near[..at(11.9)], "{seed}");
     }
 }
@@ -67,8 +67,7 @@ fn costs_nothing_where_the_room_moves_or_the_volume_changes() {
     .enumerate()
     {
         let scene = Scene::new(&far, echo);
-        let [without, with] =
-            [Scene::play, Scene::play_refined].map(|play| play(&scene, &linear()));
+        let [without, with] = [unrefined(), linear()].map(|settings| scene.play(&settings));
         for span in [8.0..9.0, 9.0..13.0] {
             assert_at_least(
                 (index, &span),
@@ -82,15 +81,15 @@ fn costs_nothing_where_the_room_moves_or_the_volume_changes() {
 #[test]
 fn repeats_exactly_however_the_stream_is_cut_and_whenever_the_work_is_done() {
     let scene = karaoke(5.0);
-    let expected = scene.play_refined(&linear()).output;
-    assert!(expected != scene.play(&linear()).output);
+    let expected = scene.play(&linear()).output;
+    assert!(expected != scene.play(&unrefined()).output);
 
     let (mut engine, mut whole) = (scene.engine(&linear()), [scene.microphone()]);
     engine.process_and_refine(&mut whole, &scene.references);
     assert!(whole[0][engine.latency()..] == expected[..at(5.0) - engine.latency()]);
     let longest = engine.longest_exact_call();
     for piece in [7, longest] {
-        let take = scene.play_with(&mut scene.engine(&linear()), piece, |engine, _| {
+        let take = scene.play_unserved(&mut scene.engine(&linear()), piece, |engine, _| {
             serve_refine(engine)
         });
         assert!(take.output == expected, "{piece}");
@@ -100,9 +99,9 @@ fn repeats_exactly_however_the_stream_is_cut_and_whenever_the_work_is_done() {
 #[test]
 fn a_worker_that_falls_behind_costs_only_the_improvement() {
     let scene = karaoke(14.0);
-    let without = scene.play(&linear()).voice_db(6.0..14.0);
+    let without = scene.play(&unrefined()).voice_db(6.0..14.0);
     for seconds in [0.8, 3.0] {
-        let take = scene.play_with(&mut scene.engine(&linear()), 160, |engine, position| {
+        let take = scene.play_unserved(&mut scene.engine(&linear()), 160, |engine, position| {
             assert!(engine.is_settled());
             if position % at(seconds) == 0 {
                 serve_refine(engine);
@@ -110,6 +109,13 @@ fn a_worker_that_falls_behind_costs_only_the_improvement() {
         });
         assert_at_least(seconds, take.voice_db(6.0..14.0), without - 0.5);
     }
+}
+
+#[test]
+fn an_engine_that_is_never_served_cancels_as_with_refine_off() {
+    let scene = karaoke(3.0);
+    let unserved = scene.play_unserved(&mut scene.engine(&linear()), 160, |_, _| {});
+    assert!(unserved.output == scene.play(&unrefined()).output);
 }
 
 #[test]
@@ -121,7 +127,7 @@ fn has_no_work_while_off_frozen_or_with_a_papers_algorithm() {
         |s| (s.a.algorithm, s.a.tail_ms) = (Algorithm::Nlms, 20.0),
     ];
     for change in changes {
-        scene.play_with(&mut scene.engine(&settings(change)), 160, |engine, _| {
+        scene.play_unserved(&mut scene.engine(&settings(change)), 160, |engine, _| {
             assert!(!engine.is_refining() && engine.refinement().is_none());
         });
     }
@@ -131,7 +137,7 @@ fn has_no_work_while_off_frozen_or_with_a_papers_algorithm() {
 fn refuses_another_engines_work() {
     let scene = Scene::far_end(0.1);
     let mut engine = scene.engine(&linear());
-    scene.play_with(&mut engine, 160, |_, _| {});
+    scene.play_unserved(&mut engine, 160, |_, _| {});
     let mut other = Engine::new(
         Format::new(RATE, 2, 1).unwrap(),
         &linear(),
@@ -144,9 +150,9 @@ fn refuses_another_engines_work() {
 #[test]
 fn what_it_learns_is_captured() {
     let scene = karaoke(12.0);
-    let erle_after = |serve: fn(&mut Engine)| {
-        let mut engine = scene.engine(&linear());
-        scene.play_with(&mut engine, 160, |engine, _| serve(engine));
+    let erle_after = |settings: Settings| {
+        let mut engine = scene.engine(&settings);
+        scene.play_with(&mut engine, 160, |_, _| {});
         let mut prior = Prior::default();
         let responses = prior
             .responses
@@ -159,5 +165,5 @@ fn what_it_learns_is_captured() {
             .play_with(&mut loaded, 160, |_, _| {})
             .erle_db(0.0..4.0)
     };
-    assert_at_least("ERLE", erle_after(serve_refine), erle_after(|_| {}) + 8.0);
+    assert_at_least("ERLE", erle_after(linear()), erle_after(unrefined()) + 8.0);
 }

@@ -3,10 +3,12 @@
 use std::ops::Range;
 
 use anecho_engine::{Algorithm, Engine, Format, Prior, Settings, Snapshot, Suppression};
-use anecho_scenes::{self as scenes, Room};
+use anecho_scenes::{self as scenes, DrawnRoom, Room};
 
-/// The engine works alike at every rate, and a low one keeps the tests quick.
+/// A low rate keeps the tests of single mechanisms quick.
 pub const RATE: u32 = 16_000;
+/// The rate of the scenes in drawn rooms, whose echo fills the band.
+pub const FULL_RATE: u32 = 48_000;
 /// The echo is at -26 dBFS, so cancellation shows up to 45 dB.
 pub const NOISE_DB: f32 = -71.0;
 
@@ -28,6 +30,13 @@ pub fn settings(change: impl FnOnce(&mut Settings)) -> Settings {
 /// Subtraction only, so that the suppressor hides nothing.
 pub fn linear() -> Settings {
     settings(|settings| settings.a.suppression = Suppression::Off)
+}
+
+/// As [`linear`], with Refine off.
+pub fn unrefined() -> Settings {
+    let mut settings = linear();
+    settings.a.refine = false;
+    settings
 }
 
 pub fn at(seconds: f32) -> usize {
@@ -141,8 +150,24 @@ impl Scene {
         scene
     }
 
+    /// A drawn room, in which each loudspeaker plays a channel at [`FULL_RATE`].
+    pub fn drawn(seed: u64, references: Vec<Vec<f32>>) -> Self {
+        let room = DrawnRoom::new(seed);
+        let echoes = (references.iter().enumerate())
+            .map(|(index, played)| scenes::convolve(played, &room.response(FULL_RATE, index)));
+        let echo = echoes.fold(Vec::new(), |sum, echo| scenes::mix(&[&sum, &echo]));
+        let noise = scenes::noise(seed, FULL_RATE, echo.len() as f32 / FULL_RATE as f32 + 0.1);
+        Self {
+            rate: FULL_RATE,
+            references,
+            near: scenes::at_level(&noise[..echo.len()], NOISE_DB),
+            echo,
+        }
+    }
+
     pub fn with_talker(mut self, voice: &[f32], seconds: Range<f32>) -> Self {
-        let span = at(seconds.start)..at(seconds.end);
+        let span =
+            scenes::samples(self.rate, seconds.start)..scenes::samples(self.rate, seconds.end);
         for (near, voice) in self.near[span.clone()].iter_mut().zip(&voice[span]) {
             *near += voice;
         }
@@ -162,16 +187,22 @@ impl Scene {
         self.play_with(&mut self.engine(settings), 160, |_, _| {})
     }
 
-    /// As a program that serves Refine.
-    pub fn play_refined(&self, settings: &Settings) -> Take {
-        self.play_with(&mut self.engine(settings), 160, |engine, _| {
-            serve_refine(engine)
+    /// As a program whose worker is never late. Calls `before` with the position of each piece.
+    pub fn play_with(
+        &self,
+        engine: &mut Engine,
+        piece: usize,
+        mut before: impl FnMut(&mut Engine, usize),
+    ) -> Take {
+        self.play_unserved(engine, piece, |engine, position| {
+            before(engine, position);
+            serve_refine(engine);
         })
     }
 
-    /// Calls `before` with the position of each piece. The last `latency` samples are left silent,
-    /// so that the engine's state is that of the scene's end.
-    pub fn play_with(
+    /// Leaves Refine's work to `before`. The last `latency` samples are left silent, so that the
+    /// engine's state is that of the scene's end.
+    pub fn play_unserved(
         &self,
         engine: &mut Engine,
         piece: usize,
@@ -225,19 +256,28 @@ impl Take {
         20.0 * (product(near, output) / product(near, near)).log10()
     }
 
-    /// The microphone over the output in the worst 250 ms; negative where energy was added.
-    /// Levels count from -80 dBFS, so a burst in a quiet passage shows too.
+    /// The microphone over the output in the worst 250 ms, wherever they start; negative where
+    /// energy was added. Levels count from -80 dBFS, so a burst in a quiet passage shows too.
     pub fn worst_db(&self) -> f32 {
-        let (microphone, window) = (self.scene.microphone(), self.scene.rate as usize / 4);
-        let windows = microphone
-            .chunks_exact(window)
-            .zip(self.output.chunks_exact(window));
-        windows
-            .map(|(heard, output)| {
-                let level = |signal| (scenes::power(signal) + 1e-8).log10() as f32;
-                10.0 * (level(heard) - level(output))
-            })
-            .fold(f32::MAX, f32::min)
+        self.worst_db_every(1)
+    }
+
+    /// The same, of the windows that start every `hop` samples.
+    pub fn worst_db_every(&self, hop: usize) -> f32 {
+        let window = self.scene.rate as usize / 4;
+        let [heard, output] = [&self.scene.microphone(), &self.output].map(|signal| {
+            let mut sums = vec![0.0];
+            (signal.iter())
+                .for_each(|&x| sums.push(sums[sums.len() - 1] + f64::from(x).powi(2) + 1e-8));
+            sums
+        });
+        let ratio =
+            |end: usize| (heard[end] - heard[end - window]) / (output[end] - output[end - window]);
+        10.0 * (window..heard.len())
+            .step_by(hop)
+            .map(ratio)
+            .fold(f64::MAX, f64::min)
+            .log10() as f32
     }
 }
 

@@ -21,9 +21,10 @@ fn takes_the_echo_down_to_a_steady_noise_floor() {
 fn covers_reverberation_beyond_the_tail() {
     let far = far_speech(9.0);
     let scene = Scene::new(&far, scenes::convolve(&far, &response(RATE, 0, 0.9)));
+    // Refine is off: beside its filter, the network takes next to nothing off so long a room.
     let erle = |suppression| {
         let take = scene.play(&settings(|s| {
-            (s.a.tail_ms, s.a.suppression) = (100.0, suppression)
+            (s.a.tail_ms, s.a.suppression, s.a.refine) = (100.0, suppression, false)
         }));
         take.erle_db(5.0..9.0)
     };
@@ -73,7 +74,8 @@ fn lets_a_soft_talker_interrupt() {
 fn live_mode_suppresses_the_echo_and_spares_the_talker() {
     let live = settings(|settings| settings.live = true);
     let scene = Scene::far_end(12.0).with_talker(&near_speech(12.0), 8.0..12.0);
-    let [suppressed, subtracted] = [live, linear()].map(|settings| scene.play(&settings));
+    // The measure is subtraction with Refine off, since Refine leaves only 8 dB above the noise.
+    let [suppressed, subtracted] = [live, unrefined()].map(|settings| scene.play(&settings));
     let gained = suppressed.erle_db(4.0..8.0) - subtracted.erle_db(4.0..8.0);
     assert_at_least("echo", gained, 7.0);
     assert_at_least("voice", suppressed.voice_db(8.0..12.0), 26.0);
@@ -98,10 +100,12 @@ fn covers_a_microphone_that_is_limited_softly() {
     }
     // Just after a talker, the distortion could pass for more of them.
     let scene = scene.with_talker(&near_speech(10.0), 6.0..7.9);
-    let take = scene.play(&Settings::default());
-    assert_at_least("ERLE", take.erle_db(8.0..9.0), 42.0);
-    // The loudest peak distorts for 50 ms, and passes for a knock. Subtraction alone gives 24 dB.
-    assert_at_least("with the peak", take.erle_db(8.0..10.0), 30.0);
+    for (refine, least, with_peak) in [(true, 41.0, 29.0), (false, 42.0, 30.0)] {
+        let take = scene.play(&settings(|settings| settings.a.refine = refine));
+        assert_at_least(refine, take.erle_db(8.0..9.0), least);
+        // The loudest peak distorts for 50 ms, and passes for a knock. Subtraction gives 24 dB.
+        assert_at_least(refine, take.erle_db(8.0..10.0), with_peak);
+    }
 }
 
 #[test]
@@ -155,7 +159,7 @@ fn keeps_the_words_over_a_loudspeaker_that_compresses() {
     let played: Vec<f32> = far.iter().map(compress).collect();
     let echo = scenes::at_level(&echo_of(&played, 0), scenes::level_db(&echo_of(&far, 0)));
     let scene = Scene::new(&far, echo).with_talker(&near_speech(12.0), 8.0..11.8);
-    let [subtracted, take] = [linear(), Settings::default()].map(|s| scene.play_refined(&s));
+    let [subtracted, take] = [linear(), Settings::default()].map(|s| scene.play(&s));
     assert_at_least(
         "echo",
         take.erle_db(4.0..8.0),
@@ -172,19 +176,19 @@ fn is_no_worse_than_the_bare_microphone_with_a_faint_echo() {
         Scene::new(&feed, bleed).with_talker(&voice, 0.0..12.0)
     };
     let (spoken, sung) = (scene(near_speech(12.0)), scene(song(12.0)));
-    let takes = [&spoken, &sung].map(|scene| scene.play_refined(&Settings::default()));
+    let takes = [&spoken, &sung].map(|scene| scene.play(&Settings::default()));
     assert_eq!(takes.each_ref().map(lost_share), [0.0; 2]);
     assert_at_least("speech", takes[0].voice_db(0.0..11.8), 29.5);
     assert_at_least("song", takes[1].voice_db(0.0..10.0), 29.5);
     // From 10 s the singer holds a pitch of the music, part of which the filter itself cancels.
-    let subtracted = sung.play_refined(&linear()).voice_db(10.0..11.8);
+    let subtracted = sung.play(&linear()).voice_db(10.0..11.8);
     assert_at_least("unison", takes[1].voice_db(10.0..11.8), subtracted - 1.0);
 }
 
 #[test]
 fn does_not_spoil_what_refine_has_won() {
     let scene = Scene::music(1, 14.0).with_talker(&song(14.0), 0.0..14.0);
-    let [subtracted, take] = [linear(), Settings::default()].map(|s| scene.play_refined(&s));
+    let [subtracted, take] = [linear(), Settings::default()].map(|s| scene.play(&s));
     assert_at_least(
         "voice",
         take.voice_db(8.0..13.8),

@@ -11,7 +11,6 @@ use crate::support::*;
 fn troubles(scene: &Scene, settings: &Settings) -> Vec<Trouble> {
     let mut seen = Vec::new();
     scene.play_with(&mut scene.engine(settings), 800, |engine, position| {
-        serve_refine(engine);
         let trouble = engine.snapshot().trouble;
         if position > at(0.5) && trouble != Trouble::default() && !seen.contains(&trouble) {
             seen.push(trouble);
@@ -82,7 +81,7 @@ fn a_hall_is_reported_under_a_singer_and_a_room_is_not() {
         );
         let take = scene
             .with_talker(&song(16.0), 0.0..16.0)
-            .play_refined(&Settings::default());
+            .play(&Settings::default());
         assert_eq!(take.snapshot.trouble.tail_too_short, too_short);
     }
 }

@@ -50,7 +50,7 @@ fn the_first_250_ms_of_programme_lose_20_db() {
             (settings.a.algorithm, settings.a.suppression) = (algorithm, Suppression::Off);
             let mut engine = Engine::new(studio.format(), &settings, &prior);
             let mut outputs = [0, 1].map(|i| mix(&[&echo[i], &noises[i]]));
-            engine.process(&mut outputs, &programme);
+            engine.process_and_refine(&mut outputs, &programme);
 
             // The partial adaptive process gives its tail to one microphone only.
             let counted = if algorithm == Algorithm::PartialAdaptive {

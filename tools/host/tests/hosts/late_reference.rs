@@ -2,7 +2,7 @@
 //! does on a recorded track.
 
 use anecho_host::{Mode, Plugin};
-use anecho_scenes::{delay, level_db, mix, ratio_db, span, speech};
+use anecho_scenes::{at_level, delay, level_db, mix, power, ratio_db, span, speech};
 
 use crate::support::*;
 
@@ -57,6 +57,32 @@ fn the_talker_is_not_interrupted_when_the_plugin_starts_or_stops_waiting() {
             let [talker, output] = [&talker, &output].map(|x| span(x, RATE, from, from + 0.01));
             let clarity = ratio_db(talker, &anecho_scenes::difference(output, talker));
             assert!(clarity > 6.0, "{clarity} dB at {from} s");
+        }
+    }
+}
+
+/// The talker is in the echo's band, is as loud, and never leaves the filter alone for long.
+#[test]
+fn a_voice_over_the_echo_neither_hides_the_lateness_nor_suffers_from_the_switch() {
+    for seed in [7, 8] {
+        let mut plugin = start("Anecho Mono", &[LINEAR]);
+        for (lateness, waiting) in [(plugin.latency().unwrap(), true), (0, false)] {
+            let mut scene = late(Scene::noise(1, RATE, 8.0), lateness);
+            let talker = at_level(&speech(seed, RATE, 8.0), level_db(&scene.microphones[0]));
+            scene.microphones[0] = mix(&[&scene.microphones[0], &talker]);
+            let output = scene.play(&mut plugin).remove(0);
+            assert_eq!(waits(&mut plugin), waiting, "seed {seed}");
+            for from in (10..780).map(|step| step as f32 / 100.0) {
+                let [spoken, kept] = [&talker, &output].map(|x| span(x, RATE, from, from + 0.02));
+                let product =
+                    |other: &[f32]| spoken.iter().zip(other).map(|(a, b)| a * b).sum::<f32>();
+                let gain = product(kept) / product(spoken);
+                let is_loud = power(spoken) > 0.5 * power(&talker);
+                assert!(
+                    !is_loud || (0.7..1.3).contains(&gain),
+                    "seed {seed}: {gain} at {from} s"
+                );
+            }
         }
     }
 }

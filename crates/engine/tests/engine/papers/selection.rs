@@ -35,7 +35,7 @@ fn switches(settings: &Settings, microphones: &[Vec<f32>], reference: &[f32]) ->
     let (mut microphones, mut selected, mut switches) = (microphones.to_vec(), 0, Vec::new());
     for start in (0..reference.len()).step_by(160) {
         let mut parts: Vec<_> = (microphones.iter_mut().map(|m| &mut m[start..][..160])).collect();
-        engine.process(&mut parts, &[&reference[start..][..160]]);
+        engine.process_and_refine(&mut parts, &[&reference[start..][..160]]);
         let now = engine.snapshot().a.selected_microphone.unwrap();
         if now != selected {
             selected = now;
@@ -105,7 +105,7 @@ fn the_switched_output_changes_microphone_without_a_click() {
         settings.a.papers.selected_microphone = Some(selected);
         engine.set(&settings);
         let mut microphones = [vec![0.5; 4000], vec![-0.5; 4000]];
-        engine.process(&mut microphones, &[[0.0; 4000]]);
+        engine.process_and_refine(&mut microphones, &[[0.0; 4000]]);
         assert_eq!(microphones[0][1000..], microphones[1][1000..]);
         outputs.extend_from_slice(&microphones[0]);
     }
@@ -125,10 +125,10 @@ fn the_selection_outlasts_a_change_of_length() {
     add_talker(&mut microphones, 2, 4.0);
     let [mut settings, _] = bare_and_protected();
     let mut engine = engine(RATE, 4, &settings, &Prior::default());
-    engine.process(&mut microphones, &[&reference]);
+    engine.process_and_refine(&mut microphones, &[&reference]);
     settings.a.papers.head_ms = 40.0;
     engine.apply_now(&settings, &Prior::default());
     let mut microphones = echoes(&reference);
-    engine.process(&mut microphones, &[&reference]);
+    engine.process_and_refine(&mut microphones, &[&reference]);
     assert_eq!(engine.snapshot().a.selected_microphone, Some(2));
 }

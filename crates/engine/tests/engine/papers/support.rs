@@ -21,6 +21,6 @@ pub fn cancel(engine: &mut Engine, microphones: &[Vec<f32>], reference: &[f32]) 
     let latency = engine.latency();
     let mut outputs = microphones.to_vec();
     (outputs.iter_mut()).for_each(|output| output.resize(reference.len() + latency, 0.0));
-    engine.process(&mut outputs, &[reference]);
+    engine.process_and_refine(&mut outputs, &[reference]);
     (outputs.iter().map(|output| output[latency..].to_vec())).collect()
 }
