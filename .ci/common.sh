@@ -13,6 +13,32 @@ step() {
     "$@"
 }
 
+# Starts a command beside the others. `finish_beside` waits for them all, prints what each has
+# printed, and fails with the first that has failed.
+beside=()
+start_beside() {
+    local log
+    log=$(mktemp)
+    announce "Beside the next steps: $*"
+    # In a process group of its own, so that a failure elsewhere can end all of it.
+    set -m
+    "$@" >"$log" 2>&1 </dev/null &
+    set +m
+    beside+=("$!:$log")
+    trap 'for job in "${beside[@]}"; do kill -- "-${job%%:*}" 2>/dev/null || true; done' EXIT
+}
+
+finish_beside() {
+    local job status=0
+    for job in "${beside[@]}"; do
+        wait "${job%%:*}" || status=$?
+        cat "${job#*:}"
+        rm "${job#*:}"
+        ((status == 0)) || return "$status"
+    done
+    beside=()
+}
+
 install_packages() {
     local package missing=() as_root=()
     for package in "$@"; do
@@ -21,7 +47,8 @@ install_packages() {
     done
     ((${#missing[@]})) || return 0
     ((EUID == 0)) || as_root=(sudo)
-    local apt=("${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -qq -o Acquire::Retries=3)
+    # Checks that run side by side take turns, since apt would refuse the second.
+    local apt=(flock "${BASH_SOURCE[0]}" "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -qq -o Acquire::Retries=3)
     "${apt[@]}" update
     "${apt[@]}" install --yes --no-install-recommends "${missing[@]}"
 }

@@ -36,8 +36,10 @@ def notices_by_name(contents: Path) -> dict[str, str]:
 def assert_notices_are_whole(contents: Path, target: str) -> None:
     """Cargo's own list of the libraries is the measure."""
     tree = run("cargo", "tree", "--edges=normal", "--prefix=none", f"--target={target}")
-    libraries = {line.split()[0] for line in tree.splitlines()} - {"anecho"}
+    packages = {line.split()[0] for line in tree.splitlines()}
+    libraries = {name for name in packages if not name.startswith("anecho")}
     texts = notices_by_name(contents)
+    assert not (packages - libraries) & set(texts)
     # The shortest licence, 0BSD, has about 600 characters. A mere pointer to one has fewer.
     assert {name for name in libraries if len(texts.get(name, "")) < 500} == set()
     for name, words in [

@@ -2,11 +2,14 @@
 
 import platform
 import re
+import shutil
 from pathlib import Path
 
 import pytest
 from archive import assert_notices_are_whole, checked_files, unpack
 from support import ROOT, VARIANTS, Host, Scene, run, single_out, target_folder
+
+PACKAGES = ["anecho", *(f"anecho-{path.name}" for path in ROOT.glob("crates/*"))]
 
 
 def assert_cleans_a_file(program: Path, folder: Path) -> None:
@@ -19,8 +22,8 @@ def install(folder: Path, *source: str | Path) -> Path:
     features = ["--no-default-features", "--features=cli"]
     places = [f"--root={folder}", f"--target-dir={target_folder()}"]
     # The archive's tests run the optimised program. Here it only has to build and work.
-    quickly = "--config=profile.release.package.anecho.opt-level=0"
-    run("cargo", "install", "--locked", quickly, *features, *places, *source, folder=folder)
+    quickly = [f"--config=profile.release.package.{name}.opt-level=0" for name in PACKAGES]
+    run("cargo", "install", "--locked", *quickly, *features, *places, *source, folder=folder)
     return folder / "bin/anecho"
 
 
@@ -83,8 +86,20 @@ def test_the_command_line_installs_from_git(tmp_path: Path) -> None:
     assert_cleans_a_file(install(tmp_path, "--git", ROOT.as_uri(), "anecho"), tmp_path)
 
 
-def test_the_command_line_installs_from_the_packaged_crate(tmp_path: Path) -> None:
-    run("cargo", "package", "--package=anecho", "--allow-dirty", "--no-verify")
-    crate = max(target_folder().glob("package/anecho-*.crate"), key=lambda x: x.stat().st_mtime)
-    run("tar", "xf", crate, folder=tmp_path)
-    assert_cleans_a_file(install(tmp_path, "--path", tmp_path / crate.stem), tmp_path)
+def test_the_command_line_installs_from_the_packaged_crates(tmp_path: Path) -> None:
+    # The unpacked crates stand in for a registry.
+    patches = "[patch.crates-io]\n"
+    packages = [f"--package={name}" for name in PACKAGES]
+    run("cargo", "package", *packages, "--allow-dirty", "--no-verify", "--exclude-lockfile")
+    for name in PACKAGES:
+        crates = target_folder().glob(f"package/{name}-[0-9]*.crate")
+        (tmp_path / name).mkdir()
+        newest = max(crates, key=lambda x: x.stat().st_mtime)
+        run("tar", "xf", newest, "--strip-components=1", folder=tmp_path / name)
+        patches += f'{name}.path = "../{name}"\n' * (name != "anecho")
+    top = tmp_path / "anecho"
+    with (top / "Cargo.toml").open("a") as manifest:
+        manifest.write(patches)
+    shutil.copy(ROOT / "Cargo.lock", top)
+    run("cargo", "update", "--workspace", "--offline", folder=top)
+    assert_cleans_a_file(install(tmp_path, "--path", top), tmp_path)

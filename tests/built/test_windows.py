@@ -1,4 +1,4 @@
-"""The Windows archive, under Wine. The tests of its plugins are those of `crates/host`."""
+"""The Windows archive, under Wine. The tests of its plugins are those of `tools/host`."""
 
 import json
 import os

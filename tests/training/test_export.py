@@ -7,7 +7,7 @@ import numpy as np
 from training.export import TILE, matrix_bytes, network_bytes, rounded
 from training.layout import BANDS, FEATURES, LANES, OUTPUTS, UNITS
 
-SHIPPED = Path(__file__).parents[2] / "src/engine/suppressor/weights.bin"
+SHIPPED = Path(__file__).parents[2] / "crates/engine/src/suppressor/weights.bin"
 
 
 def random(*shape):

@@ -89,7 +89,7 @@ impl Bundles {
         };
         fs::create_dir_all(&home)?;
         // Tests in several processes may all ask for the bundles at once.
-        let lock = File::create(top.join("bundle.lock"))?;
+        let lock = File::create(home.join("bundle.lock"))?;
         lock.lock()?;
 
         let mut libraries = Vec::new();

@@ -1,4 +1,4 @@
-//! The tasks that a crate under `crates/` carries out. Each is compiled only when it is asked for.
+//! The tasks that a crate under `tools/` carries out. Each is compiled only when it is asked for.
 
 use std::env;
 use std::ffi::OsString;

@@ -66,7 +66,7 @@ fn credits() -> Result<String> {
     Ok(rest.split("\n#").next().unwrap_or(rest).into())
 }
 
-/// All that the package depends on, but for tests and build scripts.
+/// All that the package depends on, but for tests, build scripts and Anecho's own crates.
 fn libraries(metadata: &Metadata) -> Result<Vec<&Package>> {
     let graph = metadata.resolve.as_ref().context("no dependency graph")?;
     let mut pending = Vec::from_iter(&graph.root);
@@ -81,5 +81,6 @@ fn libraries(metadata: &Metadata) -> Result<Vec<&Package>> {
             }
         }
     }
+    found.retain(|id| !metadata.workspace_members.contains(id));
     Ok(found.into_iter().map(|id| &metadata[id]).collect())
 }
