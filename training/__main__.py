@@ -16,8 +16,7 @@ ROOT = Path(__file__).parent.parent
 
 
 def build_program() -> Path:
-    features = ["--no-default-features", "--features", "training"]
-    command = ["cargo", "build", "--release", *features, "--bin", "anecho-example"]
+    command = ["cargo", "build", "--release", "--package", "anecho-example"]
     subprocess.run([*command, "--target-dir", "target"], cwd=ROOT, check=True)
     return ROOT / "target/release/anecho-example"
 
@@ -31,7 +30,7 @@ def main() -> None:
     parser.add_argument("--epochs", type=int, nargs=2, default=[6, 5], help="of each round")
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--program", type=Path, help="anecho-example, if it is built already")
-    parser.add_argument("--out", type=Path, default=ROOT / "src/engine/suppressor")
+    parser.add_argument("--out", type=Path, default=ROOT / "crates/engine/src/suppressor")
     arguments = parser.parse_args()
 
     cache, folder = arguments.work / "cache", arguments.work / "examples"

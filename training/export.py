@@ -1,4 +1,4 @@
-"""Writes weights as the engine reads them. See `src/dsp/matrix.rs`."""
+"""Writes weights as the engine reads them. See `crates/dsp/src/matrix.rs`."""
 
 from collections.abc import Mapping
 

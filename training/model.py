@@ -1,4 +1,4 @@
-"""The suppressor's network. `src/engine/suppressor/network.rs` is the same network in Rust."""
+"""The suppressor's network. `crates/engine/src/suppressor/network.rs` is the same in Rust."""
 
 import torch
 from torch import Tensor, nn
