@@ -2,12 +2,24 @@
 
 use std::ops::RangeInclusive;
 
-use super::{DELAY_MS, Format, Settings};
+use anecho_dsp::simd::peak;
+
+use super::{DELAY_MS, Format, Settings, TAIL_MS};
 
 /// The filter starts this long before the echo, for the ringing of converters and resamplers.
 pub(crate) const MARGIN_MS: f32 = 4.0;
 /// The echo may start this many margins into the filter before the filter is moved to it.
 pub(crate) const MARGINS_ALLOWED: RangeInclusive<f32> = 0.25..=4.0;
+
+/// Refine's filter starts up to this much earlier still. A direct sound can be far weaker than the
+/// reflections, and a linear-phase loudspeaker rings ahead of it.
+pub(crate) const LEAD_MS: f32 = 43.0;
+/// The first tap of this size beside the largest belongs to the earliest arrival, which may be a
+/// faint one.
+const ARRIVAL_HEIGHT: f32 = 0.1;
+/// That arrival starts at the first tap of this size beside the largest within the next time.
+const ONSET_HEIGHT: f32 = 0.3;
+const ARRIVAL_MS: f32 = 20.0;
 
 /// Each microphone has one path for each reference channel, and this many for further arrivals.
 pub(crate) const SPARE_PATHS: usize = 2;
@@ -36,10 +48,29 @@ pub(crate) fn most_spread(format: Format) -> usize {
         .next_multiple_of(format.block())
 }
 
-/// Refine's filter is a third longer than the tail. A longer adaptive filter would learn more
-/// slowly, but least squares only costs the worker more.
-pub(crate) fn refined_length(tail: usize) -> usize {
-    tail + tail / 3
+/// The most blocks by which Refine's filter starts before the others.
+pub(crate) fn lead_blocks(format: Format) -> usize {
+    format.blocks(LEAD_MS / 1000.0)
+}
+
+/// The samples from the origin to the end of Refine's filter, at most: whole blocks.
+pub(crate) fn longest_response(format: Format) -> usize {
+    (lead_blocks(format) + format.blocks(TAIL_MS.end() / 1000.0)) * format.block()
+}
+
+/// The tap at which the earliest arrival in any of these responses starts.
+pub(crate) fn onset<'a>(
+    paths: impl Iterator<Item = &'a [f32]> + Clone,
+    format: Format,
+) -> Option<usize> {
+    let highest = paths.clone().map(peak).fold(0.0, f32::max);
+    let onsets = paths.filter_map(|path| {
+        let first = (path.iter()).position(|tap| tap.abs() > ARRIVAL_HEIGHT * highest)?;
+        let arrival = &path[first..path.len().min(first + format.samples(ARRIVAL_MS))];
+        let least = ONSET_HEIGHT * peak(arrival);
+        Some(first + arrival.iter().position(|tap| tap.abs() >= least)?)
+    });
+    onsets.min()
 }
 
 /// Where loaded responses put the filters.
@@ -49,6 +80,8 @@ pub(crate) struct Start {
     pub delay: usize,
     /// Samples from there to the echo, if there is one.
     pub onset: Option<usize>,
+    /// The blocks by which Refine's filter starts earlier.
+    pub lead: usize,
 }
 
 /// The samples by which a filter of `taps` starts before the echo.

@@ -6,7 +6,7 @@ use std::ops::Range;
 use anecho_dsp::floats::{Floats, zeros};
 
 use super::alignment::{self, Start};
-use super::delay::{Arrival, DelayTracker, Finding, Observation};
+use super::delay::{DelayTracker, Finding, Observation};
 use super::echo_state::{Assessment, Assessor, EchoState, Lateness, Residue};
 use super::guard::{Guard, Heard};
 use super::input::Input;
@@ -15,9 +15,7 @@ use super::refine::Refine;
 use super::reports::DelayChanged;
 use super::subtractor::{Filters, MicrophoneInput, Subtractor};
 use super::suppressor::{Evidence, Suppressor};
-use super::{
-    CancellerSettings, Format, MAX_MICROPHONES, Settings, SlotMeters, Suppression, Trouble,
-};
+use super::{CancellerSettings, Format, Settings, SlotMeters, Suppression, Trouble};
 
 /// What holds for one block of one slot.
 pub(crate) struct Context<'a> {
@@ -97,10 +95,8 @@ impl Chain {
         if !self.subtractor.is_fading() {
             self.align(context);
         }
-        let (input, delay) = (context.input, self.delay.delay() as usize);
-        self.history_is_stale |= self
-            .subtractor
-            .follow_references(&input.same_as_first, delay);
+        let input = context.input;
+        self.history_is_stale |= self.subtractor.follow_references(&input.same_as_first);
         if std::mem::take(&mut self.history_is_stale) {
             self.rewrite_history(input, received);
         }
@@ -158,6 +154,7 @@ impl Chain {
             .begin_block(manual, plain, self.subtractor.taps())
         {
             self.subtractor.follow_delay(change);
+            self.subtractor.place(self.delay.placement());
             self.history_is_stale = true;
             self.generation += 1;
         }
@@ -169,7 +166,7 @@ impl Chain {
 
     /// Gives the filters the reference's past, up to `received` samples ago, at the present delay.
     fn rewrite_history(&mut self, input: &Input, received: usize) {
-        self.refine.interrupt();
+        self.subtractor.place(self.delay.placement());
         for blocks in (0..self.subtractor.begin_history()).rev() {
             for (reference, ring) in input.references.iter().enumerate() {
                 let ago = received + blocks * self.format.block();
@@ -183,18 +180,26 @@ impl Chain {
     /// Orders Refine's next job, or gives the subtractor the filters of the last.
     fn exchange_refined(&mut self, context: &Context) {
         let wanted = context.slot.refine && !context.settings.freeze;
-        let partitions = self.subtractor.refined_partitions().filter(|_| wanted);
-        if self.refine.begin_block(partitions.is_some())
-            && let Some(partitions) = partitions
-        {
+        if (self.refine).begin_block(wanted && self.subtractor.is_refinable()) {
             for index in 0..self.format.microphones() {
-                self.refine
-                    .note_sources(index, self.subtractor.sources(index));
+                let (sources, filter) = (
+                    self.subtractor.sources(index),
+                    self.subtractor.refined(index),
+                );
+                self.refine.note_filters(index, sources, filter);
             }
-            self.refine.order(partitions);
+            self.refine.order();
         }
-        for (index, filter, epoch) in self.refine.take_results() {
-            self.subtractor.adopt(index, filter, epoch);
+        for index in 0..self.format.microphones() {
+            let is_withdrawn = self.refine.withdraws(
+                index,
+                &self.subtractor.reports()[index],
+                &self.echo_state.reports()[index],
+            );
+            self.subtractor.withdraw(index, is_withdrawn);
+        }
+        for (index, filter) in self.refine.take_results() {
+            self.subtractor.adopt(index, filter);
         }
     }
 
@@ -234,7 +239,14 @@ impl Chain {
         let (subtractor, echoes) = (&mut self.subtractor, self.echo_state.reports());
         subtractor.adapt(echoes);
         let (references, microphones) = (subtractor.reference_blocks(), subtractor.filter_blocks());
-        (self.refine).record(references, microphones, subtractor.reports(), echoes);
+        let origin = self.delay.placement().origin;
+        (self.refine).record(
+            origin,
+            references,
+            microphones,
+            subtractor.reports(),
+            echoes,
+        );
     }
 
     fn suppress(&mut self, context: &Context, span: &Range<usize>) {
@@ -245,9 +257,9 @@ impl Chain {
                 &self.echo_state.reports()[index],
                 context.settings.enabled[index],
             );
-            let is_refined = subtractor.is_refined(index);
+            let (filter, is_given) = (&subtractor.reports()[index], subtractor.is_given(index));
             // Where the echo cannot be cancelled, nothing tells it from the voice either.
-            let suppresses = (echo.has_echo || is_refined)
+            let suppresses = (echo.has_echo || is_given || filter.is_refined)
                 && self.reset.allows(context, &self.delay, index)
                 && !self.delay.is_beyond_reach()
                 && !echo.talk.cross_talk;
@@ -255,9 +267,10 @@ impl Chain {
             let evidence = estimate.map(|([microphone, estimate], spectra)| Evidence {
                 microphone,
                 estimate,
-                is_refined,
+                is_refined: is_given || filter.is_faithful,
+                is_given,
                 spectra,
-                filter: &subtractor.reports()[index],
+                filter,
                 echo,
                 suppression: if suppresses {
                     slot.suppression
@@ -321,9 +334,10 @@ impl Chain {
             .delay
             .search(&context.observe(&self.subtractor, &self.echo_state, lead));
         let is_echo = match finding {
-            Some(Finding::Arrival { found, skipped }) => {
-                self.follow_arrival(context, lead, found, skipped)
-            }
+            Some(Finding::Arrival(found)) => (self.delay).follow_arrival(
+                found,
+                &context.observe(&self.subtractor, &self.echo_state, lead),
+            ),
             _ => false,
         };
         self.match_saved_path(context, lead);
@@ -339,28 +353,9 @@ impl Chain {
             self.echo_state.expect_cross_talk(before_any_echo);
             if before_any_echo {
                 self.subtractor.forget_paths();
+                self.refine.restart();
             }
         }
-    }
-
-    /// Tells the delay tracker how much of each filter lies in the `skipped` taps before what it
-    /// has `found`. Returns whether that is an echo within the filters.
-    fn follow_arrival(
-        &mut self,
-        context: &Context,
-        lead: usize,
-        found: Arrival,
-        skipped: usize,
-    ) -> bool {
-        let mut shares = [0.0; MAX_MICROPHONES];
-        for (index, share) in shares[..self.format.microphones()].iter_mut().enumerate() {
-            let block = context.observe(&self.subtractor, &self.echo_state, lead);
-            if block.holds_arrival(index) {
-                *share = self.subtractor.share_before(index, skipped);
-            }
-        }
-        let block = context.observe(&self.subtractor, &self.echo_state, lead);
-        self.delay.follow_arrival(found, &block, &shares)
     }
 
     /// Tests whether the path from before a change is back.
@@ -410,7 +405,9 @@ impl Chain {
             self.echo_state.forget();
         }
         self.subtractor.replace(filters, start.is_none(), fade);
-        self.refine.restart();
+        if start.is_some() || !self.subtractor.is_refinable() {
+            self.refine.restart();
+        }
         self.history_is_stale = true;
         self.start_from(start, fade);
     }
@@ -454,6 +451,7 @@ impl Chain {
         }
         self.delay.clear_history();
         self.subtractor.clear_history();
+        self.refine.interrupt();
         self.suppressor.clear_history();
         self.guards.fill(Guard::new(self.format));
         self.assessor.clear_history();

@@ -5,7 +5,7 @@ use anecho_dsp::level::smooth;
 use anecho_dsp::ring::Ring;
 use anecho_dsp::simd::{energy, larger, peak, smaller, vectorized};
 
-use super::alignment::refined_length;
+use super::alignment::LEAD_MS;
 use super::{DELAY_MS, Format, LOOKAHEAD_MS, TAIL_MS};
 
 /// +36 dBFS. Anything louder is a fault, and its square would soon overflow.
@@ -31,8 +31,8 @@ pub(crate) struct Input {
     pub references: Box<[Ring]>,
     /// Estimates of the microphones' echoes from outside, if any are given.
     pub estimates: Box<[Ring]>,
-    /// For each reference channel, the number of latest samples that equal the first channel's.
-    pub same_as_first: Box<[usize]>,
+    /// For each reference channel, whether it has equalled the first since the input was cleared.
+    pub same_as_first: Box<[bool]>,
     pub microphone_powers: Floats,
     reference_powers: Floats,
     /// For how many more blocks each microphone counts as clipping, and at what level.
@@ -45,15 +45,14 @@ impl Input {
     pub fn new(format: Format) -> Self {
         let microphone_ms = LOOKAHEAD_MS.end() + LOOK_BACK_MS;
         // The filters' common delay, and then a later arrival's own.
-        let reference_ms =
-            microphone_ms + 2.0 * DELAY_MS.end() + refined_length(*TAIL_MS.end() as usize) as f32;
+        let reference_ms = microphone_ms + 2.0 * DELAY_MS.end() + LEAD_MS + TAIL_MS.end();
         let rings = |count, ms| (0..count).map(|_| Ring::new(format.samples(ms))).collect();
         Self {
             format,
             microphones: rings(format.microphones(), microphone_ms),
             references: rings(format.references(), reference_ms),
             estimates: Box::default(),
-            same_as_first: vec![usize::MAX; format.references()].into(),
+            same_as_first: vec![true; format.references()].into(),
             microphone_powers: zeros(format.microphones()),
             reference_powers: zeros(format.references()),
             clipping: vec![(0, 0.0); format.microphones()].into(),
@@ -70,14 +69,7 @@ impl Input {
     /// As `push_microphone`. The first channel comes first.
     pub fn push_reference(&mut self, index: usize, samples: &[f32], count: usize) {
         let samples = sanitize(samples, &mut self.scratch[..count]);
-        if index > 0 {
-            let first = self.references[0].latest(count);
-            let same = &mut self.same_as_first[index];
-            *same = match samples.iter().zip(first).rev().position(|(a, b)| a != b) {
-                Some(run) => run,
-                None => same.saturating_add(count),
-            };
-        }
+        self.same_as_first[index] &= index == 0 || samples == self.references[0].latest(count);
         self.references[index].push(samples);
     }
 
@@ -134,7 +126,7 @@ impl Input {
     pub fn clear(&mut self) {
         (self.microphones.iter_mut().chain(&mut self.references)).for_each(Ring::clear);
         self.estimates.iter_mut().for_each(Ring::clear);
-        self.same_as_first.fill(usize::MAX);
+        self.same_as_first.fill(true);
         self.microphone_powers.fill(0.0);
         self.reference_powers.fill(0.0);
         self.clipping.fill((0, 0.0));

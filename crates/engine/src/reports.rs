@@ -46,17 +46,34 @@ pub(crate) struct FilterReport {
     pub is_trying_path: bool,
     /// Whether Refine's filter is heard. It can prove an echo that the Kalman filter cannot.
     pub is_refined: bool,
-    /// How much less that leaves than what it replaces.
+    /// Whether it is, and models the device well.
+    pub is_faithful: bool,
+    /// Samples from the filters' start to the earliest arrival in that filter, heard or not.
+    pub onset: Option<isize>,
+    /// How much less that leaves than the Kalman filter.
     pub refine_gain_db: f32,
+    /// `None` unless that filter had an estimate to compare, heard or not.
+    pub refined_errors: Option<RefinedErrors>,
 }
 
-/// What a settled filter's weights say of the echo.
+/// One block, with Refine's correction and without.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct RefinedErrors {
+    /// The mean over the bins of the correction's benefit, from -1 to 1.
+    pub benefit: f32,
+    /// The powers of both errors and of the microphone, on one scale.
+    pub kalman: f32,
+    pub refined: f32,
+    pub microphone: f32,
+}
+
+/// What a proven filter's weights say of the echo.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct EchoShape {
-    /// Samples from the filters' start to the earliest arrival.
-    pub onset: Option<usize>,
-    /// The share of the echo's power that comes after the heard filter's end.
-    pub share_beyond_tail: f32,
+    /// The samples by which the filters could start later, and lose little.
+    pub start: usize,
+    /// The share of the echo's power that comes after the heard filter's end, once that has settled.
+    pub share_beyond_tail: Option<f32>,
 }
 
 /// The error and the microphone on one scale.
@@ -82,6 +99,11 @@ pub(crate) struct ErrorStatistics {
 }
 
 impl ErrorStatistics {
+    /// 1 if the estimate fills a tenth of the bins, and near 0 if it is lost in the microphone's noise.
+    pub fn audibility(&self) -> f32 {
+        (10.0 * self.estimate / (self.bins + TINY)).min(1.0).powi(2)
+    }
+
     /// Adds a block to sums that keep the share `keep` of their past.
     pub fn accumulate(&mut self, block: &Self, keep: f32) {
         self.cross = keep * self.cross + block.cross;
@@ -114,8 +136,16 @@ pub(crate) struct FilterBlock<'a> {
     pub estimate: &'a [f32],
     /// The level at which the microphone clips, while it does.
     pub rail: Option<f32>,
-    /// Changes whenever the older audio no longer tells of the microphone's paths.
-    pub epoch: u32,
+}
+
+/// Where the filters stand on the reference.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Placement {
+    /// Where Refine's filter starts, in samples on a scale on which the echo stays in place. Drift
+    /// and jumps of the delay do not change it, but a move of the filters does.
+    pub origin: isize,
+    /// The blocks from there to the adaptive filters' common start.
+    pub lead: usize,
 }
 
 /// The start of a path that the filter has kept from before a change.

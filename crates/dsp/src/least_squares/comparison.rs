@@ -6,7 +6,7 @@
 
 use super::frames::Cell;
 use crate::level::TINY;
-use crate::simd::{Lanes, vectorized};
+use crate::simd::{LANES, Lanes, sum, vectorized};
 use crate::vector::{Complex, Vectors};
 
 /// Sums for a vector of bins. With D the old error less the new one, they are of Re(old·D*) and
@@ -37,15 +37,18 @@ impl Comparison {
         })
     }
 
-    /// Keeps the share `keep` of the sums, and adds others.
-    pub fn accumulate(&mut self, other: &Self, keep: f32) {
-        for (sums, others) in [
-            (&mut self.gain, other.gain),
-            (&mut self.difference, other.difference),
-        ] {
-            for (sum, other) in sums.0.iter_mut().zip(others.0) {
-                *sum = keep * *sum + other + TINY;
-            }
+    /// Adds other sums. Old evidence gives way only to new, of which each bin remembers `memory`
+    /// frames in which the two errors differ.
+    pub fn accumulate(&mut self, other: &Self, memory: f32) {
+        for bin in 0..LANES {
+            let keep = (-other.difference.0[bin] / memory).exp();
+            self.gain.0[bin] = keep * self.gain.0[bin] + other.gain.0[bin];
+            self.difference.0[bin] = keep * self.difference.0[bin] + other.difference.0[bin];
         }
+    }
+
+    /// Over all bins, the sum of the old error's power less the new one's, each over both.
+    pub fn benefit(&self) -> f32 {
+        2.0 * sum(&self.gain.0) - sum(&self.difference.0)
     }
 }

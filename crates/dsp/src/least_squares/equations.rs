@@ -114,8 +114,30 @@ impl NormalEquations {
     }
 }
 
-/// What only whole takes need.
 impl NormalEquations {
+    /// The equations of other unknowns. `origins` says which old column each repeats. One that has
+    /// none was zero in the frames so far.
+    pub fn rearranged(&self, origins: &[Option<usize>]) -> Self {
+        let mut new = Self::new(origins.len());
+        let origins = [origins, &[Some(self.unknowns)]].concat();
+        for (i, &own) in origins.iter().enumerate() {
+            for (sum, &other) in new.sums[row(i)..][..=i].iter_mut().zip(&origins) {
+                if let Some((own, other)) = own.zip(other) {
+                    let [re, im] = self.sums[row(own.max(other)) + own.min(other)];
+                    *sum = [
+                        re,
+                        if own < other {
+                            Lanes(im.0.map(|im| -im))
+                        } else {
+                            im
+                        },
+                    ];
+                }
+            }
+        }
+        new
+    }
+
     /// Adds the frames of `other`.
     pub fn merge(&mut self, other: &Self) {
         vectorized!(|simd| {

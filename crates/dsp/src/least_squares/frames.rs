@@ -77,16 +77,26 @@ impl ShortTimeTransform {
 
     /// Transforms the first [`size`](Self::size) of `samples` into one frame of `spectrogram`.
     pub fn analyse(&mut self, samples: &[f32], spectrogram: &mut Spectrogram, frame: usize) {
-        (self.transform).forward_windowed(samples, &self.window, &mut self.spectrum);
-        let bins = self
-            .spectrum
-            .re
-            .lanes()
-            .iter()
-            .zip(self.spectrum.im.lanes());
-        for (cells, (&re, &im)) in spectrogram.chunks_mut().zip(bins) {
-            cells[frame] = [re, im];
+        for (cells, cell) in spectrogram.chunks_mut().zip(self.cells(samples)) {
+            cells[frame] = cell;
         }
+    }
+
+    /// The lowest `chunks` of all the whole frames in `samples`.
+    pub fn spectrogram(&mut self, samples: &[f32], chunks: usize) -> Spectrogram {
+        let frames = samples.windows(self.size()).step_by(self.hop());
+        let mut spectrogram = Spectrogram::new(chunks, frames.len());
+        for (frame, samples) in frames.enumerate() {
+            self.analyse(samples, &mut spectrogram, frame);
+        }
+        spectrogram
+    }
+
+    /// One frame, from its lowest bins up.
+    pub fn cells(&mut self, samples: &[f32]) -> impl Iterator<Item = Cell> {
+        (self.transform).forward_windowed(samples, &self.window, &mut self.spectrum);
+        let Spectrum { re, im } = &self.spectrum;
+        (re.lanes().iter().zip(im.lanes())).map(|(&re, &im)| [re, im])
     }
 
     /// Adds the frame with these lowest bins to the first [`size`](Self::size) of `samples`.

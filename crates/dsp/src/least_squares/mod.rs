@@ -8,11 +8,13 @@
 mod columns;
 mod comparison;
 mod equations;
+mod fit;
 mod frames;
 mod weighting;
 
 pub use self::columns::Columns;
 pub use self::comparison::Comparison;
 pub use self::equations::NormalEquations;
+pub use self::fit::Fit;
 pub use self::frames::{Cell, FUTURE_FRAMES, ShortTimeTransform, Spectrogram};
 pub use self::weighting::{smoothed_power, weights_from};

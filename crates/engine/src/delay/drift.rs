@@ -14,15 +14,20 @@ const EXPECTED_PPM: f32 = 100.0;
 const RATE_NOISE_PPM: f32 = 0.1;
 /// The delay's process noise: how far other causes move it in a second, in microseconds.
 const JITTER_US: f32 = 0.5;
-/// Neighbouring bins and blocks err alike, so a measurement is worth less than its weight says.
-const MEASUREMENT_WORTH: f32 = 0.2;
+/// Neighbouring bins and blocks err alike, so a measurement is worth far less than its weight says.
+/// With more, the delay follows a singer, and that blurs Refine's response.
+const MEASUREMENT_WORTH: f32 = 0.02;
 /// Corrections that keep one sign for this long show that the rate is wrong.
 const BIAS_SECONDS: f32 = 0.5;
 /// The share of such a bias, squared, that the rate's variance gains in a second.
 const BIAS_NOISE: f32 = 1.0;
 
 /// The time in which drift that the echo filter follows is taken off its hands.
-const HANDOVER_SECONDS: f32 = 1.0;
+const HANDOVER_SECONDS: f32 = 0.5;
+/// Held notes turn the echo filter's phases too, but not one way for long. So its shifts are summed,
+/// keeping this share each time, and count from the first of these standard errors to the second.
+const SHIFTS_KEPT: f32 = 0.96;
+const SHIFT_SIGNIFICANCE: [f32; 2] = [2.0, 4.0];
 
 /// Delays are in microseconds and times in seconds, so rates are in ppm.
 #[derive(Clone, Copy)]
@@ -34,6 +39,8 @@ pub(super) struct DriftTracker {
     delay_variance: f32,
     covariance: f32,
     rate_variance: f32,
+    /// The sums of the echo filter's recent shifts, and of their squares.
+    shifts: [f32; 2],
 }
 
 impl DriftTracker {
@@ -46,6 +53,7 @@ impl DriftTracker {
             delay_variance: 0.0,
             covariance: 0.0,
             rate_variance: EXPECTED_PPM * EXPECTED_PPM,
+            shifts: [0.0; 2],
         }
     }
 
@@ -74,14 +82,22 @@ impl DriftTracker {
 
     /// Takes the samples by which the echo filter followed the drift itself.
     pub fn observe_time_shift(&mut self, samples: f32) {
-        let ppm = samples * self.microseconds_per_sample() / HANDOVER_SECONDS;
+        if samples == 0.0 {
+            return;
+        }
+        let (us, [sum, squares]) = (samples * self.microseconds_per_sample(), &mut self.shifts);
+        *sum = SHIFTS_KEPT * *sum + us;
+        *squares = SHIFTS_KEPT * SHIFTS_KEPT * *squares + us * us;
+        let [least, full] = SHIFT_SIGNIFICANCE;
+        let share = (sum.abs() / (squares.sqrt() + 1e-9) - least) / (full - least);
+        let ppm = share.clamp(0.0, 1.0) * us / HANDOVER_SECONDS;
         self.ppm = (self.ppm + ppm).clamp(-MOST_PPM, MOST_PPM);
     }
 
     /// A block's step could not be taken, so nothing has tested the rate. It fades, unless the
     /// echo filter's own time shift keeps it up.
     pub fn relax(&mut self) {
-        self.ppm *= 1.0 - self.format.smoothing(HANDOVER_SECONDS);
+        self.ppm *= 1.0 - self.format.smoothing(2.0 * HANDOVER_SECONDS);
         self.ppm *= f32::from(self.ppm.abs() > 1e-3);
     }
 

@@ -17,8 +17,6 @@ const SLOW_PPM: f32 = 1.0;
 const LEAST_MARGIN_MS: f32 = 1.0;
 /// A filter that usually leaves less than this of the echo is in the right place.
 const WORKING_SHARE: f32 = 0.1;
-/// A part of a helping filter with this share of its energy holds a real arrival.
-const ARRIVAL_SHARE: f32 = 0.1;
 /// An echo that starts within the least margin needs look-ahead if the filter leaves this much.
 const CUT_OFF_SHARE: f32 = 0.01;
 /// A resting search gathers its evidence over several seconds, in which more drift than this would
@@ -28,12 +26,17 @@ const SETTLED_SECONDS: f32 = 2.0;
 /// Until then, the filters are moved unless the echo starts this many margins into them.
 const FIRST_MARGINS: RangeInclusive<f32> = 0.45..=2.5;
 
+/// The timing is followed for this long after an estimate was last above the microphone's noise.
+/// Behind a reference of dither it would wander, and take a saved room along.
+const AUDIBLE_SECONDS: f32 = 5.0;
+/// A solved response may start this many margins into the filters before they are moved to it.
+const SOLVED_MARGINS: f32 = 8.0;
+
 /// What the search of the microphones has just found.
 #[derive(Clone, Copy)]
 pub(crate) enum Finding {
-    /// The strongest arrival, for [`follow_arrival`](DelayTracker::follow_arrival). Filters that
-    /// were moved to it would lose their first `skipped` taps.
-    Arrival { found: Arrival, skipped: usize },
+    /// The strongest arrival, for [`follow_arrival`](DelayTracker::follow_arrival).
+    Arrival(Arrival),
     /// A talker who leaks into the reference. If `before_any_echo`, the filters have learnt
     /// nothing else.
     CrossTalk { before_any_echo: bool },
@@ -43,7 +46,11 @@ impl DelayTracker {
     /// Looks for the strongest arrival, and for a microphone's own signal in the reference.
     pub fn search(&mut self, block: &Observation) -> Option<Finding> {
         if block.filters.iter().any(|filter| filter.has_just_saved) {
-            self.known.saved = self.known.arrival.map(|arrival| (self.delay(), arrival));
+            self.known.saved = self
+                .known
+                .arrival
+                .map(|arrival| (self.delay(), arrival, self.moved));
+            self.known.earlier_onset = None;
             (self.known.peak, self.known.blocks_to_match) = (None, 0);
             self.search.restart();
         }
@@ -68,7 +75,7 @@ impl DelayTracker {
             .after_leak
             .is_some_and(|least| found.peak < least);
         if is_known_leak || (found.is_reversed && found.peak < block.lookahead as f32) {
-            return self.follow_cross_talk(found);
+            return self.follow_cross_talk(found, block);
         }
         if (self.known.after_leak).is_some_and(|least| found.onset < least) {
             found.onset = found.peak;
@@ -77,21 +84,13 @@ impl DelayTracker {
         if found.onset < 0.0 && !found.certain {
             return None;
         }
-        let (delay, margin) = (self.delay() as f32, margin(self.format, block.taps) as f32);
-        let skipped = (found.onset - delay - margin).max(0.0) as usize;
-        Some(Finding::Arrival { found, skipped })
+        Some(Finding::Arrival(found))
     }
 
     /// Plans to move the filters to what the search has `found`, unless they hold a real arrival
-    /// already. `skipped_shares` is what the move would cost each microphone for which
-    /// [`Observation::holds_arrival`]. Returns whether it is an echo within the filters, for certain.
-    pub fn follow_arrival(
-        &mut self,
-        found: Arrival,
-        block: &Observation,
-        skipped_shares: &[f32],
-    ) -> bool {
-        self.place(found, block, skipped_shares);
+    /// already. Returns whether it is an echo within the filters, for certain.
+    pub fn follow_arrival(&mut self, found: Arrival, block: &Observation) -> bool {
+        self.place(found, block);
         found.certain && (0.0..block.taps as f32).contains(&(found.peak - self.delay() as f32))
     }
 
@@ -107,7 +106,13 @@ impl DelayTracker {
                 (total, count) = (total + weight, count + 1);
             }
         }
-        if count > 0 {
+        let is_audible =
+            |filter: &FilterReport| filter.statistics.is_some_and(|fit| fit.audibility() > 0.5);
+        self.known.audible_seconds = match filters.iter().any(is_audible) {
+            true => AUDIBLE_SECONDS,
+            false => self.known.audible_seconds - self.format.block_seconds(),
+        };
+        if count > 0 && self.known.audible_seconds > 0.0 {
             // The microphones of one room err alike, so together they weigh as one does.
             (self.known.drift).observe(lateness / total, total / count as f32);
             self.known.drift.observe_time_shift(time_shift / total);
@@ -116,33 +121,71 @@ impl DelayTracker {
 
     /// Takes what the filters' weights and their success say of the timing.
     fn follow_filters(&mut self, block: &Observation) {
-        let helping = (0..block.filters.len()).filter(|&index| block.holds_arrival(index));
-        let learnt = helping
-            .filter_map(|index| block.filters[index].shape.onset)
-            .min();
-        let learnt = learnt.map(|onset| onset as f32);
+        if let Some(onset) = solved_onset(block) {
+            self.follow_solved(onset, block);
+        }
         let found = self.known.arrival.map(|arrival| arrival.onset);
-        // The search is the more exact, but sees only the strongest arrival.
-        let is_earlier = |learnt: &f32| {
-            found.is_none_or(|found| found - learnt > latest_onset(self.format, block.taps))
-        };
-        self.known.earlier_onset = learnt.filter(is_earlier);
-        let least = self.format.samples(LEAST_MARGIN_MS) as f32;
-        let is_cut_off = found.is_some_and(|onset| onset + (self.delay() as f32) < least);
+        let is_cut_off = found.is_some_and(|onset| self.is_out_of_reach(onset));
         let filter = &block.filters[block.lead];
         if !is_cut_off || filter.age > SETTLED_SECONDS {
             self.known.is_cut_off = is_cut_off && !block.leaves_less(block.lead, CUT_OFF_SHARE);
         }
     }
 
+    /// Keeps the filters at the start of the solved response.
+    fn follow_solved(&mut self, onset: f32, block: &Observation) {
+        let (delay, margin) = (self.delay() as f32, margin(self.format, block.taps) as f32);
+        let is_known = |known: Arrival| {
+            (known.onset - onset).abs() < margin / 4.0 || self.is_out_of_reach(known.onset)
+        };
+        if self.is_located(onset) && !self.known.arrival.is_some_and(is_known) {
+            self.known.arrival = Some(Arrival {
+                peak: onset,
+                onset,
+                ..Arrival::default()
+            });
+        }
+        self.known.earlier_onset = None;
+        // A move by whole blocks leaves Refine's filter running.
+        let (least, length) = (self.least_delay(delay + onset), self.format.block() as f32);
+        let by = (((onset - margin) / length).floor() * length).max(least - delay);
+        let is_solved =
+            |(filter, echo): (&FilterReport, &EchoReport)| filter.onset.is_some() || !echo.proven;
+        let is_late = onset > SOLVED_MARGINS * margin
+            && block.filters.iter().zip(block.echoes).all(is_solved);
+        if (onset < 0.0 || is_late)
+            && by.abs() > margin / 2.0
+            && self.known.manual.is_none()
+            && self.planned.is_none()
+        {
+            self.planned = Some((
+                self.delay() + f64::from(by.trunc()),
+                DelayChanged::Shift(by as isize),
+            ));
+        }
+    }
+
+    /// No filter can start before the reference, so only the search sees an echo that does.
+    fn is_out_of_reach(&self, onset: f32) -> bool {
+        onset + (self.delay() as f32) < self.format.samples(LEAST_MARGIN_MS) as f32
+    }
+
+    /// A response that is loud from its first taps is cut off, or still blurred by held chords. It
+    /// says that the filters should start earlier, but not where the echo does.
+    fn is_located(&self, onset: f32) -> bool {
+        let lead = (self.delay() - self.origin_delay()) as f32;
+        onset + lead > 2.0 * self.format.samples(LEAST_MARGIN_MS) as f32
+    }
+
     /// The filters must start after the talker's own leak, or they would learn to cancel the talker.
-    fn follow_cross_talk(&mut self, found: Arrival) -> Option<Finding> {
+    fn follow_cross_talk(&mut self, found: Arrival, block: &Observation) -> Option<Finding> {
         if !found.certain || !found.is_reversed {
             return None;
         }
         let least = found.peak + self.format.samples(LEAST_MARGIN_MS) as f32;
         let is_first = self.known.after_leak.replace(least).is_none();
-        if self.known.manual.is_none() && (self.delay() as f32) < least - 1.0 {
+        let start = self.delay() as f32 + solved_onset(block).unwrap_or(0.0);
+        if self.known.manual.is_none() && start < least - 1.0 {
             self.plan(least, DelayChanged::Shift);
         }
         let has_echo =
@@ -165,7 +208,7 @@ impl DelayTracker {
             .map_or(spare, |least| spare.max(least.min(onset - margin)))
     }
 
-    fn place(&mut self, found: Arrival, block: &Observation, skipped_shares: &[f32]) {
+    fn place(&mut self, found: Arrival, block: &Observation) {
         let (delay, margin) = (self.delay() as f32, margin(self.format, block.taps) as f32);
         let onset = found.onset - delay;
         let arrival = Arrival {
@@ -173,6 +216,26 @@ impl DelayTracker {
             onset,
             ..found
         };
+        // A pitch period before a peak that has not moved is no sign that the reference is late.
+        let is_same = |known: Arrival| {
+            (known.peak - arrival.peak).abs() < 1.0 && !self.is_out_of_reach(known.onset)
+        };
+        if self.is_out_of_reach(onset)
+            && self.known.arrival.is_some_and(is_same)
+            && block.holds_arrival(block.lead)
+        {
+            return;
+        }
+        if let Some(solved) = solved_onset(block) {
+            let is_within = (0.0..block.taps as f32).contains(&onset);
+            if (onset - solved).abs() < margin / 4.0
+                || (is_within && !self.is_located(solved))
+                || (found.certain && self.is_out_of_reach(onset))
+            {
+                (self.known.peak, self.known.arrival) = (Some(found.peak), Some(arrival));
+            }
+            return;
+        }
         // A filter that helps holds a real arrival, and is not moved away from it. If this one is
         // real too, and no repeat in the music, it gets a path of its own.
         let is_elsewhere = (0..block.filters.len()).any(|microphone| {
@@ -180,7 +243,7 @@ impl DelayTracker {
             (filter.active && filter.is_trying_path)
                 || block.holds_arrival(microphone)
                     && (onset < -latest_onset(self.format, block.taps)
-                        || skipped_shares[microphone] > ARRIVAL_SHARE)
+                        || onset - margin >= filter.shape.start as f32)
         });
         if is_elsewhere {
             if self.known.arrival.is_none() && onset > 0.0 {
@@ -191,7 +254,7 @@ impl DelayTracker {
         (self.known.peak, self.known.arrival) = (Some(found.peak), Some(arrival));
         let least = self.least_delay(found.onset);
         let wanted = (found.onset - margin).max(least);
-        // A move costs Refine what it has heard, so a settled filter puts up with more.
+        // A move disturbs the filter, so a settled one puts up with more.
         let is_settled = block.filters[block.lead].age > SETTLED_SECONDS;
         let (allowed, least_move) = if is_settled {
             (MARGINS_ALLOWED, margin / 2.0)
@@ -205,4 +268,14 @@ impl DelayTracker {
             self.plan(if misplaced { wanted } else { least }, DelayChanged::Shift);
         }
     }
+}
+
+/// Samples from the filters' start to the earliest of the solved responses, if any of them is heard.
+fn solved_onset(block: &Observation) -> Option<f32> {
+    let active = block.filters.iter().filter(|filter| filter.active);
+    let onset = active.clone().filter_map(|filter| filter.onset).min()?;
+    active
+        .clone()
+        .any(|filter| filter.is_refined)
+        .then_some(onset as f32)
 }

@@ -73,6 +73,7 @@ impl DelayTracker {
         let start = (found.onset - margin(self.format, block.taps) as f32)
             .max(self.least_delay(found.onset));
         if start < delay {
+            self.known.earlier_onset = Some(found.onset - delay);
             self.plan(start, DelayChanged::Extend);
         }
         self.missed = Some(ArrivalFound {

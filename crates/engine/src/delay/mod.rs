@@ -16,5 +16,4 @@ mod tracker;
 
 pub(crate) use self::follow::Finding;
 pub(crate) use self::observation::Observation;
-pub(crate) use self::peak::Arrival;
 pub(crate) use self::tracker::DelayTracker;

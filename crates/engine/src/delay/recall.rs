@@ -25,7 +25,7 @@ impl DelayTracker {
     pub fn begin_match(&mut self, block: &Observation) -> Option<usize> {
         let longest = self.longest();
         let (known, filter) = (&mut self.known, &block.filters[block.lead]);
-        let (Some((delay, arrival)), None, true) =
+        let (Some((delay, arrival, _)), None, true) =
             (known.saved, known.manual, filter.has_saved_path)
         else {
             return None;
@@ -58,7 +58,9 @@ impl DelayTracker {
         if let Some(before) = before.filter(agrees) {
             let added_variance = (fit.left.min(before.left) - MATCH_LEFT_ANYWAY).max(0.0);
             self.planned = Some((fit.delay, DelayChanged::PathReturned { added_variance }));
-            known.arrival = known.saved.take().map(|(_, arrival)| arrival);
+            if let Some((_, arrival, moved)) = known.saved.take() {
+                (known.arrival, self.moved) = (Some(arrival), moved);
+            }
             (known.last_match, known.peak) = (None, None);
             self.search.restart();
         }

@@ -10,8 +10,8 @@ use super::matcher::{Match, PathMatcher};
 use super::own_signal::OwnSignalDetector;
 use super::peak::Arrival;
 use super::search::DelaySearch;
-use crate::alignment::{Start, margin};
-use crate::reports::{ArrivalFound, DelayChanged, DelayReport};
+use crate::alignment::{Start, lead_blocks, margin};
+use crate::reports::{ArrivalFound, DelayChanged, DelayReport, Placement};
 use crate::{DELAY_MS, Format, LOOKAHEAD_MS, MAX_MICROPHONES};
 
 /// An arrival this far before the reference is beyond the error of the search.
@@ -29,9 +29,11 @@ pub(super) struct Timing {
     pub(super) drift: DriftTracker,
     /// For how long the drift has been too fast, or has had no delay left to use.
     seconds_at_limit: f32,
+    pub(super) audible_seconds: f32,
     /// The echo's strongest arrival, in samples after the filters' start.
     pub(super) arrival: Option<Arrival>,
-    /// On that scale, an earlier arrival that only the filters' weights show.
+    /// On that scale, where the echo starts if that is earlier, as the solved response or the search
+    /// of an error shows.
     pub(super) earlier_onset: Option<f32>,
     /// Whether the echo starts so early that the filters cannot model its start.
     pub(super) is_cut_off: bool,
@@ -41,8 +43,8 @@ pub(super) struct Timing {
     pub(super) has_had_turn: [bool; MAX_MICROPHONES],
     pub(super) examined: Option<usize>,
     pub(super) examined_seconds: f32,
-    /// The delay and the arrival when the path was saved.
-    pub(super) saved: Option<(f64, Arrival)>,
+    /// The delay, the arrival and `moved` when the path was saved.
+    pub(super) saved: Option<(f64, Arrival, isize)>,
     /// The search's latest peak, in samples after the reference.
     pub(super) peak: Option<f32>,
     pub(super) last_match: Option<Match>,
@@ -53,7 +55,11 @@ pub(super) struct Timing {
 
 pub(crate) struct DelayTracker {
     pub(super) format: Format,
-    pub(super) line: FractionalDelay,
+    /// Reads the reference at the origin, which is `lead` blocks before the filters' start.
+    line: FractionalDelay,
+    lead: usize,
+    /// The samples by which the filters' start has been moved along the echo.
+    pub(super) moved: isize,
     pub(super) search: DelaySearch,
     pub(super) matcher: PathMatcher,
     own_signal: OwnSignalDetector,
@@ -69,6 +75,7 @@ impl Timing {
         Self {
             drift: DriftTracker::new(format),
             seconds_at_limit: 0.0,
+            audible_seconds: 0.0,
             arrival: None,
             earlier_onset: None,
             is_cut_off: false,
@@ -90,6 +97,8 @@ impl DelayTracker {
         Self {
             format,
             line: FractionalDelay::new(format.block()),
+            lead: 0,
+            moved: 0,
             search: DelaySearch::new(format),
             matcher: PathMatcher::new(format),
             known: Timing::new(format),
@@ -101,7 +110,26 @@ impl DelayTracker {
 
     /// Samples from the reference to the filters' start, with the look-ahead counted in.
     pub fn delay(&self) -> f64 {
+        self.line.delay() + (self.lead * self.format.block()) as f64
+    }
+
+    /// The same to the origin.
+    pub fn origin_delay(&self) -> f64 {
         self.line.delay()
+    }
+
+    pub fn placement(&self) -> Placement {
+        Placement {
+            origin: self.moved - (self.lead * self.format.block()) as isize,
+            lead: self.lead,
+        }
+    }
+
+    /// Puts the filters' start at `delay`, with all the lead that it allows up to `most_lead`.
+    fn jump_to(&mut self, delay: f64, most_lead: usize) {
+        let (delay, block) = (delay.clamp(0.0, self.longest()), self.format.block());
+        self.lead = most_lead.min((delay as f32 - self.least_delay(delay as f32)) as usize / block);
+        self.line.jump_to(delay - (self.lead * block) as f64);
     }
 
     /// Samples from the reference to the earliest arrival, with the look-ahead counted in.
@@ -152,11 +180,13 @@ impl DelayTracker {
 
     /// Copies a filter's `response` to `target`, which starts `whole` samples after the reference.
     pub fn fold_delay(&self, response: &[f32], whole: isize, target: &mut [f32]) {
-        line::fold_delay(response, self.delay(), whole, target);
+        line::fold_delay(response, self.line.delay(), whole, target);
     }
 
-    pub fn start_at(&mut self, Start { delay, onset }: Start) {
-        self.line.jump_to((delay as f64).min(self.longest()));
+    pub fn start_at(&mut self, Start { delay, onset, lead }: Start) {
+        (self.lead, self.moved) = (lead, 0);
+        (self.line)
+            .jump_to((delay as f64).min(self.longest()) - (lead * self.format.block()) as f64);
         self.search.restart();
         self.known = Timing {
             drift: self.known.drift,
@@ -171,7 +201,8 @@ impl DelayTracker {
     }
 
     pub fn continue_from(&mut self, other: &Self) {
-        self.line.jump_to(other.delay());
+        self.line.jump_to(other.line.delay());
+        (self.lead, self.moved) = (other.lead, other.moved);
         self.known = Timing {
             saved: None,
             ..other.known
@@ -193,11 +224,13 @@ impl DelayTracker {
     pub fn follow_lookahead(&mut self, samples: isize) -> isize {
         let wanted = self.delay() + samples as f64;
         let short = if wanted < 0.0 { (-wanted).ceil() } else { 0.0 };
-        self.line.jump_to((wanted + short).min(self.longest()));
         self.search.clear_history();
         self.shift_arrival(short as f32);
         (self.known.saved, self.known.peak, self.planned) = (None, None, None);
         (self.known.after_leak, self.known.is_cut_off, self.missed) = (None, false, None);
+        if samples != 0 {
+            self.jump_to(wanted + short, self.lead);
+        }
         short as isize
     }
 
@@ -219,15 +252,24 @@ impl DelayTracker {
             self.plan(onset.saturating_sub(margin) as f32, DelayChanged::Shift);
         }
         self.known.manual = manual;
+        let mut most_lead = usize::from(plain.is_none()) * lead_blocks(self.format);
+        // A slow clock needs the delay that the lead has taken.
+        if self.lead > 0 && self.line.delay() < 2.0 && self.known.drift.ppm < -1.0
+            || self.lead > most_lead
+        {
+            most_lead = most_lead.min(self.lead - 1);
+            self.planned
+                .get_or_insert((self.delay(), DelayChanged::Shift(0)));
+        }
         let planned = self.planned.take();
         if let Some((delay, change)) = planned {
-            self.line.jump_to(delay.clamp(0.0, self.longest()));
+            self.jump_to(delay, most_lead);
             if let DelayChanged::Shift(samples) | DelayChanged::Extend(samples) = change {
                 self.shift_arrival(samples as f32);
             }
         }
-        let delay = self.delay() + self.known.drift.take_step();
-        self.watch_drift(delay);
+        let delay = self.line.delay() + self.known.drift.take_step();
+        self.watch_drift(delay + self.delay() - self.line.delay());
         self.line.glide_to(if plain.is_none() {
             delay.clamp(0.0, self.longest())
         } else {
@@ -264,6 +306,11 @@ impl DelayTracker {
     }
 
     fn shift_arrival(&mut self, samples: f32) {
+        self.moved += samples as isize;
+        self.known
+            .earlier_onset
+            .iter_mut()
+            .for_each(|onset| *onset -= samples);
         if let Some(arrival) = &mut self.known.arrival {
             arrival.peak -= samples;
             arrival.onset -= samples;

@@ -161,6 +161,14 @@ impl Detectors {
             self.talk.observe_levels(filter, format);
             self.presence.proven |= filter.powers.estimate > 0.0;
         }
+        if filter.is_refined
+            && !frozen
+            && filter
+                .refined_errors
+                .is_some_and(|errors| errors.benefit > 0.0 && errors.refined < errors.microphone)
+        {
+            self.presence.prove();
+        }
         if let Some(change) = &change {
             self.presence.follow_change(change);
             if change.is_real() && !plain {

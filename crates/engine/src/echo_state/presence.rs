@@ -32,10 +32,13 @@ pub(super) struct EchoDetector {
     trusted_seconds: f32,
     lasting: ErrorStatistics,
     unhelpful_seconds: f32,
+    /// Whether the estimate was good when it was last heard.
+    was_good: bool,
 }
 
 impl EchoDetector {
     pub fn update(&mut self, block: &ErrorStatistics, activity: f32, format: Format) {
+        let audible = block.audibility();
         let block = ErrorStatistics {
             bins: block.bins * activity,
             ..*block
@@ -55,12 +58,23 @@ impl EchoDetector {
         self.proven |= (confirmed && significance > CONFIRMED_SIGNIFICANCE)
             || (significance > PROOF_SIGNIFICANCE
                 && lasting.benefit > least_benefit * lasting.bins);
+        if audible == 1.0 {
+            self.was_good = lasting.benefit > PROOF_BENEFIT * lasting.bins;
+        }
         if confirmed || lasting.benefit > 0.1 * PROOF_BENEFIT * lasting.bins {
             self.unhelpful_seconds = 0.0;
         } else {
-            self.unhelpful_seconds += activity * format.block_seconds();
+            // An estimate too faint to matter, as of a reference that holds only dither, is no
+            // evidence against a good path.
+            let weight = if self.was_good { audible } else { 1.0 };
+            self.unhelpful_seconds += weight * activity * format.block_seconds();
             self.proven &= self.unhelpful_seconds < LAPSE_SECONDS;
         }
+    }
+
+    /// Refine's filter has proven the echo, and still fits it.
+    pub fn prove(&mut self) {
+        (self.proven, self.unhelpful_seconds) = (true, 0.0);
     }
 
     /// The delay search has found an echo, at this microphone `alone` or at some.
@@ -72,7 +86,7 @@ impl EchoDetector {
     /// The filter holds a path that is known to be good. If that was loaded and does not fit, as
     /// at another delay, the room has changed as surely as if it had been learnt here.
     pub fn accept_given_path(&mut self) {
-        self.proven = true;
+        (self.proven, self.was_good) = (true, true);
         if self.lasting.bins == 0.0 {
             self.trusted_seconds = PROOF_SECONDS;
         }
@@ -80,6 +94,7 @@ impl EchoDetector {
 
     pub fn follow_change(&mut self, change: &PathChanged) {
         self.trusted_seconds = 0.0;
+        self.was_good = false;
         self.lasting.benefit *= change.gain.min(1.0);
         self.proven &= change.power_ratio() > GONE;
     }

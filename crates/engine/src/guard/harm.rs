@@ -58,7 +58,8 @@ impl HarmDetector {
         );
         self.harmful = adds(self.average, if self.harmful { 1.0 } else { HARM });
         self.helps = !adds(powers, CLEAR_HELP);
-        self.harms_quiet = powers.error < QUIET * self.level && adds(powers, QUIET_HARM);
+        let quiet_harm = if self.harms_quiet { 1.0 } else { QUIET_HARM };
+        self.harms_quiet = powers.error < QUIET * self.level && adds(powers, quiet_harm);
         if (live && self.harms_quiet)
             || (divergence_score > SURE_DIVERGENCE && adds(powers, HARM))
             || (divergence_score > LIKELY_DIVERGENCE && adds(powers, GROSS_HARM))

@@ -26,8 +26,8 @@ impl Ratios {
             return;
         }
         // The shape is unknown for a while after a change of path, which leaves the room as long.
-        if filter.shape.onset.is_some() {
-            self.share_beyond_tail = filter.shape.share_beyond_tail;
+        if let Some(share) = filter.shape.share_beyond_tail {
+            self.share_beyond_tail = share;
         }
         if filter.is_refined {
             self.refine_gain_db = filter.refine_gain_db;

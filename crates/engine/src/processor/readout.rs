@@ -29,7 +29,7 @@ impl Engine {
         );
         let lookahead = self.timing.lookahead as isize;
         if path == 0 {
-            responses.set_delay(chain.delay.delay().round() as isize - lookahead);
+            responses.set_delay(chain.delay.origin_delay().round() as isize - lookahead);
         }
         let whole = responses.delay().saturating_add(lookahead);
         let room = chain.subtractor.read_room(microphone, reference);

@@ -1,5 +1,7 @@
 //! What travels between the audio thread and the worker, and all that the worker remembers.
 
+use std::sync::Arc;
+
 use super::audio::Audio;
 use super::microphone::MicrophoneSolver;
 use super::recording::Recording;
@@ -11,7 +13,6 @@ use crate::refined_filter::RefinedFilter;
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Plan {
     pub format: Format,
-    pub partitions: usize,
     pub generation: u32,
 }
 
@@ -62,23 +63,29 @@ impl Job {
             scratches,
             ..
         } = &mut **self.solvers.get_or_insert_with(|| {
+            let base = |index: usize| {
+                let (generation, filter) = recording.microphones[index].filter.as_ref()?;
+                (*generation == plan.generation).then(|| filter.response.clone())
+            };
             Box::new(Solvers {
                 plan,
                 audio: Audio::new(format),
                 microphones: (0..format.microphones())
-                    .map(MicrophoneSolver::new)
+                    .map(|index| MicrophoneSolver::new(index, base(index)))
                     .collect(),
                 scratches: Vec::new(),
             })
         });
         let per_task = microphones.len().div_ceil(most_tasks);
         scratches.resize_with(microphones.len().div_ceil(per_task), || {
-            Scratch::new(format, plan.partitions)
+            Scratch::new(format)
         });
-        let needed = microphones
-            .iter()
-            .map(|solver| solver.samples_needed(audio, &scratches[0]));
-        let position = audio.append(recording, needed.max().unwrap_or(0));
+        let needed = (microphones.iter()).map(|solver| solver.needed_from(&scratches[0]));
+        audio.append(
+            recording,
+            needed.fold(audio.end, isize::min),
+            &mut scratches[0],
+        );
         let (audio, has_audio) = (&*audio, recording.blocks > 0);
         let groups = (microphones.chunks_mut(per_task)).zip(recording.microphones.chunks(per_task));
         let tasks = groups.zip(scratches).map(|((solvers, recorded), scratch)| {
@@ -86,26 +93,23 @@ impl Job {
                 for (solver, recorded) in solvers.iter_mut().zip(recorded) {
                     solver.has_news = false;
                     if has_audio {
-                        let start = position + recorded.epoch_start * format.block();
-                        solver.update(audio, &recorded.sources, (recorded.epoch, start), scratch);
+                        solver.update(audio, &recorded.sources, scratch);
                     }
                 }
             }) as Task
         });
         run_tasks(tasks.collect());
         (recording.blocks, recording.is_continuous) = (0, true);
+        (recording.microphones.iter_mut()).for_each(|recorded| recorded.filter = None);
     }
 
-    /// Each new filter with its microphone and its epoch. The old filter is to be left in its place.
+    /// Each new filter with its microphone. The old filter is to be left in its place.
     pub(super) fn results(
         &mut self,
-    ) -> impl Iterator<Item = (usize, &mut Option<Box<RefinedFilter>>, u32)> {
+    ) -> impl Iterator<Item = (usize, &mut Option<Arc<RefinedFilter>>)> {
         let solvers = (self.solvers.iter_mut()).flat_map(|solvers| solvers.microphones.iter_mut());
         solvers.enumerate().filter_map(|(microphone, solver)| {
-            let epoch = solver
-                .epoch
-                .filter(|_| std::mem::take(&mut solver.has_news))?;
-            Some((microphone, &mut solver.filter, epoch))
+            std::mem::take(&mut solver.has_news).then_some((microphone, &mut solver.filter))
         })
     }
 }

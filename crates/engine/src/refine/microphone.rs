@@ -1,176 +1,214 @@
-//! Decides when one microphone's problem takes in audio, starts again or rests.
+//! Decides when one microphone's problem takes in audio, is solved, or starts again.
 
-use anecho_dsp::floats::zeros;
-use anecho_dsp::least_squares::FUTURE_FRAMES;
-use anecho_dsp::simd::{LANES, energy};
+use std::sync::Arc;
 
 use super::audio::Audio;
-use super::frames::Frames;
+use super::batch::Batch;
+use super::choice;
 use super::problem::Problem;
 use super::scratch::Scratch;
-use super::{response, shares};
-use crate::alignment::most_spread;
-use crate::refined_filter::RefinedFilter;
+use super::shape::Window;
+use crate::refined_filter::{RefinedFilter, Response};
 use crate::source::Source;
 
-/// The weights of the first frames came from a poor filter. So all frames are weighted afresh each
-/// time that their number has doubled, up to this age. After it, a solution comes once a second.
-const REWEIGHTING_SECONDS: f32 = 8.0;
-const SETTLED_PERIOD_SECONDS: f32 = 0.9;
-const LEAST_SECONDS: f32 = 0.25;
-/// After this long without a use, the solver rests for the next time, and then starts again.
-const TIMEOUT_SECONDS: f32 = 8.0;
-const REST_SECONDS: f32 = 8.0;
-/// The share of the tail that must have passed after a gap, before the echo is all accounted for.
-const SETTLING_SHARE: f32 = 0.4;
+/// The first frames are weighted by a poor filter's errors. So each time that the audio has
+/// doubled, up to this much, the equations are formed afresh from all of it.
+const REWEIGHTED_SECONDS: f32 = 8.0;
+/// The least audio that is taken in at a time: until then, and afterwards.
+const BATCH_SECONDS: [f32; 2] = [0.25, 0.9];
+/// The equations are solved when the audio has grown by this share, or by the next time.
+const GROWTH: f32 = 0.1;
+const LONGEST_WAIT_SECONDS: f32 = 4.0;
+/// After a gap, the room rings for a while with a reference that is not known.
+const SETTLING_MS: f32 = 120.0;
+/// The room has changed if the response's benefit over the Kalman filter on new audio is under the
+/// first, and stays under the second once it has been fitted to that too. A new pitch passes.
+const FAILING_BENEFITS: [f32; 2] = [-0.4, -0.3];
+/// A reference that has grown by this factor held only noise until now.
+const ONSET_FACTOR: f32 = 1000.0;
 
+#[derive(Default)]
 pub(super) struct MicrophoneSolver {
     index: usize,
-    pub epoch: Option<u32>,
-    /// The first frame that may be used.
-    first_frame: usize,
     problem: Problem,
-    /// The latest filter, if `has_news`, and otherwise one to reuse.
-    pub filter: Option<Box<RefinedFilter>>,
+    /// The first frame of the equations, and the next one to add.
+    first: isize,
+    next: isize,
+    /// The frames in which the reference played: in all, when they were last weighted afresh, and
+    /// when they were last solved.
+    played: usize,
+    reweighted: usize,
+    solved: usize,
+    published_origin: isize,
+    /// If `has_news`, the latest filter or none that proves an echo. Otherwise one to drop.
+    pub filter: Option<Arc<RefinedFilter>>,
     pub has_news: bool,
 }
 
 impl MicrophoneSolver {
-    pub fn new(index: usize) -> Self {
-        Self {
+    /// `base` is a response that is known already.
+    pub fn new(index: usize, base: Option<Response>) -> Self {
+        let mut solver = Self {
             index,
-            epoch: None,
-            first_frame: 0,
-            problem: Problem::default(),
-            filter: None,
-            has_news: false,
-        }
-    }
-
-    /// How much of the audio's past the next update may want.
-    pub fn samples_needed(&self, audio: &Audio, scratch: &Scratch) -> usize {
-        let (problem, hop) = (&self.problem, scratch.frames.hop());
-        let first = if self.reweights(scratch) {
-            self.first_frame
-        } else {
-            problem.frames.end
+            ..Self::default()
         };
-        let past = (audio.end().saturating_sub(first * hop))
-            .min(scratch.format.samples(1500.0 * REWEIGHTING_SECONDS));
-        past + scratch.columns * hop + most_spread(scratch.format)
+        solver.problem.base = base;
+        solver
     }
 
-    fn reweights(&self, scratch: &Scratch) -> bool {
-        scratch.seconds(2 * self.problem.reweighted) < REWEIGHTING_SECONDS
+    /// The position from which the next update may want the audio.
+    pub fn needed_from(&self, scratch: &Scratch) -> isize {
+        let recent = self.next - scratch.frames_in(2.0 * BATCH_SECONDS[1]) as isize;
+        let first = if self.is_young(scratch) {
+            self.first
+        } else {
+            recent.max(self.first)
+        };
+        first * scratch.hop()
     }
 
-    /// Takes in the audio's new frames. `epoch` comes with the position at which it began.
-    pub fn update(
-        &mut self,
-        audio: &Audio,
-        sources: &[Source],
-        epoch: (u32, usize),
-        scratch: &mut Scratch,
-    ) {
-        let (hop, block) = (scratch.frames.hop(), scratch.format.block());
-        if self.epoch.replace(epoch.0) != Some(epoch.0) {
-            (self.first_frame, self.problem) = (epoch.1.div_ceil(hop), Problem::default());
-        }
-        let sounds = |source: &Source| energy(&audio.references[source.reference]) > 0.0;
-        if !sources.iter().any(sounds) {
-            self.first_frame = self.first_frame.max(audio.end() / hop);
+    /// Whether the equations will be formed afresh again. Long pauses would take too much memory.
+    fn is_young(&self, scratch: &Scratch) -> bool {
+        let held = scratch.seconds((self.next - self.first) as usize);
+        2.0 * scratch.seconds(self.reweighted) < REWEIGHTED_SECONDS
+            && held < 1.5 * REWEIGHTED_SECONDS
+    }
+
+    fn restart(&mut self, first: isize, problem: Problem) {
+        (self.problem, self.first, self.next) = (problem, first, first);
+        (self.played, self.reweighted, self.solved) = (0, 0, 0);
+    }
+
+    /// Takes in the audio's new frames. The delays of `sources` count from the origin.
+    pub fn update(&mut self, audio: &Audio, sources: &[Source], scratch: &mut Scratch) {
+        let (hop, window) = (scratch.hop(), Window::new(audio, sources, scratch));
+        let Some(&channel) = window.channels.first() else {
+            (self.first, self.next) = (audio.end / hop, audio.end / hop);
             return;
+        };
+        let end = audio.references[channel].frames[0].span().end + window.first_lag;
+        let end = end.min(scratch.frames_before(audio.end));
+        let settled = (audio.since + scratch.format.samples(SETTLING_MS) as isize) / hop;
+        if self.next < settled {
+            // The equations stay, but the frames from before the gap cannot be weighted afresh.
+            let keeps = self.played > 0 && self.problem.proves_echo;
+            self.reweighted = if keeps { usize::MAX } else { 0 };
+            (self.first, self.next) = (settled, settled);
         }
-        let is_wanted = |source: &&Source| sounds(source) || self.problem.sources.contains(source);
-        let sources: Vec<Source> = sources.iter().filter(is_wanted).copied().collect();
-        let latest = sources.iter().map(|source| source.delay).max().unwrap_or(0);
-        let settling =
-            latest * block + (SETTLING_SHARE * (scratch.partitions * block) as f32) as usize;
-        let first = self
-            .first_frame
-            .max((audio.start.max(audio.since + settling)).div_ceil(hop));
-        let end = (audio.end().saturating_sub(scratch.frames.size()) / hop + 1)
-            .saturating_sub(FUTURE_FRAMES);
-        if sources != self.problem.sources {
-            self.problem = Problem::new(sources, first, scratch);
-        }
-        let (known, reweights) = (self.problem.frames.clone(), self.reweights(scratch));
-        let new = known.end.max(first)..end;
-        if scratch.seconds(new.len())
-            < if reweights {
-                LEAST_SECONDS
-            } else {
-                SETTLED_PERIOD_SECONDS
-            }
+        let mut has_news = self.published_origin != audio.origin && self.problem.proves_echo;
+        if self.problem.bands.is_empty() || audio.played[0] > ONSET_FACTOR * audio.played[1] {
+            let Problem {
+                base,
+                response,
+                proves_echo,
+                ..
+            } = std::mem::take(&mut self.problem);
+            let base = if proves_echo { Some(response) } else { base };
+            let first = self
+                .next
+                .max(end - scratch.frames_in(2.0 * BATCH_SECONDS[0]) as isize);
+            self.restart(first, Problem::new(window, base, scratch));
+        } else if window != self.problem.window
+            && !self.problem.move_to(window.clone(), audio, scratch)
         {
-            return;
+            let first = if self.is_young(scratch) {
+                self.first
+            } else {
+                self.next
+            };
+            self.restart(first, Problem::new(window, None, scratch));
         }
-        // After a gap the older frames are gone, and the equations are all that is left of them.
-        let has_all = known.is_empty() || first <= known.start;
-        let start = if known.is_empty() {
-            new.start
-        } else {
-            known.start
-        };
-        let is_due = reweights && end - start >= 2 * self.problem.reweighted;
-        let span = if is_due && has_all {
-            start..end
-        } else {
-            new.clone()
-        };
-        let frames = Frames::analyse(
+        // A problem that starts again takes the frames since the change at once.
+        for _ in 0..2 {
+            has_news |= self.take_frames(audio, end, scratch);
+        }
+        if has_news {
+            self.publish(audio, scratch);
+        }
+    }
+
+    /// Takes the frames up to `end`, if they are enough. Returns whether the response has changed.
+    fn take_frames(&mut self, audio: &Audio, end: isize, scratch: &mut Scratch) -> bool {
+        let (new, hop, is_young) = (self.next..end, scratch.hop(), self.is_young(scratch));
+        if scratch.seconds(new.len()) < BATCH_SECONDS[usize::from(!is_young)] {
+            return false;
+        }
+        let index = self.index;
+        let flags = |frame: &isize| audio.flags(index, frame * hop..(frame + 1) * hop);
+        let counts = |frame: &isize| flags(frame).is_usable && flags(frame).is_playing;
+        let played = new.clone().filter(counts).count();
+        (self.next, self.played) = (end, self.played + played);
+        if played == 0 {
+            self.first = if self.played == 0 { end } else { self.first };
+            return false;
+        }
+        let afresh = is_young && self.played >= 2 * self.reweighted;
+        let span = if afresh { self.first..end } else { new.clone() };
+        let problem = &mut self.problem;
+        let mut batch = Batch::new(
             audio,
-            self.index,
-            (&self.problem.sources, self.problem.equations.len()),
-            span.clone(),
+            index,
+            &problem.response,
+            span,
+            new.len(),
+            problem.bands.len(),
             scratch,
         );
-        let problem = &mut self.problem;
-        problem.add(&frames, new.start - span.start, is_due && has_all, scratch);
-        problem.frames = start..end;
-        if is_due {
-            problem.reweighted = end - start;
+        let has_response = self.solved > 0 || problem.base.is_some();
+        let (benefit, cells) = if has_response {
+            problem.judge(&batch)
+        } else {
+            (0.0, 1.0)
+        };
+        if afresh && self.solved > 0 {
+            batch.retime(&problem.bands, &problem.window, scratch);
         }
-        self.publish(scratch);
-        if self.problem.unused_seconds > TIMEOUT_SECONDS {
-            self.first_frame = end + scratch.format.samples(1000.0 * REST_SECONDS) / hop;
-            self.problem = Problem::default();
+        problem.add(&mut batch, afresh, scratch.seconds(played));
+        let (fails, waited) = (
+            benefit < FAILING_BENEFITS[0],
+            scratch.seconds(self.played - self.solved),
+        );
+        if afresh {
+            self.reweighted = self.played;
+        } else if !fails
+            && waited < (GROWTH * scratch.seconds(self.solved)).min(LONGEST_WAIT_SECONDS)
+        {
+            return false;
         }
+        problem.solve(&batch, afresh, scratch);
+        self.solved = self.played;
+        if fails && problem.fitted_benefit(&batch) < FAILING_BENEFITS[1] * cells {
+            let oldest = audio.microphones[index].samples.span().start / hop + 1;
+            let held = self.first.max(oldest).max(new.start - new.len() as isize)..end;
+            let changed = held.rev().find(|frame| flags(frame).has_changed);
+            let problem = Problem::new(problem.window.clone(), None, scratch);
+            self.restart(changed.unwrap_or(end), problem);
+            return true;
+        }
+        if problem.proves_echo {
+            // A young response has not found its whole tail yet.
+            problem.follow_decays(!is_young, scratch);
+        }
+        problem.synthesise(scratch);
+        true
     }
 
-    fn publish(&mut self, scratch: &mut Scratch) {
-        let problem = &mut self.problem;
-        let mut filter = RefinedFilter {
-            sources: problem.sources.clone(),
-            weights: self
-                .filter
-                .take()
-                .map(|old| old.weights)
-                .unwrap_or_default(),
-            partitions: scratch.partitions,
-            shares: zeros(problem.equations.len() * LANES / scratch.finer()),
-            shares_alone: zeros(problem.equations.len() * LANES / scratch.finer()),
-            proves_echo: problem.proves_echo,
-            share_beyond_tail: response::share_beyond_tail(&problem.profile),
-            gains_db: shares::gains_db(&problem.against_kalman, &problem.against_microphone),
-        };
-        shares::choose(&problem.against_kalman, scratch.finer(), &mut filter.shares);
-        shares::choose(
-            &problem.against_microphone,
-            scratch.finer(),
-            &mut filter.shares_alone,
-        );
-        if filter.proves_echo && filter.shares.contains(&1.0) {
-            problem.unused_seconds = 0.0;
-        }
-        let (frames, transform) = (&mut scratch.frames, &mut scratch.block_transform);
-        response::write_weights(
-            &problem.solutions,
-            scratch.columns,
-            frames,
-            transform,
-            &mut filter,
-        );
-        (self.filter, self.has_news) = (Some(Box::new(filter)), true);
+    fn publish(&mut self, audio: &Audio, scratch: &mut Scratch) {
+        let Problem {
+            response,
+            bands,
+            proves_echo,
+            ..
+        } = &self.problem;
+        self.filter = proves_echo.then(|| {
+            let mut filter = RefinedFilter::new(
+                response.clone(),
+                scratch.format,
+                &mut scratch.block_transform,
+            );
+            choice::rate(&mut filter, bands);
+            Arc::new(filter)
+        });
+        (self.has_news, self.published_origin) = (true, audio.origin);
     }
 }

@@ -5,25 +5,30 @@
 //! a render that waits for each job repeats exactly, and a late job only comes into force late.
 
 mod audio;
-mod frames;
+mod band;
+mod batch;
+mod choice;
 mod job;
 mod microphone;
-mod prior;
 mod problem;
 mod recording;
-mod response;
+mod residual;
 mod scratch;
-mod shares;
+mod shape;
+mod stretch;
 #[cfg(test)]
 mod tests;
 
+use std::sync::Arc;
+
+use self::choice::Withdrawal;
 use self::job::Plan;
 pub(crate) use self::job::{Job, Task, run_in_turn};
 use self::recording::Recording;
-use crate::Format;
 use crate::refined_filter::RefinedFilter;
 use crate::reports::{EchoReport, FilterBlock, FilterReport};
 use crate::source::Source;
+use crate::{Format, MAX_MICROPHONES};
 
 /// How often a job is sent, and how long the worker has for it.
 const PERIOD_SECONDS: f32 = 0.5;
@@ -54,6 +59,7 @@ pub(crate) struct Refine {
     is_spoilt: bool,
     /// Counts the filters that have come and gone.
     generation: u32,
+    withdrawals: [Withdrawal; MAX_MICROPHONES],
 }
 
 impl Refine {
@@ -67,6 +73,7 @@ impl Refine {
             learns: false,
             is_spoilt: false,
             generation: 0,
+            withdrawals: Default::default(),
         }
     }
 
@@ -80,22 +87,40 @@ impl Refine {
         self.blocks >= self.format.blocks(seconds)
     }
 
-    /// Says what feeds each of a microphone's paths, for the job that is due.
-    pub fn note_sources(&mut self, microphone: usize, sources: impl Iterator<Item = Source>) {
+    /// Tells the job that is due what feeds each of a microphone's paths, and which filter it has.
+    pub fn note_filters(
+        &mut self,
+        microphone: usize,
+        sources: impl Iterator<Item = Source>,
+        filter: Option<&Arc<RefinedFilter>>,
+    ) {
         if let Some(recording) = &mut self.recording {
-            let noted = &mut recording.microphones[microphone].sources;
-            noted.clear();
-            noted.extend(sources);
+            let noted = &mut recording.microphones[microphone];
+            noted.sources.clear();
+            noted.sources.extend(sources);
+            if noted.filter.is_none() {
+                noted.filter = filter.map(|filter| (self.generation, Arc::clone(filter)));
+            }
         }
     }
 
-    /// Readies the job that is due for the worker. Its filters are to have so many `partitions`.
-    pub fn order(&mut self, partitions: usize) {
+    /// Takes a microphone's last block. Returns whether the Kalman filter should be heard alone.
+    pub fn withdraws(
+        &mut self,
+        microphone: usize,
+        filter: &FilterReport,
+        echo: &EchoReport,
+    ) -> bool {
+        self.withdrawals[microphone].update(filter, echo, self.format);
+        self.withdrawals[microphone].is_withdrawn
+    }
+
+    /// Readies the job that is due for the worker.
+    pub fn order(&mut self) {
         self.stage = match std::mem::replace(&mut self.stage, Stage::Away) {
             Stage::Idle(mut job) => {
                 job.plan = Some(Plan {
                     format: self.format,
-                    partitions,
                     generation: self.generation,
                 });
                 std::mem::swap(&mut job.recording, &mut self.recording);
@@ -106,11 +131,11 @@ impl Refine {
         };
     }
 
-    /// The filters that come into force with this block, each with its microphone and its epoch.
+    /// The filters that come into force with this block, each with its microphone.
     /// The filter that one replaces is to be left in its place, for the worker to reuse.
     pub fn take_results(
         &mut self,
-    ) -> impl Iterator<Item = (usize, &mut Option<Box<RefinedFilter>>, u32)> {
+    ) -> impl Iterator<Item = (usize, &mut Option<Arc<RefinedFilter>>)> {
         let is_due = matches!(self.stage, Stage::Done(_)) && self.is_after(DEADLINE_SECONDS);
         if is_due && let Stage::Done(mut job) = std::mem::replace(&mut self.stage, Stage::Away) {
             if self.recording.is_none() {
@@ -122,13 +147,20 @@ impl Refine {
             Stage::Idle(job) if is_due && self.learns && !self.is_spoilt => Some(job),
             _ => None,
         };
-        job.into_iter().flat_map(Job::results)
+        job.into_iter()
+            .flat_map(Job::results)
+            .inspect(|(microphone, filter)| {
+                if filter.is_none() {
+                    self.withdrawals[*microphone] = Withdrawal::default();
+                }
+            })
     }
 
     /// Records a finished block, or else notes that there is a gap. `references` are the channels
     /// as the filter got them.
     pub fn record<'a>(
         &mut self,
+        origin: isize,
         references: impl Iterator<Item = &'a [f32]>,
         microphones: impl Iterator<Item = FilterBlock<'a>>,
         filters: &[FilterReport],
@@ -136,7 +168,7 @@ impl Refine {
     ) {
         match &mut self.recording {
             Some(recording) if self.learns && self.has_started => {
-                recording.push(references, microphones, filters, echoes)
+                recording.push(origin, references, microphones, filters, echoes)
             }
             _ => self.interrupt(),
         }
@@ -152,6 +184,7 @@ impl Refine {
     /// The filters have been replaced.
     pub fn restart(&mut self) {
         (self.generation, self.is_spoilt) = (self.generation.wrapping_add(1), true);
+        self.withdrawals = Default::default();
         self.interrupt();
     }
 

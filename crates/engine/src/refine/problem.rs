@@ -1,184 +1,290 @@
-//! One microphone's equations, their solutions, and how well those have done.
+//! One microphone's equations in all bands, and the response that solves them.
 
-use std::ops::Range;
-
-use anecho_dsp::least_squares::{Cell, Comparison, NormalEquations, smoothed_power, weights_from};
+use anecho_dsp::least_squares::Cell;
 use anecho_dsp::level::TINY;
-use anecho_dsp::simd::{LANES, Lanes, vectorized};
-use anecho_dsp::vector::Vectors;
+use anecho_dsp::simd::{Lanes, energy, peak, sum};
 
-use super::frames::Frames;
+use super::audio::Audio;
+use super::band::Band;
+use super::batch::Batch;
+use super::choice;
 use super::scratch::Scratch;
-use super::{prior, response, shares};
-use crate::source::Source;
+use super::shape::{self, Decay, Window};
+use crate::refined_filter::Response;
 
-/// A voice has little above this to disturb the Kalman filter.
-const HIGHEST_HZ: f32 = 12_000.0;
-/// With many loudspeakers the band is narrowed until the equations fit this.
-const MOST_BYTES: usize = 24 << 20;
-/// The memory of the equations, and of how well the solutions did.
-const MEMORY_SECONDS: f32 = 15.0;
-const JUDGED_SECONDS: f32 = 3.0;
-/// A solution's error is too small on its own frames. This share of the Kalman filter's is added.
-const KALMAN_ERROR_SHARE: f32 = 0.003;
-/// Frames that are weighted afresh are weighted and solved again, up to this many times, while the
-/// new solution raises their weights by the next factor on average.
-const MOST_REPEATS: usize = 3;
-const PROGRESS: f32 = 1.03;
+/// The frames of evidence that each bin remembers, against the Kalman filter and the microphone,
+/// and that a known response starts with.
+const EVIDENCE_FRAMES: [f32; 2] = [30.0, 100.0];
+const BASE_FRAMES: f32 = 20.0;
+/// The time constant of a band's equations: while the room is still, and while the Kalman filter
+/// beats them by the next benefit.
+const MEMORY_SECONDS: [f32; 2] = [600.0, 15.0];
+const RESTLESS_BENEFIT: f32 = -0.2;
+/// No bin's level may exceed this multiple of the microphone's power over the reference's: as a
+/// first guess, and as it is learnt.
+const MOST_LEVELS: [f32; 2] = [10.0, 100.0];
+/// A response that is known already is expected to be wrong by this share of its energy.
+const BASE_ERROR: f32 = 0.01;
+/// Equations are formed a second time if that raises their weights by this factor.
+const PROGRESS: f32 = 1.1;
+/// A new arrival is expected to be this strong, beside the strongest.
+const NEW_ARRIVAL: f32 = 0.3;
 
-/// By vector of bins.
 #[derive(Default)]
 pub(super) struct Problem {
-    pub sources: Vec<Source>,
-    pub equations: Vec<NormalEquations>,
-    pub solutions: Vec<Vec<Cell>>,
-    pub against_kalman: Vec<Comparison>,
-    pub against_microphone: Vec<Comparison>,
-    /// The reference's power, with the equations' memory.
-    played: Vec<Lanes>,
-    /// By column of a source: its share of the echo.
-    pub profile: Vec<f32>,
-    /// The frames that the equations hold. Frame n starts n hops into the audio.
-    pub frames: Range<usize>,
-    /// How many they were when all were last weighted afresh.
-    pub reweighted: usize,
+    pub window: Window,
+    /// From the lowest up.
+    pub bands: Vec<Band>,
+    /// A response that was known before, to which the taps add.
+    pub base: Option<Response>,
+    pub response: Response,
     pub proves_echo: bool,
-    pub unused_seconds: f32,
+    has_prior: bool,
 }
 
 impl Problem {
-    pub fn new(sources: Vec<Source>, first_frame: usize, scratch: &Scratch) -> Self {
-        let (format, unknowns) = (scratch.format, sources.len() * scratch.columns);
-        let wanted =
-            ((2.0 * HIGHEST_HZ * format.block_seconds()).round() as usize).min(format.block());
-        let affordable = MOST_BYTES / NormalEquations::bytes(unknowns) / scratch.finer();
-        let chunks = (wanted / LANES).min(affordable).max(1) * scratch.finer();
-        Self {
-            sources,
-            equations: vec![NormalEquations::new(unknowns); chunks],
-            solutions: vec![vec![Cell::default(); unknowns]; chunks],
-            against_kalman: vec![Comparison::default(); chunks],
-            against_microphone: vec![Comparison::default(); chunks],
-            played: vec![Lanes::default(); chunks],
-            profile: vec![0.0; scratch.columns],
-            frames: first_frame..first_frame,
+    pub fn new(window: Window, base: Option<Response>, scratch: &mut Scratch) -> Self {
+        let lags = (0..scratch.chunks).map(|chunk| window.first_lags(chunk, scratch));
+        let (count, evidence) = (
+            shape::affordable(lags.clone(), &window),
+            BASE_FRAMES * f32::from(base.is_some()),
+        );
+        let mut problem = Self {
+            bands: lags
+                .take(count)
+                .map(|lags| Band::new(&window, lags, evidence))
+                .collect(),
+            window,
+            proves_echo: base.is_some(),
+            base,
             ..Self::default()
-        }
+        };
+        problem.synthesise(scratch);
+        problem
     }
 
-    /// Judges the solutions on the frames from `first_new` on, and then adds all the frames to the
-    /// equations, or puts them in the place of the others if `afresh`.
-    pub fn add(&mut self, frames: &Frames, first_new: usize, afresh: bool, scratch: &mut Scratch) {
-        let new_frames = frames.flags[first_new..]
-            .iter()
-            .filter(|flags| flags.is_usable && flags.is_playing)
-            .count();
-        let (seconds, is_first) = (scratch.seconds(new_frames), self.frames.is_empty());
-        self.unused_seconds += seconds;
-        let mut errors = vec![Cell::default(); frames.count];
-        let mut weights = vec![Lanes::default(); frames.count * self.equations.len()];
-        let keep = f32::from(!afresh) * (-seconds / MEMORY_SECONDS).exp();
-        for (chunk, weights) in weights.chunks_mut(frames.count).enumerate() {
-            let columns = frames.columns(chunk, scratch.columns);
-            if is_first {
-                smoothed_power(frames.errors.chunk(chunk), 1.0, weights);
+    /// Keeps what is known of the columns that both windows have. Returns whether they hold most of
+    /// the echo, without which the evidence for it is void.
+    pub fn move_to(&mut self, window: Window, audio: &Audio, scratch: &mut Scratch) -> bool {
+        let (old, by) = (&self.window, window.first_lag - self.window.first_lag);
+        let is_known = |&arrival: &usize| {
+            (old.arrivals.iter())
+                .any(|&other| (arrival as isize + by).abs_diff(other as isize) <= 2)
+        };
+        let has_new_arrival = !window.arrivals.iter().all(is_known);
+        // A channel that repeated the first until now has the same sums, but no taps yet.
+        let sources = Vec::from_iter(window.channels.iter().map(|&channel| {
+            let own = old.channels.iter().position(|&other| other == channel);
+            (
+                own.is_none(),
+                own.or(audio.references[channel].was_duplicate.then_some(0)),
+            )
+        }));
+        let lags = |(chunk, band): (usize, &Band)| {
+            let (first, kept) = (
+                window.first_lags(chunk, scratch),
+                band.fit.lags.saturating_add_signed(-by),
+            );
+            let least = if has_new_arrival {
+                first
             } else {
-                columns.subtract_model(&self.solutions[chunk], &mut errors);
-                smoothed_power(&errors, 1.0, weights);
-                self.judge(chunk, frames, first_new, (&errors, weights), seconds);
-            }
-            to_weights(weights, frames, chunk);
-            self.equations[chunk].fade(keep);
-            self.equations[chunk].add(&columns, weights, 1);
-            self.follow_played(chunk, frames, first_new, seconds);
-        }
-        let shares = prior::shares(&self.profile).repeat(self.sources.len());
-        let couplings = prior::couplings(&self.equations, self.sources.len(), scratch.columns);
-        for (chunk, weights) in weights.chunks_mut(frames.count).enumerate() {
-            let variance = |share: &f32| Lanes::splat(couplings[chunk] * share);
-            let variances: Vec<Lanes> = shares.iter().map(variance).collect();
-            let (equations, solution) = (&mut self.equations[chunk], &mut self.solutions[chunk]);
-            equations.solve(&variances, &mut scratch.factors, solution);
-            let columns = frames.columns(chunk, scratch.columns);
-            for _ in 0..if afresh { MOST_REPEATS } else { 0 } {
-                let mut next = vec![Lanes::default(); frames.count];
-                columns.subtract_model(solution, &mut errors);
-                smoothed_power(&errors, 1.0, &mut next);
-                to_weights(&mut next, frames, chunk);
-                if mean_ratio(&next, weights) < PROGRESS {
-                    break;
+                window.fewest_lags(scratch)
+            };
+            (if self.proves_echo {
+                kept.max(least)
+            } else {
+                first
+            })
+            .min(window.most_lags)
+        };
+        let lags: Vec<usize> = self.bands.iter().enumerate().map(lags).collect();
+        self.bands
+            .truncate(shape::affordable(lags.iter().copied(), &window));
+        for (band, lags) in self.bands.iter_mut().zip(lags) {
+            let (known, peak) = (band.fit.lags, peak(&band.fit.profile));
+            let origin = |source: Option<usize>, lag: usize| {
+                Some(source? * known + lag.checked_add_signed(by).filter(|&lag| lag < known)?)
+            };
+            let columns = |&(_, source): &(bool, _)| (0..lags).map(move |lag| origin(source, lag));
+            let origins = Vec::from_iter(sources.iter().flat_map(columns));
+            band.rearrange(lags, &origins);
+            for (column, origin) in origins.iter().enumerate() {
+                let (share, mut strength) = (&mut band.fit.profile[column], NEW_ARRIVAL);
+                if sources[column / lags].0 {
+                    (band.fit.taps[column], strength) = (Cell::default(), 1.0);
                 }
-                weights.copy_from_slice(&next);
-                equations.fade(0.0);
-                equations.add(&columns, weights, 1);
-                equations.solve(&variances, &mut scratch.factors, solution);
+                if origin.is_none() || has_new_arrival {
+                    *share = share.max(peak * strength * window.expected(column % lags));
+                }
             }
+            band.fit.normalise();
         }
-        response::measure_profile(&self.solutions, &self.played, &mut self.profile);
-        self.proves_echo = shares::proves_echo(&self.against_microphone);
+        let before = self.response.energy();
+        self.window = window;
+        self.synthesise(scratch);
+        self.response.energy() >= 0.5 * before
     }
 
-    /// `own` are the solution's errors, and their smoothed powers.
-    fn judge(
-        &mut self,
-        chunk: usize,
-        frames: &Frames,
-        first: usize,
-        own: (&[Cell], &[Lanes]),
-        seconds: f32,
-    ) {
-        let others = [
-            (&frames.errors, &mut self.against_kalman),
-            (&frames.microphone, &mut self.against_microphone),
-        ];
-        for (other, comparisons) in others {
-            let (other, mut powers) = (&other.chunk(chunk)[first..], own.1[first..].to_vec());
-            smoothed_power(other, 1.0, &mut powers);
-            for (power, _) in powers
-                .iter_mut()
-                .zip(&frames.flags[first..])
-                .filter(|(_, flags)| !flags.is_usable)
+    /// Judges the response on the new frames, which it was not fitted to. Returns its benefit over
+    /// the Kalman filter there, from -1 to 1, and the cells in which either estimate matters.
+    pub fn judge(&mut self, batch: &Batch) -> (f32, f32) {
+        let (mut benefit, mut cells) = (0.0, [TINY; 2]);
+        for (chunk, band) in self.bands.iter_mut().enumerate() {
+            let frames = batch.frames(chunk, band, &self.window);
+            let against_kalman = frames.against_kalman(frames.errors, batch.new);
+            let against_microphone = frames.compare(batch.microphone.chunk(chunk), frames.errors);
+            band.against_kalman
+                .accumulate(&against_kalman, EVIDENCE_FRAMES[0]);
+            band.against_microphone
+                .accumulate(&against_microphone, EVIDENCE_FRAMES[1]);
+            benefit += against_kalman.benefit();
+            cells[0] += sum(&against_kalman.difference.0);
+            cells[1] += sum(&against_microphone.difference.0);
+        }
+        self.proves_echo = choice::proves_echo(&self.bands);
+        (benefit / peak(&cells), peak(&cells))
+    }
+
+    /// Adds the frames to the equations. If they are all there are, they replace the old ones.
+    /// `seconds` is for how long the reference has played in the new ones.
+    pub fn add(&mut self, batch: &mut Batch, replaces: bool, seconds: f32) {
+        let has_response = self.has_prior || self.base.is_some();
+        for (chunk, band) in self.bands.iter_mut().enumerate() {
+            let frames = batch.frames(chunk, band, &self.window);
+            let errors = if has_response {
+                frames.errors
+            } else {
+                frames.kalman_errors
+            };
+            let (weights, target) = (frames.weights(errors, !replaces), band.target(&frames));
+            let evidence = &band.against_kalman;
+            let is_still = self.proves_echo
+                && evidence.benefit() > RESTLESS_BENEFIT * sum(&evidence.difference.0);
+            let keep = (-seconds / MEMORY_SECONDS[usize::from(!is_still)]).exp();
+            band.equations.fade(f32::from(!replaces) * keep);
+            // Frames overlap, so every other one is enough once there are many.
+            let step = if replaces { 1 } else { 2 };
+            band.equations
+                .add(&frames.columns(band.fit.lags, &target), &weights, step);
+            batch.targets.push(target);
+        }
+    }
+
+    /// Solves the equations. If `batch` holds all their frames, those are then weighted by the new
+    /// errors and solved again, where that helps.
+    pub fn solve(&mut self, batch: &Batch, holds_all: bool, scratch: &mut Scratch) {
+        let energies = self
+            .bands
+            .iter()
+            .map(|band| band.fit.energies(&band.equations).map(|bins| sum(&bins.0)));
+        let [heard, played] = energies.fold([0.0, TINY], |sums, band| {
+            [sums[0] + band[0], sums[1] + band[1]]
+        });
+        let [mut most_guessed, mut most] =
+            MOST_LEVELS.map(|level| level * (heard / played).min(1e12));
+        // Beside a reference of dither, the microphone's noise would pass for a strong echo.
+        if let Some(known) = self.base.as_ref().map(Response::energy) {
+            (most_guessed, most) = (most_guessed.min(BASE_ERROR * known), most.min(known));
+        }
+        for (chunk, band) in self.bands.iter_mut().enumerate() {
+            // What the prior learns from a microphone without echo would keep a later echo out.
+            if !(self.has_prior && self.proves_echo) {
+                band.fit = Band::first_fit(&self.window, band.fit.lags);
+                band.fit.guess_levels(&band.equations, most_guessed);
+            }
+            band.fit
+                .solve_and_learn(&band.equations, &mut scratch.factors, most);
+            if !holds_all {
+                continue;
+            }
+            let (frames, target) = (
+                batch.frames(chunk, band, &self.window),
+                &batch.targets[chunk],
+            );
+            let weights = frames.weights(&band.errors(&frames, target), false);
+            if mean_ratio(&weights, &frames.weights(frames.errors, false)) >= PROGRESS {
+                band.equations.fade(0.0);
+                band.equations
+                    .add(&frames.columns(band.fit.lags, target), &weights, 1);
+                band.fit
+                    .solve_and_learn(&band.equations, &mut scratch.factors, most);
+            }
+        }
+        self.has_prior = true;
+    }
+
+    /// The benefit on the new frames, summed over their cells, once the taps were fitted to them.
+    pub fn fitted_benefit(&self, batch: &Batch) -> f32 {
+        let benefit = |(chunk, band): (usize, &Band)| {
+            let frames = batch.frames(chunk, band, &self.window);
+            let errors = band.errors(&frames, &batch.targets[chunk]);
+            frames.against_kalman(&errors, batch.new).benefit()
+        };
+        self.bands.iter().enumerate().map(benefit).sum()
+    }
+
+    /// Gives each band as many columns as its decay is worth.
+    pub fn follow_decays(&mut self, may_shrink: bool, scratch: &Scratch) {
+        let decays = Vec::from_iter(self.bands.iter().map(Decay::of));
+        let wanted = shape::choose_lags(&decays, &self.window, scratch);
+        self.bands.truncate(wanted.len());
+        let most = self
+            .bands
+            .iter()
+            .zip(&wanted)
+            .map(|(band, &lags)| band.fit.lags.max(lags));
+        let is_full = shape::affordable(most, &self.window) < wanted.len();
+        for ((band, decay), lags) in self.bands.iter_mut().zip(decays).zip(wanted) {
+            // What a column has gathered is lost with it, so a few too many stay.
+            let known = band.fit.lags;
+            if lags > known + 1 || (may_shrink && 5 * lags < 4 * known) || (is_full && lags < known)
             {
-                *power = Lanes::splat(f32::INFINITY);
-            }
-            let comparison = Comparison::of(other, &own.0[first..], &powers);
-            comparisons[chunk].accumulate(&comparison, (-seconds / JUDGED_SECONDS).exp());
-        }
-    }
-
-    fn follow_played(&mut self, chunk: usize, frames: &Frames, first: usize, seconds: f32) {
-        let played = &mut self.played[chunk].0;
-        played
-            .iter_mut()
-            .for_each(|power| *power *= (-seconds / MEMORY_SECONDS).exp());
-        for reference in &frames.references {
-            for [re, im] in &reference.chunk(chunk)[first..frames.count] {
-                for (power, (re, im)) in played.iter_mut().zip(re.0.iter().zip(&im.0)) {
-                    *power += re * re + im * im;
-                }
+                band.resize(lags, decay.rate);
             }
         }
     }
-}
 
-/// Turns a solution's smoothed error powers into the frames' weights.
-fn to_weights(powers: &mut [Lanes], frames: &Frames, chunk: usize) {
-    smoothed_power(frames.errors.chunk(chunk), KALMAN_ERROR_SHARE, powers);
-    weights_from(powers);
-    for (weight, flags) in powers.iter_mut().zip(&frames.flags) {
-        if !flags.is_usable {
-            *weight = Lanes::default();
+    /// Turns the taps into the response.
+    pub fn synthesise(&mut self, scratch: &mut Scratch) {
+        let (window, hop) = (&self.window, scratch.hop());
+        let lags = self
+            .bands
+            .iter()
+            .map(|band| band.fit.lags)
+            .max()
+            .unwrap_or(0);
+        let mut paths = vec![Vec::new(); scratch.format.references()];
+        for (source, &channel) in window.channels.iter().enumerate() {
+            let mut path = vec![0.0; (lags + 1) * hop as usize];
+            for lag in 0..lags {
+                let cell = |Band { fit, .. }: &Band| match lag < fit.lags {
+                    true => fit.taps[source * fit.lags + lag],
+                    false => Cell::default(),
+                };
+                scratch
+                    .frames
+                    .add_response(self.bands.iter().map(cell), lag as isize, &mut path);
+            }
+            if energy(&path).is_finite() {
+                paths[channel] = path.split_off((window.start - window.first_lag * hop) as usize);
+            }
+        }
+        self.response = Response {
+            start: window.start,
+            paths,
+        };
+        if let Some(base) = &self.base {
+            self.response.add(base);
         }
     }
 }
 
 /// A mean of ratios, so that a few frames that have become clear count, as a click in a pause does.
 fn mean_ratio(new: &[Lanes], old: &[Lanes]) -> f32 {
-    vectorized!(|simd| {
-        let mut total = simd.zero();
-        for (&new, &old) in new.iter().zip(old) {
-            total += (simd.load(new) + TINY) / (simd.load(old) + TINY);
-        }
-        total.sum() / (new.len() * LANES) as f32
-    })
+    let [new, old]: [&[f32]; 2] = [new, old].map(bytemuck::cast_slice);
+    let ratios = new
+        .iter()
+        .zip(old)
+        .map(|(new, old)| (new + TINY) / (old + TINY));
+    sum(&Vec::from_iter(ratios)) / new.len() as f32
 }

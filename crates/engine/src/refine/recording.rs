@@ -1,9 +1,12 @@
 //! The audio that the Kalman filter has seen since the last job.
 
+use std::sync::Arc;
+
 use anecho_dsp::floats::{Floats, zeros};
 
 use crate::Format;
 use crate::alignment::SPARE_PATHS;
+use crate::refined_filter::RefinedFilter;
 use crate::reports::{EchoReport, FilterBlock, FilterReport};
 use crate::source::Source;
 
@@ -19,6 +22,8 @@ pub(super) struct Recording {
     pub is_continuous: bool,
     /// After delay, drift and distortion.
     pub references: Box<[Floats]>,
+    /// By block.
+    pub origins: Box<[isize]>,
     pub microphones: Box<[RecordedMicrophone]>,
 }
 
@@ -28,6 +33,8 @@ pub(super) struct BlockFlags {
     pub is_usable: bool,
     /// Whether the reference plays. A pause must not make the solver forget.
     pub is_playing: bool,
+    /// Whether the echo state found the path to change in it.
+    pub has_changed: bool,
 }
 
 pub(super) struct RecordedMicrophone {
@@ -35,10 +42,10 @@ pub(super) struct RecordedMicrophone {
     /// What the Kalman filter left.
     pub errors: Floats,
     pub flags: Box<[BlockFlags]>,
-    /// The last block's epoch, and the block in which that began if it did here.
-    pub epoch: u32,
-    pub epoch_start: usize,
     pub sources: Vec<Source>,
+    /// The refined filter in force and its generation, for a new solver to start from. Only the
+    /// worker takes it out, since that may free it.
+    pub filter: Option<(u32, Arc<RefinedFilter>)>,
 }
 
 impl Recording {
@@ -48,14 +55,14 @@ impl Recording {
             samples: zeros(blocks * block),
             errors: zeros(blocks * block),
             flags: vec![BlockFlags::default(); blocks].into(),
-            epoch: 0,
-            epoch_start: 0,
             sources: Vec::with_capacity(format.references() + SPARE_PATHS),
+            filter: None,
         };
         Self {
             block,
             blocks: 0,
             is_continuous: false,
+            origins: vec![0; blocks].into(),
             references: (0..format.references())
                 .map(|_| zeros(blocks * block))
                 .collect(),
@@ -69,6 +76,7 @@ impl Recording {
 
     pub fn push<'a>(
         &mut self,
+        origin: isize,
         references: impl Iterator<Item = &'a [f32]>,
         microphones: impl Iterator<Item = FilterBlock<'a>>,
         filters: &[FilterReport],
@@ -77,6 +85,7 @@ impl Recording {
         if self.blocks * self.block == self.references[0].len() {
             self.restart();
         }
+        self.origins[self.blocks] = origin;
         let span = self.blocks * self.block..(self.blocks + 1) * self.block;
         for (recorded, samples) in self.references.iter_mut().zip(references) {
             recorded[span.clone()].copy_from_slice(samples);
@@ -89,13 +98,14 @@ impl Recording {
             }
             let is_clipped =
                 (block.rail).is_some_and(|rail| block.microphone.iter().any(|x| x.abs() >= rail));
+            let (filter, echo) = (&filters[index], &echoes[index]);
+            // An echo that has just vanished was switched off, which says nothing of the room.
+            let is_off = filter.has_saved_path && !echo.proven;
             recorded.flags[self.blocks] = BlockFlags {
-                is_usable: filters[index].active && !is_clipped && !echoes[index].talk.cross_talk,
-                is_playing: filters[index].activity > PLAYING,
+                is_usable: filter.active && !is_clipped && !echo.talk.cross_talk && !is_off,
+                is_playing: filter.activity > PLAYING,
+                has_changed: echo.change.is_some_and(|change| change.is_real()),
             };
-            if self.blocks == 0 || block.epoch != recorded.epoch {
-                (recorded.epoch, recorded.epoch_start) = (block.epoch, self.blocks);
-            }
         }
         self.blocks += 1;
     }

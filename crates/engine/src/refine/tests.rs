@@ -1,12 +1,10 @@
 //! The stage alone, with an echo that is two plain delays and a filter that removes none of it.
 
 use anecho_dsp::noise::Noise;
-use anecho_dsp::transform::{Spectrum, Transform};
 use anecho_scenes::{delay, difference, gain, mix, ratio_db};
 
 use super::*;
 
-const PARTITIONS: usize = 12;
 const SECONDS: usize = 4;
 
 struct Rig {
@@ -17,7 +15,7 @@ struct Rig {
     rail: Option<f32>,
     blocks: usize,
     /// Each filter that came into force, with its block.
-    results: Vec<(usize, Box<RefinedFilter>)>,
+    results: Vec<(usize, Option<Arc<RefinedFilter>>)>,
 }
 
 fn echo(signal: &[f32]) -> Vec<f32> {
@@ -47,13 +45,10 @@ impl Rig {
         let block = self.format.block();
         while self.blocks < self.format.blocks(seconds) {
             if self.refine.begin_block(true) {
-                (self.refine).note_sources(0, [Source::undelayed(0)].into_iter());
-                self.refine.order(PARTITIONS);
+                (self.refine).note_filters(0, [Source::undelayed(0)].into_iter(), None);
+                self.refine.order();
             }
-            let results = self
-                .refine
-                .take_results()
-                .filter_map(|(_, filter, _)| filter.take());
+            let results = self.refine.take_results().map(|(_, filter)| filter.take());
             self.results
                 .extend(results.map(|filter| (self.blocks, filter)));
             let span = self.blocks * block..(self.blocks + 1) * block;
@@ -61,7 +56,6 @@ impl Rig {
                 microphone: &self.microphone[span.clone()],
                 estimate: &vec![0.0; block],
                 rail: self.rail,
-                epoch: 0,
             };
             let report = FilterReport {
                 active: true,
@@ -70,6 +64,7 @@ impl Rig {
             };
             let (references, echoes) = ([&self.reference[span]], [EchoReport::default()]);
             (self.refine).record(
+                0,
                 references.into_iter(),
                 [heard].into_iter(),
                 &[report],
@@ -81,26 +76,14 @@ impl Rig {
     }
 
     fn last(&self) -> &RefinedFilter {
-        &self.results.last().unwrap().1
+        self.results.last().unwrap().1.as_ref().unwrap()
     }
 
     /// The true response over the last filter's error, in dB.
     fn accuracy_db(&self) -> f32 {
-        let block = self.format.block();
-        let (mut transform, mut spectrum) = (Transform::new(2 * block), Spectrum::new(2 * block));
-        let mut taps = Vec::new();
-        for partition in 0..PARTITIONS {
-            for chunk in 0..spectrum.re.lanes().len() {
-                let [re, im] = self.last().paths(chunk).next().unwrap().1[partition];
-                (
-                    spectrum.re.lanes_mut()[chunk],
-                    spectrum.im.lanes_mut()[chunk],
-                ) = (re, im);
-            }
-            taps.extend_from_slice(&transform.inverse(&spectrum)[..block]);
-        }
+        let taps = &self.last().response.paths[0][..1152];
         let truth = echo(&[vec![1.0], vec![0.0; taps.len() - 1]].concat());
-        ratio_db(&truth, &difference(&truth, &taps))
+        ratio_db(&truth, &difference(&truth, taps))
     }
 }
 
@@ -117,7 +100,7 @@ fn finds_the_path_as_well_as_the_noise_allows() {
     for (near_db, least) in [(-26.0, 33.0), (-6.0, 14.0)] {
         let mut rig = Rig::new(0.0, near_db);
         rig.play(3.9, serve);
-        assert!(rig.last().proves_echo && rig.last().shares.contains(&1.0));
+        assert!(rig.last().shares.contains(&1.0));
         assert!(
             rig.accuracy_db() > least,
             "{near_db}: {}",
@@ -130,7 +113,7 @@ fn finds_the_path_as_well_as_the_noise_allows() {
 fn proves_no_echo_in_an_unrelated_signal() {
     let mut rig = Rig::new(-200.0, 0.0);
     rig.play(3.9, serve);
-    assert!(!rig.results.is_empty() && rig.results.iter().all(|(_, filter)| !filter.proves_echo));
+    assert!(!rig.results.is_empty() && rig.results.iter().all(|(_, filter)| filter.is_none()));
 }
 
 #[test]

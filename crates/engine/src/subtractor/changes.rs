@@ -1,5 +1,7 @@
 //! What happens to the subtractor between blocks.
 
+use std::sync::Arc;
+
 use super::distortion::Distortion;
 use super::fade::Fade;
 use super::filters::Filters;
@@ -7,7 +9,7 @@ use super::kalman::Kalman;
 use super::stage::Subtractor;
 use crate::MAX_MICROPHONES;
 use crate::refined_filter::RefinedFilter;
-use crate::reports::{ArrivalFound, DelayChanged, EchoReport, EchoShape, FilterReport};
+use crate::reports::{ArrivalFound, DelayChanged, EchoReport, EchoShape, FilterReport, Placement};
 
 /// How often each microphone's paths are checked against its room.
 const REVIEW_BLOCKS: usize = 2 * MAX_MICROPHONES;
@@ -16,15 +18,14 @@ const SETTLED_SECONDS: f32 = 2.0;
 
 /// The reference's past.
 impl Subtractor {
-    /// Follows which reference channels repeat the first; `same_as_first` is for how many samples
-    /// each has. Returns whether the history must be given anew before the next block.
-    pub fn follow_references(&mut self, same_as_first: &[usize], delay: usize) -> bool {
-        self.filters.merge_duplicates(same_as_first, delay)
-            || self
-                .filters
-                .kalman
-                .as_ref()
-                .is_some_and(Kalman::needs_history)
+    /// See [`Filters::follow_duplicates`].
+    pub fn follow_references(&mut self, same_as_first: &[bool]) -> bool {
+        self.filters.follow_duplicates(same_as_first)
+    }
+
+    /// The history must be given anew after a change.
+    pub fn place(&mut self, placement: Placement) {
+        self.filters.place(placement);
     }
 
     /// Empties the history. Returns how many blocks of each channel
@@ -71,12 +72,15 @@ impl Subtractor {
         if let (true, false, Some(kalman)) = (proven, frozen, &mut self.filters.kalman) {
             kalman.review_paths(index);
         }
-        let settled = proven && report.age > SETTLED_SECONDS;
-        report.shape = if settled {
+        report.shape = if proven {
             self.filters.shape(index)
         } else {
             EchoShape::default()
         };
+        report
+            .shape
+            .share_beyond_tail
+            .take_if(|_| report.age < SETTLED_SECONDS);
     }
 
     /// Gives an arrival that the delay search has found a path.
@@ -91,15 +95,21 @@ impl Subtractor {
         (self.filters.kalman.as_mut()).is_some_and(|kalman| kalman.take_given_path(microphone))
     }
 
-    /// Swaps in a filter that Refine has made in `epoch`, if it still fits.
-    pub fn adopt(
-        &mut self,
-        microphone: usize,
-        filter: &mut Option<Box<RefinedFilter>>,
-        epoch: u32,
-    ) {
+    /// Swaps in a filter that Refine has made.
+    pub fn adopt(&mut self, microphone: usize, filter: &mut Option<Arc<RefinedFilter>>) {
         if let Some(kalman) = &mut self.filters.kalman {
-            kalman.adopt(microphone, filter, epoch);
+            kalman.adopt(microphone, filter);
+        }
+    }
+
+    pub fn refined(&self, microphone: usize) -> Option<&Arc<RefinedFilter>> {
+        self.filters.kalman.as_ref()?.refined(microphone)
+    }
+
+    /// Says whether Refine has withdrawn its filter's correction.
+    pub fn withdraw(&mut self, microphone: usize, is_withdrawn: bool) {
+        if let Some(kalman) = &mut self.filters.kalman {
+            kalman.withdraw(microphone, is_withdrawn);
         }
     }
 

@@ -10,6 +10,7 @@ use anecho_dsp::simd::{larger, peak, smaller, vectorized};
 
 use super::kalman::{Kalman, NormalEquations, PROBES, Probe};
 use crate::Format;
+use crate::alignment::lead_blocks;
 use crate::reports::{EchoReport, FilterReport};
 
 const MEMORY_SECONDS: f32 = 4.0;
@@ -65,7 +66,7 @@ impl Distortion {
             format,
             regression: Regression::default(),
             probe: Probe::new(format),
-            recent: Ring::new(frame),
+            recent: Ring::new(frame + lead_blocks(format) * format.block()),
             frames: std::array::from_fn(|_| zeros(frame)),
             blocks: 0,
             probed_in_a_row: 0,
@@ -113,7 +114,10 @@ impl Distortion {
             self.probed_in_a_row = 0;
             return;
         }
-        let recent = self.recent.latest(self.recent.capacity());
+        let recent = (self.recent).delayed(
+            kalman.placement.lead * self.format.block(),
+            self.frames[0].len(),
+        );
         let [a, b, c, d, e] = &mut self.frames;
         vectorized!({
             for (((((a, b), c), d), e), &sample) in

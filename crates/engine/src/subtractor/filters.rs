@@ -13,9 +13,9 @@ use super::filter::{AdaptiveFilter, Channel};
 use super::history::History;
 use super::kalman::Kalman;
 use super::papers::{self, StepLimiter};
-use crate::alignment::{most_spread, refined_length};
+use crate::alignment::{lead_blocks, longest_response, most_spread};
 use crate::powers::Powers;
-use crate::reports::{EchoReport, EchoShape, ErrorLevel, FilterReport};
+use crate::reports::{EchoReport, EchoShape, ErrorLevel, FilterReport, Placement};
 use crate::{Algorithm, CancellerSettings, Format, MAX_REFERENCES};
 
 /// A chosen filter may be far shorter than the room, but the Kalman filter beside it must not take
@@ -36,12 +36,8 @@ pub(crate) struct Filters {
     steps: Box<[StepLimiter]>,
     history: History,
     prefilter: Option<Prefilter>,
-    /// Reference channels that repeat the first one. Their paths are added to the first's, and
-    /// they are fed silence.
+    /// Reference channels that repeat the first one. They are fed silence.
     pub merged: [bool; MAX_REFERENCES],
-    /// For how many more blocks a channel that has just parted from the first is fed its
-    /// difference from it, with its paths still added to the first's.
-    pub parting: [usize; MAX_REFERENCES],
     /// The longest filter's length.
     tail_taps: usize,
     pub responses: Scratch,
@@ -68,8 +64,10 @@ impl Filters {
         let kalman = (!settings.plain).then(|| Kalman::new(format, kalman_ms, most_spread(format)));
         let chosen_taps = chosen.as_ref().map_or(0, |chosen| chosen.taps());
         let taps = chosen_taps.max(kalman.as_ref().map_or(0, Kalman::taps));
-        let longest =
-            (kalman.as_ref()).map_or(taps, |_| refined_length(taps) + most_spread(format));
+        let paths = lead_blocks(format) * format.block() + most_spread(format) + taps;
+        let longest = (kalman.as_ref()).map_or(taps + lead_blocks(format) * format.block(), |_| {
+            paths.max(longest_response(format))
+        });
         let history = |taps| History::new(format.references(), taps + 3 * format.block());
         let channels = || {
             (0..format.microphones())
@@ -91,8 +89,7 @@ impl Filters {
                     .collect(),
                 history: history(chosen_taps),
             }),
-            merged: [false; MAX_REFERENCES],
-            parting: [0; MAX_REFERENCES],
+            merged: std::array::from_fn(|reference| reference > 0),
             tail_taps: taps,
             responses: [zeros(longest), zeros(longest)],
         }
@@ -118,9 +115,23 @@ impl Filters {
             .map_or(self.tail_taps, |chosen| chosen.taps())
     }
 
-    /// The length of responses that hold all that any filter has learnt.
+    /// The samples from the origin to the adaptive filters' start.
+    pub fn lead(&self) -> usize {
+        self.history.lead
+    }
+
+    /// The history must be given anew after a change.
+    pub fn place(&mut self, placement: Placement) {
+        self.history.lead = placement.lead * self.format.block();
+        if let Some(kalman) = &mut self.kalman {
+            kalman.placement = placement;
+            kalman.follow_reach();
+        }
+    }
+
+    /// The samples from the origin to the end of all that any filter has learnt.
     pub fn response_taps(&self) -> usize {
-        (self.tail_taps).max(self.kalman.as_ref().map_or(0, Kalman::response_taps))
+        (self.lead() + self.tail_taps).max(self.kalman.as_ref().map_or(0, Kalman::response_taps))
     }
 
     /// The samples of reference that the filters reach back.
@@ -164,12 +175,14 @@ impl Filters {
     }
 
     pub fn is_silent(&self, reference: usize) -> bool {
-        self.history.is_silent(reference, self.history_length())
+        self.history
+            .is_silent(reference, self.history_length() - self.lead())
     }
 
-    /// The last block of a channel, as the filters got it.
+    /// The last block of a channel that has come in.
     pub fn latest_reference(&self, reference: usize) -> &[f32] {
-        self.history.latest(reference, self.format.block())
+        let fed = if self.merged[reference] { 0 } else { reference };
+        self.history.leading(fed, self.format.block())
     }
 
     /// The last block's, over all channels.
@@ -217,12 +230,10 @@ impl Filters {
     pub fn push_reference(&mut self, reference: usize, samples: &mut [f32]) {
         if self.merged[reference] {
             samples.fill(0.0);
-        } else if self.parting[reference] > 0 {
-            let first = self.history.latest(0, samples.len());
-            (samples.iter_mut().zip(first)).for_each(|(sample, first)| *sample -= first);
         }
         self.history.push(reference, samples);
         if let Some(prefilter) = &mut self.prefilter {
+            samples.copy_from_slice(self.history.latest(reference, samples.len()));
             prefilter.convolvers[reference].process(samples);
             prefilter.history.push(reference, samples);
         }

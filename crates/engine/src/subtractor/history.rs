@@ -5,6 +5,9 @@ use anecho_dsp::ring::Ring;
 /// The latest samples of each reference channel, contiguous in memory.
 pub(crate) struct History {
     channels: Box<[HistoryChannel]>,
+    /// How many samples come in before the adaptive filters need them. Only Refine's filter uses
+    /// those.
+    pub lead: usize,
 }
 
 struct HistoryChannel {
@@ -13,7 +16,7 @@ struct HistoryChannel {
 }
 
 impl History {
-    /// Remembers `length` samples of each channel.
+    /// Remembers `length` samples of each channel, the lead among them.
     pub fn new(channels: usize, length: usize) -> Self {
         let channel = |_| HistoryChannel {
             ring: Ring::new(length),
@@ -21,6 +24,7 @@ impl History {
         };
         Self {
             channels: (0..channels).map(channel).collect(),
+            lead: 0,
         }
     }
 
@@ -37,14 +41,20 @@ impl History {
         };
     }
 
-    /// The last `count` samples, oldest first.
+    /// The last `count` samples before the lead, oldest first.
     pub fn latest(&self, channel: usize, count: usize) -> &[f32] {
+        self.channels[channel].ring.delayed(self.lead, count)
+    }
+
+    /// The last `count` samples that have come in.
+    pub fn leading(&self, channel: usize, count: usize) -> &[f32] {
         self.channels[channel].ring.latest(count)
     }
 
-    /// Whether the last `count` samples are all zero, so that the channel needs no work.
+    /// Whether the lead and the `count` samples before it are all zero, so that the channel needs
+    /// no work.
     pub fn is_silent(&self, channel: usize, count: usize) -> bool {
-        self.channels[channel].trailing_zeros >= count
+        self.channels[channel].trailing_zeros >= self.lead + count
     }
 
     pub fn clear(&mut self) {

@@ -22,15 +22,6 @@ pub(super) fn next_arrival(energies: &[f32], least: f32) -> Option<usize> {
         })
 }
 
-/// The first partition with a fair share of the strongest one's energy.
-pub(super) fn onset(energies: &[f32]) -> usize {
-    let strongest = energies.iter().copied().fold(0.0, f32::max);
-    (energies
-        .iter()
-        .position(|&energy| energy >= ONSET * strongest))
-    .unwrap_or(0)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -47,7 +38,7 @@ mod tests {
     #[test]
     fn finds_a_second_arrival_and_none_in_one_room() {
         let one: Vec<f32> = room(1, 0.85).collect();
-        assert_eq!((next_arrival(&one, 0.01), onset(&one)), (None, 1));
+        assert_eq!(next_arrival(&one, 0.01), None);
         let two: Vec<f32> = (one.iter().zip(room(40, 0.85)).map(|(a, b)| a + 0.1 * b)).collect();
         assert_eq!(next_arrival(&two, 0.01), Some(40));
         assert_eq!(next_arrival(&two, 0.5), None);

@@ -1,6 +1,6 @@
 //! What the subtractor tells the other stages.
 
-use super::stage::{Microphone, Subtractor};
+use super::stage::Subtractor;
 use crate::powers::Powers;
 use crate::reports::{EchoSpectra, FilterBlock, FilterReport, SavedPath};
 use crate::source::Source;
@@ -18,12 +18,10 @@ impl Subtractor {
         &self.microphones[microphone].output
     }
 
-    /// Whether a microphone's estimate is that of least squares, Refine's or a given one.
-    pub fn is_refined(&self, microphone: usize) -> bool {
-        let Microphone {
-            is_given, powers, ..
-        } = &self.microphones[microphone];
-        (*is_given && powers.estimate > 0.0) || self.reports[microphone].is_refined
+    /// Whether a microphone's estimate was given from outside.
+    pub fn is_given(&self, microphone: usize) -> bool {
+        let microphone = &self.microphones[microphone];
+        microphone.is_given && microphone.powers.estimate > 0.0
     }
 
     /// The last block's powers, with the estimate that is heard.
@@ -58,16 +56,13 @@ impl Subtractor {
         (0..self.format.references()).map(|reference| self.filters.latest_reference(reference))
     }
 
-    /// By microphone. A plain filter has none.
+    /// By microphone.
     pub fn filter_blocks(&self) -> impl Iterator<Item = FilterBlock<'_>> {
-        let channels = self.filters.kalman_channels.iter().enumerate();
-        channels.filter_map(|(index, channel)| {
-            Some(FilterBlock {
-                microphone: &channel.microphone,
-                estimate: &channel.echo,
-                rail: channel.rail,
-                epoch: self.filters.kalman.as_ref()?.epoch(index),
-            })
+        let channels = self.filters.kalman_channels.iter();
+        channels.map(|channel| FilterBlock {
+            microphone: &channel.microphone,
+            estimate: &channel.echo,
+            rail: channel.rail,
         })
     }
 }
@@ -118,10 +113,9 @@ impl Subtractor {
         &self.filters.merged
     }
 
-    /// The length of a refined filter, or `None` if the filter that is heard cannot be refined.
-    pub fn refined_partitions(&self) -> Option<usize> {
-        let kalman = self.filters.kalman.as_ref()?;
-        (self.filters.chosen.is_none()).then(|| kalman.refined_partitions())
+    /// Whether the filter that is heard is the Kalman filter, which Refine serves.
+    pub fn is_refinable(&self) -> bool {
+        self.filters.chosen.is_none()
     }
 
     /// What feeds each of a microphone's paths.
@@ -132,11 +126,6 @@ impl Subtractor {
 
 /// What the filters have learnt.
 impl Subtractor {
-    /// The share of a microphone's echo that comes within the first `taps`.
-    pub fn share_before(&mut self, microphone: usize, taps: usize) -> f32 {
-        (self.filters.kalman.as_mut()).map_or(0.0, |kalman| kalman.share_before(microphone, taps))
-    }
-
     /// The first `taps` of one of a microphone's saved paths, or `None` past the last path.
     pub fn read_saved(
         &mut self,

@@ -204,10 +204,6 @@ impl Subtractor {
 
     /// Fits the loudspeakers' distortion to the last block of one microphone.
     pub fn learn_distortion(&mut self, microphone: usize, echo: &EchoReport) {
-        // The paths are not the loudspeakers' own then.
-        if self.filters.parting.iter().any(|&blocks| blocks > 0) {
-            return;
-        }
         for (reference, distortion) in self.distortions.iter_mut().enumerate() {
             if !self.filters.is_silent(reference)
                 && let Some(kalman) = &mut self.filters.kalman

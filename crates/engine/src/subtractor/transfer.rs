@@ -1,21 +1,15 @@
 //! Moves impulse responses into the [`Filters`], out of them and within them.
 
 use anecho_dsp::fir::copy_shifted;
-use anecho_dsp::simd;
 
 use super::filter::AdaptiveFilter;
 use super::filters::{Filters, Scratch};
 use crate::alignment::{self, Start};
+use crate::refined_filter::Response;
+use crate::reports::Placement;
 use crate::{Format, Responses};
 
-/// The first tap of this size beside the largest belongs to the earliest arrival, which may be a
-/// faint one.
-const ARRIVAL_HEIGHT: f32 = 0.05;
-/// That arrival starts at the first tap of this size beside the largest within the next time.
-const ONSET_HEIGHT: f32 = 0.3;
-const ARRIVAL_MS: f32 = 20.0;
-
-fn paths(format: Format) -> impl Iterator<Item = (usize, usize)> {
+fn paths(format: Format) -> impl Iterator<Item = (usize, usize)> + Clone {
     (0..format.microphones()).flat_map(move |microphone| {
         (0..format.references()).map(move |reference| (microphone, reference))
     })
@@ -33,7 +27,7 @@ impl Filters {
     }
 
     pub fn reset(&mut self) {
-        self.parting.fill(0);
+        self.merged[1..].fill(true);
         self.kalman.iter_mut().for_each(|kalman| kalman.reset());
         self.chosen.iter_mut().for_each(|chosen| chosen.reset());
     }
@@ -83,7 +77,7 @@ impl Filters {
 
     /// Goes on from what other filters have learnt.
     pub fn continue_from(&mut self, old: &mut Self) {
-        (self.merged, self.parting) = (old.merged, old.parting);
+        self.merged = old.merged;
         let format = self.format;
         // A chosen filter keeps its own result when only its shape changes. A new one starts from
         // the Kalman filter's.
@@ -131,13 +125,7 @@ impl Filters {
         if !taps().all(|tap| tap.is_finite()) || peak > 1e4 {
             return Start::default();
         }
-        let onsets = given().filter_map(|(.., path)| {
-            let first = (path.iter()).position(|tap| tap.abs() > ARRIVAL_HEIGHT * peak)?;
-            let arrival = &path[first..path.len().min(first + format.samples(ARRIVAL_MS))];
-            let least = ONSET_HEIGHT * simd::peak(arrival);
-            Some(first + arrival.iter().position(|tap| tap.abs() >= least)?)
-        });
-        let onset = onsets.min();
+        let onset = alignment::onset(given().map(|(.., path)| path), format);
         let silence =
             onset.filter(|&onset| onset as f32 > alignment::latest_onset(format, self.taps()));
         let skipped = silence.map_or(0, |onset| onset - alignment::margin(format, self.taps()));
@@ -152,41 +140,56 @@ impl Filters {
         }
         self.trust_kalman();
         (0..format.microphones()).for_each(|microphone| self.copy_to_chosen(microphone));
-        Start {
+        for (_, reference, path) in given() {
+            self.merged[reference] &= path.iter().all(|&tap| tap == 0.0);
+        }
+        let lead = alignment::lead_blocks(format).min(delay as usize / format.block());
+        let start = Start {
             delay: delay as usize,
             onset: onset.and_then(|onset| onset.checked_add_signed(-by)),
-        }
-    }
-
-    /// One loudspeaker's path, if a filter here models the bare room.
-    pub fn read_room(&mut self, microphone: usize, reference: usize) -> Option<&[f32]> {
-        let (merged, parting, taps) = (self.merged, self.parting, self.response_taps());
-        let is_added = |&index: &usize| reference == 0 && (merged[index] || parting[index] > 0);
-        self.read_best(microphone, reference, 0, taps)?;
-        for index in (0..merged.len()).filter(is_added) {
-            self.read_best(microphone, index, 1, taps)?;
-            let [response, other] = &mut self.responses;
-            for (tap, other) in response.iter_mut().zip(&other[..taps]) {
-                *tap -= other;
+            lead,
+        };
+        let origin = -((lead * format.block()) as isize);
+        self.place(Placement { origin, lead });
+        if let (Some(kalman), None, Some(_), true) =
+            (&mut self.kalman, &self.chosen, onset, self.built.refine)
+        {
+            for microphone in 0..format.microphones() {
+                let path = |reference| {
+                    let given = responses.path(microphone, reference).unwrap_or_default();
+                    let length = (given.len() as isize)
+                        .saturating_sub(by)
+                        .saturating_sub(origin);
+                    let mut path = vec![
+                        0.0;
+                        length.clamp(0, alignment::longest_response(format) as isize)
+                            as usize
+                    ];
+                    copy_shifted(given, by.saturating_add(origin), &mut path);
+                    path
+                };
+                let response = Response {
+                    start: origin,
+                    paths: (0..format.references()).map(path).collect(),
+                };
+                kalman.start_refined(microphone, response);
             }
         }
-        Some(&self.responses[0][..taps])
+        start
     }
 
-    /// Reads `taps` of the room into one of the `responses`, with whatever Refine adds.
-    fn read_best(
-        &mut self,
-        microphone: usize,
-        reference: usize,
-        into: usize,
-        taps: usize,
-    ) -> Option<()> {
-        let (filter, responses) = self.room_filter()?;
-        filter.read_response(microphone, reference, &mut responses[into][..taps]);
+    /// One loudspeaker's path from the origin on, if a filter here models the bare room.
+    pub fn read_room(&mut self, microphone: usize, reference: usize) -> Option<&[f32]> {
+        let taps = self.response_taps();
         if let Some(kalman) = &mut self.kalman {
-            kalman.add_refinement(microphone, reference, &mut self.responses[into][..taps]);
+            kalman.read_heard(microphone, reference, &mut self.responses[0][..taps]);
+        } else {
+            let lead = self.lead();
+            let (filter, [response, _]) = self.room_filter()?;
+            response[..lead].fill(0.0);
+            filter.read_response(microphone, reference, &mut response[lead..taps]);
         }
-        Some(())
+        Some(&self.responses[0][..taps])
     }
 }
 

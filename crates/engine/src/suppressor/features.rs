@@ -31,6 +31,9 @@ const LEVEL_SECONDS: f32 = 4.0;
 const QUANTILE: f32 = 0.1;
 const FALL_PER_SECOND: f32 = 12.0;
 const FIRST_STEP_SCALE: f32 = 30.0;
+/// The network has learnt to hold back behind least squares. Where the Kalman filter leaves less than
+/// this share, the echo that is left is distortion either way, so it is not told of Refine.
+const WELL_CANCELLED: f32 = 0.01;
 /// The reference counts as playing in a band above this share of its mean power there.
 const PLAYING: f32 = 0.05;
 
@@ -148,11 +151,14 @@ fn whole(evidence: &Evidence) -> Lanes {
         f32::from(echo.suspects_change),
         echo.mismatch.min(LARGEST),
         (0.1 * echo.divergence_score).min(LARGEST),
-        f32::from(evidence.is_refined),
+        f32::from(
+            evidence.is_given
+                || (evidence.is_refined && echo.talk.usual_share_left >= WELL_CANCELLED),
+        ),
         filter.activity,
         filter.lag,
         1.0 / (1.0 + filter.age),
-        ratio(filter.shape.share_beyond_tail) + 2.0,
+        ratio(filter.shape.share_beyond_tail.unwrap_or(0.0)) + 2.0,
         fit.benefit / (fit.bins + TINY),
     ])
 }

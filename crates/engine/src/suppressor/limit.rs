@@ -43,7 +43,8 @@ impl EchoLimit {
         let (echo, left) = (evidence.echo, evidence.echo.talk.usual_share_left);
         // Least squares has shown that the device can be modelled.
         let over_loudest = f32::from(!evidence.is_refined) * OVER_LOUDEST * left;
-        let spoilt = (OVER_USUAL * left + echo.mismatch).min(OVER_ESTIMATE);
+        let spoilt =
+            (evidence.residual_scale() * OVER_USUAL * left + echo.mismatch).min(OVER_ESTIMATE);
         vectorized!(|simd| {
             for (i, &least_residual) in least_residual.iter().enumerate() {
                 let fallen = simd.load(self.ringing[i]) * (1.0 - seconds / RINGING_SECONDS) + TINY;

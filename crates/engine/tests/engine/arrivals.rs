@@ -61,7 +61,11 @@ fn later_arrivals_are_captured_after_zeros_and_load_again() {
         .responses
         .insert(Responses::new(engine.format(), engine.response_taps()));
     assert!(engine.capture(responses));
-    assert_near("delay", responses.delay() as f32 / 16.0, 20.0, 6.0);
+    let path = responses.path(0, 0).unwrap();
+    let least = 0.3 * anecho_dsp::simd::peak(path);
+    let first = path.iter().position(|tap| tap.abs() > least);
+    let onset = responses.delay() + first.unwrap() as isize;
+    assert_near("onset", onset as f32 / 16.0, 20.0 + FLIGHT_MS, 1.0);
 
     let mut loaded = Engine::new(engine.format(), &linear(), &prior);
     let take = scene.play_with(&mut loaded, 160, |_, _| {});

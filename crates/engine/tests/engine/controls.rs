@@ -87,11 +87,10 @@ fn a_reset_does_not_click_and_forgets_the_room() {
 
 #[test]
 fn the_tail_can_change_at_every_position_of_the_partition_ring() {
-    // 20 partitions of 96 samples, and a change every 21 blocks. Refine is off, since it starts
-    // over at each change.
+    // 20 partitions of 96 samples, and a change every 21 blocks.
     let scene = Scene::far_end(10.0);
     let with_tail = |ms| {
-        let mut settings = unrefined();
+        let mut settings = linear();
         settings.a.tail_ms = ms;
         settings
     };

@@ -53,7 +53,7 @@ fn converges_after_starting_in_such_a_pause() {
         .play(&linear());
     assert_at_least("ERLE", take.erle_db(8.0..11.0), 22.0);
     // A known fault: a trace of the estimate sounds a few milliseconds before an early word, which
-    // costs 3 dB in a window that ends just there.
+    // costs 2 dB in a window that ends just there.
     assert_at_least("worst", take.worst_db_every(at(0.25)), -1.0);
 }
 

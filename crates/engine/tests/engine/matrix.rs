@@ -68,7 +68,7 @@ fn cancels_full_band_programme_in_drawn_rooms() {
 
 #[test]
 fn the_defaults_remove_the_echo_and_keep_a_talker_in_drawn_rooms() {
-    for seed in 0..5 {
+    for seed in 0..6 {
         for (scene, [erle, voice]) in drawn_scenes(seed).iter().zip([[38.0, 15.0], [25.0, 12.0]]) {
             let take = scene.play(&Settings::default());
             let what = (seed, scene.references.len());
@@ -162,16 +162,10 @@ fn gives_the_same_output_however_the_stream_is_cut() {
 fn live_mode_cancels_as_well() {
     let scene = Scene::far_end(6.0);
     for algorithm in ALGORITHMS {
-        let erles = |refine| {
-            [false, true].map(|live| {
-                let settings = with(algorithm, |s| (s.live, s.a.refine) = (live, refine));
-                scene.play(&settings).erle_db(3.0..6.0)
-            })
-        };
-        let [normal, live] = erles(true);
-        assert_at_least(algorithm, live, normal - 1.0);
-        // The modes take up Refine's filter at different times, and are alike only without it.
-        let [normal, live] = erles(false);
+        let [normal, live] = [false, true].map(|live| {
+            let take = scene.play(&with(algorithm, |s| s.live = live));
+            take.erle_db(3.0..6.0)
+        });
         assert_near(algorithm, live, normal, 1.0);
     }
 }

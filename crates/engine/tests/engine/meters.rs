@@ -88,11 +88,16 @@ fn a_missing_reference_is_told_from_a_missing_echo() {
 }
 
 #[test]
-fn a_tail_that_is_too_short_is_reported() {
+fn a_tail_that_is_too_short_is_reported_unless_refine_covers_the_rest() {
     let far = far_speech(10.0);
     let scene = Scene::new(&far, scenes::convolve(&far, &response(RATE, 0, 0.7)));
-    for (tail_ms, too_short) in [(40.0, true), (150.0, true), (600.0, false)] {
-        let mut engine = scene.engine(&settings(|settings| settings.a.tail_ms = tail_ms));
+    for (tail_ms, refine, too_short) in [
+        (40.0, false, true),
+        (150.0, false, true),
+        (600.0, false, false),
+        (40.0, true, false),
+    ] {
+        let mut engine = scene.engine(&settings(|s| (s.a.tail_ms, s.a.refine) = (tail_ms, refine)));
         scene.play_with(&mut engine, at(0.1), |engine, position| {
             let is_reported = engine.snapshot().trouble.tail_too_short;
             assert!(

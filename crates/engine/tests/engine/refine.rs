@@ -9,6 +9,14 @@ fn karaoke(seconds: f32) -> Scene {
     Scene::music(1, seconds).with_talker(&song(seconds), 0.0..seconds)
 }
 
+fn captured(engine: &mut Engine) -> Prior {
+    let mut prior = Prior::default();
+    let responses = Responses::new(engine.format(), engine.response_taps());
+    let responses = prior.responses.insert(responses);
+    while !engine.capture(responses) {}
+    prior
+}
+
 #[test]
 fn frees_a_singer_from_the_music_in_both_modes_and_says_so() {
     let scene = karaoke(14.0);
@@ -153,11 +161,7 @@ fn what_it_learns_is_captured() {
     let erle_after = |settings: Settings| {
         let mut engine = scene.engine(&settings);
         scene.play_with(&mut engine, 160, |_, _| {});
-        let mut prior = Prior::default();
-        let responses = prior
-            .responses
-            .insert(Responses::new(engine.format(), engine.response_taps()));
-        while !engine.capture(responses) {}
+        let prior = captured(&mut engine);
         let mut frozen = linear();
         frozen.freeze = true;
         let mut loaded = Engine::new(engine.format(), &frozen, &prior);
@@ -166,4 +170,74 @@ fn what_it_learns_is_captured() {
             .erle_db(0.0..4.0)
     };
     assert_at_least("ERLE", erle_after(linear()), erle_after(unrefined()) + 8.0);
+}
+
+#[test]
+fn a_reference_that_holds_only_dither_leaves_a_saved_room_whole() {
+    let learnt = Scene::far_end(8.0);
+    let mut engine = learnt.engine(&linear());
+    learnt.play_with(&mut engine, 160, |_, _| {});
+    let mut prior = captured(&mut engine);
+    let erle = |prior: &Prior| {
+        let mut engine = Engine::new(engine.format(), &linear(), prior);
+        let take = Scene::far_end(1.5).play_with(&mut engine, 160, |_, _| {});
+        take.erle_db(0.0..1.5)
+    };
+    let before = erle(&prior);
+    assert_at_least("as saved", before, 30.0);
+    for dither_db in [-96.0, -140.0] {
+        let dither = scenes::at_level(&scenes::noise(6, RATE, 10.0), dither_db);
+        let idle =
+            Scene::new(&dither, echo_of(&dither, 0)).with_talker(&near_speech(10.0), 2.0..7.0);
+        let mut engine = Engine::new(engine.format(), &linear(), &prior);
+        idle.play_with(&mut engine, 160, |_, _| {});
+        prior = captured(&mut engine);
+        assert_at_least(dither_db, erle(&prior), before - 2.0);
+    }
+}
+
+#[test]
+fn cancels_a_faint_direct_sound_that_comes_long_before_the_reflections() {
+    let far = far_speech(10.0);
+    let direct = scenes::gain(&delayed(&far, 50.0), -34.0);
+    let echo = scenes::mix(&[&direct, &delayed(&echo_of(&far, 0), 80.0)]);
+    let faint_db = scenes::ratio_db(&echo, &direct);
+    let take = Scene::new(&far, echo).play(&linear());
+    assert_at_least("ERLE", take.erle_db(6.0..10.0), faint_db + 6.0);
+}
+
+#[test]
+fn follows_a_room_that_rings_far_beyond_the_tail() {
+    let far = far_speech(14.0);
+    let scene = Scene::new(&far, scenes::convolve(&far, &response(RATE, 0, 1.5)));
+    let [without, with] = [unrefined(), linear()].map(|s| scene.play(&s).erle_db(11.0..14.0));
+    assert_at_least("ERLE", with, 28.0_f32.max(without + 12.0));
+}
+
+#[test]
+fn stays_converged_under_a_singer_when_the_echo_follows_the_reference_closely() {
+    for seed in 1..4 {
+        let [feed, _] = scenes::music(seed, RATE, 16.0);
+        let scene = Scene::new(&feed, echo_of(&feed, 0)).with_talker(&song(16.0), 0.0..16.0);
+        let take = scene.play(&linear());
+        for second in [8.0, 10.0, 12.0, 14.0] {
+            assert_at_least((seed, second), take.voice_db(second..second + 1.9), 22.0);
+        }
+        assert_near(seed, take.snapshot.a.delay_ms.unwrap(), 0.0, 10.0);
+    }
+}
+
+#[test]
+fn keeps_a_loud_steady_tone_through_a_change_of_path() {
+    let noise = scenes::noise(1, RATE, 8.0);
+    let echo = splice(&echo_of(&noise, 0), 3.0, &echo_of(&noise, 1));
+    let tone = (0..at(8.0)).map(|n| (std::f32::consts::TAU * 96.0 * n as f32 / RATE as f32).sin());
+    let tone = scenes::at_level(&Vec::from_iter(tone), scenes::level_db(&echo) + 14.0);
+    let take = Scene::new(&noise, echo)
+        .with_talker(&tone, 0.0..8.0)
+        .play(&linear());
+    for from in (10..780).map(|step| step as f32 / 100.0) {
+        assert_at_least(from, take.voice_db(from..from + 0.01), 6.0);
+    }
+    assert_at_least("in the end", take.voice_db(6.0..7.8), 30.0);
 }

@@ -100,11 +100,11 @@ fn covers_a_microphone_that_is_limited_softly() {
     }
     // Just after a talker, the distortion could pass for more of them.
     let scene = scene.with_talker(&near_speech(10.0), 6.0..7.9);
-    for (refine, least, with_peak) in [(true, 41.0, 29.0), (false, 42.0, 30.0)] {
+    for refine in [true, false] {
         let take = scene.play(&settings(|settings| settings.a.refine = refine));
-        assert_at_least(refine, take.erle_db(8.0..9.0), least);
+        assert_at_least(refine, take.erle_db(8.0..9.0), 42.0);
         // The loudest peak distorts for 50 ms, and passes for a knock. Subtraction gives 24 dB.
-        assert_at_least(refine, take.erle_db(8.0..10.0), with_peak);
+        assert_at_least(refine, take.erle_db(8.0..10.0), 30.0);
     }
 }
 
@@ -179,10 +179,9 @@ fn is_no_worse_than_the_bare_microphone_with_a_faint_echo() {
     let takes = [&spoken, &sung].map(|scene| scene.play(&Settings::default()));
     assert_eq!(takes.each_ref().map(lost_share), [0.0; 2]);
     assert_at_least("speech", takes[0].voice_db(0.0..11.8), 29.5);
-    assert_at_least("song", takes[1].voice_db(0.0..10.0), 29.5);
-    // From 10 s the singer holds a pitch of the music, part of which the filter itself cancels.
-    let subtracted = sung.play(&linear()).voice_db(10.0..11.8);
-    assert_at_least("unison", takes[1].voice_db(10.0..11.8), subtracted - 1.0);
+    assert_at_least("song", takes[1].voice_db(0.0..11.8), 29.5);
+    // From 10 s the singer holds a pitch of the music.
+    assert_at_least("unison", takes[1].voice_db(10.0..11.8), 40.0);
 }
 
 #[test]

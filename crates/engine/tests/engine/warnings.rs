@@ -72,18 +72,12 @@ fn a_slow_clock_that_uses_up_the_delay_is_reported_and_costs_no_voice() {
 }
 
 #[test]
-fn a_hall_is_reported_under_a_singer_and_a_room_is_not() {
+fn a_hall_under_a_singer_is_cancelled_with_no_warning() {
     let [feed, _] = scenes::music(1, RATE, 16.0);
-    for (reverberation, too_short) in [(0.35, false), (1.5, true)] {
-        let scene = Scene::new(
-            &feed,
-            scenes::convolve(&feed, &response(RATE, 0, reverberation)),
-        );
-        let take = scene
-            .with_talker(&song(16.0), 0.0..16.0)
-            .play(&Settings::default());
-        assert_eq!(take.snapshot.trouble.tail_too_short, too_short);
-    }
+    let scene = Scene::new(&feed, scenes::convolve(&feed, &response(RATE, 0, 1.5)));
+    let take = (scene.with_talker(&song(16.0), 0.0..16.0)).play(&Settings::default());
+    assert_at_least("voice", take.voice_db(12.0..15.8), 20.0);
+    assert_eq!(take.snapshot.trouble, Trouble::default());
 }
 
 #[test]

@@ -1,14 +1,10 @@
 //! The filter of one chunk, by reweighted least squares.
-//!
-//! The taps' prior variances are estimated along with them, from the chunk's sixteen bins, by
-//! MacKay's rule: a tap's power over the share of it that the data determines. So the prior follows
-//! the room's decay in each band, and taps that only noise would fill go to zero.
 
 use std::ops::Range;
 
-use anecho_dsp::least_squares::{Cell, NormalEquations, smoothed_power, weights_from};
-use anecho_dsp::level::TINY;
-use anecho_dsp::simd::{LANES, Lanes, sum};
+use anecho_dsp::least_squares::{Cell, Fit, NormalEquations, smoothed_power, weights_from};
+use anecho_dsp::level::{TINY, db_to_gain};
+use anecho_dsp::simd::{Lanes, sum};
 
 use super::spectra::Spectra;
 
@@ -31,8 +27,8 @@ const UPDATES: usize = 2;
 const EMPTY: f32 = 0.05;
 /// Overlapping frames repeat each other, so each counts for only this much of an observation.
 const INDEPENDENT_SHARE: f32 = 0.5;
-/// The share of a tap's variance that comes from each of its neighbours.
-const NEIGHBOUR_SHARE: f32 = 0.1;
+/// No bin's level may exceed this multiple of what the chunk would have if it held only echo.
+const MOST_LEVEL: f32 = 100.0;
 /// The variances start out falling at this rate on both sides of the strongest arrival. Where the
 /// reference repeats, that gives the echo to the nearest taps.
 const FIRST_DECAY_DB_PER_SECOND: f32 = 30.0;
@@ -47,62 +43,60 @@ const HELD_SHARE: f32 = 0.5;
 
 pub(super) struct ChunkFilter {
     pub chunk: usize,
-    /// In the order of the columns.
-    pub taps: Vec<Cell>,
-    /// For each tap, the share of it that the data determines, averaged over the bins.
-    pub determined: Vec<f32>,
+    pub fit: Fit,
     /// For each frame.
     pub errors: Vec<Cell>,
     /// Each frame's error under the filter that the other folds give.
     pub held_out: Vec<Cell>,
     pub weights: Vec<Lanes>,
-    variances: Vec<Lanes>,
-    /// The taps of each channel that are in use.
-    lags: usize,
+    /// `None` until the levels have been guessed.
+    most_level: Option<f32>,
 }
 
 impl ChunkFilter {
     /// The first weights come from the adaptive filter's error.
     pub fn new(spectra: &Spectra, chunk: usize) -> Self {
         let lags = spectra.shape.lags.len();
-        let mut fit = Self {
+        let share = |lag: isize| {
+            db_to_gain(-FIRST_DECAY_DB_PER_SECOND * spectra.hop_seconds * lag.abs() as f32).powi(2)
+        };
+        let profile = Vec::from_iter(spectra.shape.lags.clone().map(share));
+        let mut filter = Self {
             chunk,
-            taps: vec![Cell::default(); spectra.references() * lags],
-            determined: Vec::new(),
+            fit: Fit::new(spectra.references(), &profile),
             errors: spectra.adaptive(chunk).into(),
             held_out: spectra.adaptive(chunk).into(),
             weights: Vec::new(),
-            variances: Vec::new(),
-            lags,
+            most_level: None,
         };
-        fit.reweight(spectra);
+        filter.reweight(spectra);
         let has_voice = chunk as f32 * spectra.chunk_hz < VOICE_HZ;
         for _ in 0..if has_voice { DRAFTS } else { 1 } {
-            fit.draft(spectra);
-            if fit.determined.iter().all(|&share| share < EMPTY) {
+            filter.draft(spectra);
+            if filter.fit.determined.iter().all(|&share| share < EMPTY) {
                 break;
             }
         }
-        fit.resize(fit.useful_lags(spectra));
-        fit.solve_in_folds(spectra, fit.step(spectra, FINAL_FRAMES).min(2));
-        fit.resize(lags);
-        fit
+        filter.resize(filter.useful_lags(spectra));
+        filter.solve_in_folds(spectra, filter.step(spectra, FINAL_FRAMES).min(2));
+        filter.resize(lags);
+        filter
     }
 
     /// The step between frames that leaves each unknown `frames` of them.
     fn step(&self, spectra: &Spectra, frames: f32) -> usize {
-        let step = spectra.frames() as f32 / (frames * self.taps.len() as f32);
+        let step = spectra.frames() as f32 / (frames * self.fit.taps.len() as f32);
         (step as usize).clamp(1, 4)
     }
 
     /// A round that serves to find better weights.
     fn draft(&mut self, spectra: &Spectra) {
         let step = self.step(spectra, DRAFT_FRAMES);
-        if (spectra.frames() as f32) < AMPLE_FRAMES * self.taps.len() as f32 {
+        if (spectra.frames() as f32) < AMPLE_FRAMES * self.fit.taps.len() as f32 {
             return self.solve_in_folds(spectra, step);
         }
-        let mut equations = NormalEquations::new(self.taps.len());
-        let columns = spectra.columns(self.chunk, self.lags, 0..spectra.frames());
+        let mut equations = NormalEquations::new(self.fit.taps.len());
+        let columns = spectra.columns(self.chunk, self.fit.lags, 0..spectra.frames());
         equations.add(&columns, &self.weights, step);
         self.solve(spectra, &equations, &mut Vec::new());
         self.held_out.clone_from(&self.errors);
@@ -111,7 +105,7 @@ impl ChunkFilter {
 
     /// A round that also predicts each fold from the others.
     fn solve_in_folds(&mut self, spectra: &Spectra, step: usize) {
-        let (chunk, lags, unknowns) = (self.chunk, self.lags, self.taps.len());
+        let (chunk, lags, unknowns) = (self.chunk, self.fit.lags, self.fit.taps.len());
         let sum_fold = |fold: usize| {
             let mut equations = NormalEquations::new(unknowns);
             for frames in blocks(spectra, fold) {
@@ -130,12 +124,12 @@ impl ChunkFilter {
         }
         let mut factors = Vec::new();
         self.solve(spectra, &all, &mut factors);
-        let mut taps = self.taps.clone();
+        let (mut taps, variances) = (self.fit.taps.clone(), self.fit.variances());
         let mut before = NormalEquations::new(unknowns);
         for (held, mut others) in after.into_iter().rev().enumerate() {
             others.merge(&before);
             before.merge(&folds[held]);
-            others.solve(&self.variances, &mut factors, &mut taps);
+            others.solve(&variances, &mut factors, &mut taps);
             for frames in blocks(spectra, held) {
                 let columns = spectra.columns(chunk, lags, frames.clone());
                 columns.subtract_model(&taps, &mut self.held_out[frames]);
@@ -146,43 +140,38 @@ impl ChunkFilter {
 
     /// Finds the variances, the taps and their errors.
     fn solve(&mut self, spectra: &Spectra, equations: &NormalEquations, factors: &mut Vec<Cell>) {
-        if self.variances.is_empty() {
-            self.variances = first_variances(spectra, equations, self.taps.len());
-        }
+        let fit = &mut self.fit;
+        let most = *self.most_level.get_or_insert_with(|| {
+            let [heard, played] = fit.energies(equations).map(|bins| sum(&bins.0));
+            // A reference 60 dB under the microphone holds nothing in this band.
+            let most = MOST_LEVEL * heard / (played + 1e-6 * heard + TINY);
+            fit.guess_levels(equations, most);
+            most
+        });
         for _ in 0..UPDATES {
-            equations.solve(&self.variances, factors, &mut self.taps);
-            let determined = equations.determined(&self.variances, factors);
-            self.determined = determined
-                .iter()
-                .map(|shares| sum(&shares.0) / LANES as f32)
-                .collect();
-            self.update_variances();
+            fit.solve_and_learn(equations, factors, most);
         }
-        equations.solve(&self.variances, factors, &mut self.taps);
-        let columns = spectra.columns(self.chunk, self.lags, 0..spectra.frames());
-        columns.subtract_model(&self.taps, &mut self.errors);
+        fit.solve(equations, factors);
+        let columns = spectra.columns(self.chunk, self.fit.lags, 0..spectra.frames());
+        columns.subtract_model(&self.fit.taps, &mut self.errors);
     }
 
     /// The taps up to the last that is determined, or to the strongest arrival, and one more.
     fn useful_lags(&self, spectra: &Spectra) -> usize {
         let last = |shares: &[f32]| shares.iter().rposition(|&share| share > UNUSED);
-        let last = self.determined.chunks(self.lags).filter_map(last).max();
+        let last = self
+            .fit
+            .determined
+            .chunks(self.fit.lags)
+            .filter_map(last)
+            .max();
         let strongest = spectra.shape.lags.start.unsigned_abs();
-        self.lags.min(last.unwrap_or(0).max(strongest) + 2)
+        self.fit.lags.min(last.unwrap_or(0).max(strongest) + 2)
     }
 
     /// Cuts each channel's tail, or extends it with zeros.
     fn resize(&mut self, lags: usize) {
-        fn resized<T: Copy + Default>(values: &[T], from: usize, to: usize) -> Vec<T> {
-            let padded = |channel: &[T]| {
-                Vec::from_iter((0..to).map(|lag| channel.get(lag).copied().unwrap_or_default()))
-            };
-            values.chunks(from).flat_map(padded).collect()
-        }
-        self.taps = resized(&self.taps, self.lags, lags);
-        self.determined = resized(&self.determined, self.lags, lags);
-        self.variances = resized(&self.variances, self.lags, lags);
-        self.lags = lags;
+        self.fit.rearrange(lags, &self.fit.origins_for(lags));
     }
 
     fn reweight(&mut self, spectra: &Spectra) {
@@ -201,30 +190,6 @@ impl ChunkFilter {
         }
         self.weights = weights;
     }
-
-    fn update_variances(&mut self) {
-        let lags = self.lags;
-        let powers: Vec<f32> = self.taps.iter().map(mean_power).collect();
-        for (tap, variance) in self.variances.iter_mut().enumerate() {
-            let (before, after) = (
-                tap - usize::from(tap % lags > 0),
-                tap + usize::from((tap + 1) % lags > 0),
-            );
-            let smoothed = |values: &[f32]| {
-                values[tap] + NEIGHBOUR_SHARE * (values[before] + values[after] - 2.0 * values[tap])
-            };
-            // Below this, the shares are only rounding.
-            *variance = Lanes::splat(smoothed(&powers) / smoothed(&self.determined).max(1e-5));
-        }
-    }
-}
-
-fn mean_power(cell: &Cell) -> f32 {
-    cell.iter()
-        .flat_map(|part| part.0)
-        .map(|x| x * x)
-        .sum::<f32>()
-        / LANES as f32
 }
 
 /// The runs of frames that make up a fold.
@@ -233,18 +198,4 @@ fn blocks(spectra: &Spectra, fold: usize) -> impl Iterator<Item = Range<usize>> 
     let length = spectra.hops(FOLD_SECONDS).min(frames.div_ceil(FOLDS));
     let starts = (fold * length..frames).step_by(FOLDS * length);
     starts.map(move |start| start..frames.min(start + length))
-}
-
-/// As if the microphone held nothing but echo.
-fn first_variances(spectra: &Spectra, equations: &NormalEquations, unknowns: usize) -> Vec<Lanes> {
-    let energy = |column: usize| sum(&equations.energy(column).0);
-    let lags = &spectra.shape.lags;
-    let played = (0..unknowns).map(energy).sum::<f32>() / lags.len() as f32;
-    // A reference 60 dB under the microphone holds nothing in this band.
-    let gain = energy(unknowns) / (played + 1e-6 * energy(unknowns) + TINY);
-    let variance = |lag: isize| {
-        let db = FIRST_DECAY_DB_PER_SECOND * spectra.hop_seconds * lag.abs() as f32;
-        Lanes::splat(gain * 10_f32.powf(-db / 10.0))
-    };
-    lags.clone().cycle().take(unknowns).map(variance).collect()
 }

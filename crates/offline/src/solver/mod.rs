@@ -211,7 +211,7 @@ fn improve(stretch: &Stretch, shape: &Shape, slope: f64, estimate: &mut [f32]) -
         .into_par_iter()
         .map(|chunk| ChunkFilter::new(&spectra, chunk));
     let (taps, (errors, held_out)): (Vec<_>, (Vec<_>, Vec<_>)) = filters
-        .map(|fit| (fit.taps, (fit.errors, fit.held_out)))
+        .map(|filter| (filter.fit.taps, (filter.errors, filter.held_out)))
         .unzip();
     let (errors, held_out) =
         rayon::join(|| spectra.as_heard(errors), || spectra.as_heard(held_out));

@@ -81,7 +81,7 @@ impl Pilot {
                 let tap = channel * lags.len() + (lag - lags.start) as usize;
                 self.filters
                     .iter()
-                    .map(|fit| fit.determined[tap])
+                    .map(|filter| filter.fit.determined[tap])
                     .sum::<f32>()
                     / self.filters.len() as f32
             };

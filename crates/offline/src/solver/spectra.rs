@@ -139,15 +139,7 @@ impl<'a> Stretch<'a> {
 
 fn analyse(samples: &[f32], hop: usize, chunks: usize, frames: usize) -> Spectrogram {
     let mut transform = ShortTimeTransform::new(hop);
-    let mut spectrogram = Spectrogram::new(chunks, frames);
-    for frame in 0..frames {
-        transform.analyse(
-            &samples[frame * hop..][..transform.size()],
-            &mut spectrogram,
-            frame,
-        );
-    }
-    spectrogram
+    transform.spectrogram(&samples[..frames * hop + transform.size() - hop], chunks)
 }
 
 /// The frames that a filter works on, and how many hops ago each of its taps reads the reference.

@@ -37,16 +37,13 @@ fn it_is_cancelled_with_no_setting_touched_and_no_new_latency() {
     }
 }
 
-/// The talker is a tone, so a mute or a jump in time would show in it. It lies above the band in
-/// which the filter measures the echo's level, since it would there disturb the filter itself.
+/// The talker is a low tone, so a mute or a jump in time would show in it.
 #[test]
 fn the_talker_is_not_interrupted_when_the_plugin_starts_or_stops_waiting() {
     let mut plugin = start("Anecho Mono", &[LINEAR]);
     for (lateness, waiting) in [(plugin.latency().unwrap(), true), (0, false)] {
         let mut scene = late(Scene::noise(1, RATE, 6.0), lateness);
-        // A jump by the latency would turn this pitch upside down.
-        let cycles = |n: usize| (n * 12_036 % RATE as usize) as f32 / RATE as f32;
-        let tone = |n: usize| 0.5 * (std::f32::consts::TAU * cycles(n)).sin();
+        let tone = |n: usize| 0.5 * (std::f32::consts::TAU * (n % 500) as f32 / 500.0).sin();
         let talker = Vec::from_iter((0..scene.microphones[0].len()).map(tone));
         let echo_db = level_db(&scene.microphones[0]);
         assert!(echo_db < level_db(&talker) - 12.0);

@@ -3,21 +3,14 @@
 //! A path expects most of its energy at its start. An arrival in the middle of one is learnt
 //! slowly, and its reverberation is cut off.
 
-use anecho_dsp::simd::peak;
-
 use super::Kalman;
 use crate::reports::ArrivalFound;
 use crate::source::Source;
-use crate::subtractor::profile;
 
 /// A path that starts up to this many blocks before an arrival serves it well enough.
 const NEAR: usize = 5;
 /// A path has had time to learn after this much active reference.
 const TRIAL_SECONDS: f32 = 3.0;
-/// An arrival in the weights must hold this share of the echo, and the next multiple of its own
-/// uncertainty.
-const LEAST_SHARE: f32 = 0.01;
-const SIGNIFICANCE: f32 = 3.0;
 /// A path that holds less than this share of the echo is given up. When another is needed, so is
 /// one with less than the next.
 const EMPTY: f32 = 0.002;
@@ -69,51 +62,16 @@ impl Kalman {
         }
     }
 
-    /// Looks through a microphone's weights, and makes at most one change to its paths.
+    /// Gives up a path of this microphone that holds next to nothing.
     pub fn review_paths(&mut self, index: usize) {
-        if self.remove_weakest(index, EMPTY) || self.merge_reverberation(index) {
-            return;
-        }
-        let (microphone, layout) = (&self.microphones[index], &self.layout);
-        let energies = &mut self.profile[..layout.partitions];
-        let total = microphone.echo_energy(layout, energies);
-        for (number, path) in microphone.paths.iter().enumerate() {
-            let energy = microphone.measure_profile(path, layout, energies);
-            let Some(arrival) = profile::next_arrival(energies, LEAST_SHARE * total) else {
-                continue;
-            };
-            let (partition, Source { reference, delay }) = (arrival - 1, path.source);
-            let uncertain = microphone.uncertain_energy(path, arrival, layout);
-            let is_served = (microphone.paths.of(reference))
-                .any(|other| other.source.delay.abs_diff(delay + partition) < NEAR);
-            if is_served
-                || energies[arrival] < SIGNIFICANCE * uncertain
-                || delay + partition > layout.most_spread
-            {
-                continue;
-            }
-            let before: f32 = energies[..partition].iter().sum();
-            let share = (energy - before) / total;
-            if before > WEAK * total && microphone.paths.is_full() {
-                continue;
-            }
-            self.interrupt();
-            if before > WEAK * total {
-                self.split(index, number, partition, share);
-            } else {
-                let path = &mut self.microphones[index].paths[number];
-                path.start_later(partition);
-                path.initial_variance = initial_variance(share);
-            }
-            return self.paths_changed();
-        }
+        self.remove_weakest(index, EMPTY);
     }
 
     /// Whether a microphone has a path that was placed too lately to show what it holds.
     pub fn is_trying_path(&self, microphone: usize) -> bool {
         let paths = &self.microphones[microphone].paths;
         let is_heard = |source: Source| !source.is_silent(&self.reference.channels);
-        self.reference.spread() > 0
+        paths.spread() > 0
             && (paths.iter()).any(|path| path.age < TRIAL_SECONDS && is_heard(path.source))
     }
 
@@ -127,50 +85,13 @@ impl Kalman {
         }
     }
 
-    /// Hands a later path back to the one before it, if it only continues that one's decay. It is
-    /// left so when an arrival has gone. Returns whether it did.
-    fn merge_reverberation(&mut self, index: usize) -> bool {
-        let (microphone, layout) = (&self.microphones[index], &self.layout);
-        let (paths, count) = (&microphone.paths, layout.partitions);
-        if paths.len() == layout.format.references() {
-            return false;
-        }
-        let energies = &mut self.profile[..count];
-        let total = microphone.echo_energy(layout, energies);
-        let mut continued = |later: usize| {
-            let Source { reference, delay } = paths[later].source;
-            let before = (paths.of(reference).map(|path| path.source)).filter(|x| x.delay < delay);
-            let earlier = paths.find(before.max_by_key(|source| source.delay)?)?;
-            let by = delay - paths[earlier].source.delay;
-            let covered = count.checked_sub(by)?;
-            microphone.measure_profile(&paths[later], layout, energies);
-            let start = peak(&energies[..count.min(NEAR + 2)]);
-            let beyond: f32 = energies[covered..].iter().sum();
-            microphone.measure_profile(&paths[earlier], layout, energies);
-            let leading = peak(&energies[by.saturating_sub(NEAR + 1)..(by - 1).max(1)]);
-            (start < leading && beyond < EMPTY * total).then_some((earlier, later))
-        };
-        let mut tried = (0..paths.len()).filter(|&path| paths[path].age > TRIAL_SECONDS);
-        let Some((earlier, later)) = tried.find_map(&mut continued) else {
-            return false;
-        };
-        self.interrupt();
-        let paths = &mut self.microphones[index].paths;
-        if let Ok([earlier, later]) = paths.get_disjoint_mut([earlier, later]) {
-            earlier.add_later(later);
-        }
-        paths.remove(later);
-        self.paths_changed();
-        true
-    }
-
     /// Gives up the path with the least energy, if it has had its trial and holds less than
-    /// `most_share` of the echo. Returns whether it did.
-    fn remove_weakest(&mut self, index: usize, most_share: f32) -> bool {
+    /// `most_share` of the echo.
+    fn remove_weakest(&mut self, index: usize, most_share: f32) {
         let (microphone, layout) = (&self.microphones[index], &self.layout);
         let paths = &microphone.paths;
         if paths.len() == layout.format.references() {
-            return false;
+            return;
         }
         let total = microphone.echo_energy(layout, &mut self.profile);
         let follower = |path: usize| {
@@ -193,7 +114,7 @@ impl Kalman {
             .map(|path| (path, own_energy(path)))
             .min_by(|a, b| a.1.total_cmp(&b.1));
         let Some((path, _)) = weakest.filter(|&(_, energy)| energy < most_share * total) else {
-            return false;
+            return;
         };
         let heir = follower(path).and_then(|source| paths.find(source));
         self.interrupt();
@@ -205,55 +126,5 @@ impl Kalman {
         }
         paths.remove(path);
         self.paths_changed();
-        true
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use anecho_dsp::noise::Noise;
-    use anecho_dsp::simd::energy;
-
-    use super::*;
-    use crate::Format;
-    use crate::subtractor::kalman::coupling::Steady;
-    use crate::subtractor::kalman::excitation::Excitation;
-
-    /// Splits a decaying response at a partition from which it is `rise` times larger, and reviews
-    /// it. Returns the paths that are left, which must still hold that response.
-    fn paths_after_review(rise: f32) -> usize {
-        const SPLIT: usize = 14;
-        let mut kalman = Kalman::new(Format::new(48_000, 1, 1).unwrap(), 300.0, 100);
-        let (layout, block) = (&kalman.layout, kalman.layout.block);
-        let mut white = Excitation::new(layout);
-        white.envelope.fill(1.0);
-        (white.power, white.activity) = (1.0, 1.0);
-        let steady = Steady {
-            microphone: false,
-            reference: false,
-        };
-        (kalman.microphones[0].coupling).update(&white.envelope, &white, steady, layout);
-
-        let mut response = Noise::new(1).samples(layout.partitions * block);
-        for (n, tap) in response.iter_mut().enumerate() {
-            *tap *= (-(n as f32) / 2000.0).exp() * if n < SPLIT * block { 1.0 } else { rise };
-        }
-        kalman.microphones[0].paths[0].write(&response, &mut kalman.scratch.transforms);
-        kalman.split(0, 0, SPLIT, 1.0);
-        for path in kalman.microphones[0].paths.iter_mut() {
-            path.age = 2.0 * TRIAL_SECONDS;
-        }
-        kalman.review_paths(0);
-
-        let mut held = response.clone();
-        kalman.read_paths(0, 0, &mut held);
-        let errors = Vec::from_iter(held.iter().zip(&response).map(|(a, b)| a - b));
-        assert!(energy(&errors) < 1e-6 * energy(&response));
-        kalman.microphones[0].paths.len()
-    }
-
-    #[test]
-    fn a_path_that_only_continues_a_decay_is_merged_and_an_arrival_is_not() {
-        assert_eq!([1.0, 4.0].map(paths_after_review), [1, 2]);
     }
 }

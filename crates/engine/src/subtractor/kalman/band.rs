@@ -129,10 +129,10 @@ impl BlockUpdate<'_> {
             if !channel.silent {
                 let pass = Pass {
                     // A delayed path's first partition has its X already.
-                    first: path.source.delay,
+                    first: channel.spectra.lead + path.source.delay,
                     tiles: path.early(chunk),
                     shares: &self.layout.shares,
-                    reference: channel.spectra.frames(chunk),
+                    reference: channel.spectra.leading(chunk),
                     innovations: std::array::from_ref(&band.innovation),
                     time_update: &band.time_update,
                     ahead: std::array::from_mut(&mut band.sums),

@@ -2,7 +2,7 @@
 
 use anecho_dsp::decay::energy_beyond;
 use anecho_dsp::level::TINY;
-use anecho_dsp::simd::{peak, vectorized};
+use anecho_dsp::simd::vectorized;
 use anecho_dsp::vector::{Complex, Vectors};
 
 use super::Kalman;
@@ -10,12 +10,11 @@ use super::layout::Layout;
 use super::microphone::Microphone;
 use super::path::Path;
 use crate::reports::EchoShape;
-use crate::subtractor::profile;
 
-/// A path with less than this share of the echo does not count as its start.
-const AUDIBLE: f32 = 0.02;
 /// The room is taken to ring at least this much longer as it does in the last partitions.
 const RINGING_SECONDS: f32 = 0.05;
+/// A move of the filters may cost this share of the echo.
+const SPARE_SHARE: f32 = 0.1;
 
 impl Microphone {
     /// Writes what each partition of a path returns of the reference's usual spectrum, and returns
@@ -36,18 +35,6 @@ impl Microphone {
         })
     }
 
-    /// On the same scale, the energy that the uncertainty allows a partition's error.
-    pub fn uncertain_energy(&self, path: &Path, partition: usize, layout: &Layout) -> f32 {
-        vectorized!(|simd| {
-            let mut sum = simd.zero();
-            for chunk in 0..layout.judged_chunks() {
-                let played = simd.of(self.coupling.played(), chunk);
-                sum = sum.plus(played, *path.get(chunk, partition).1);
-            }
-            sum.sum()
-        })
-    }
-
     pub fn echo_energy(&self, layout: &Layout, scratch: &mut [f32]) -> f32 {
         (self
             .paths
@@ -58,29 +45,23 @@ impl Microphone {
 }
 
 impl Kalman {
-    /// The share of the echo's power in the whole partitions before `taps`.
-    pub fn share_before(&mut self, microphone: usize, taps: usize) -> f32 {
-        let (microphone, layout) = (&self.microphones[microphone], &self.layout);
-        let (mut before, mut total) = (0.0, 0.0);
-        for path in microphone.paths.iter() {
-            total += microphone.measure_profile(path, layout, &mut self.profile);
-            let count = (taps / layout.block).saturating_sub(path.source.delay);
-            before += self.profile[..count.min(layout.partitions)]
-                .iter()
-                .sum::<f32>();
-        }
-        before / total
-    }
-
-    /// Where a microphone's echo starts, and how much of it a filter misses that covers `taps`
-    /// from each arrival on.
+    /// Where the bulk of a microphone's echo starts, and how much of it a filter misses that covers
+    /// `taps` from each arrival on.
     pub fn shape(&mut self, microphone: usize, taps: usize) -> EchoShape {
         let (microphone, layout) = (&self.microphones[microphone], &self.layout);
         let energies = &mut self.profile[..layout.partitions];
         let total = microphone.echo_energy(layout, energies);
-        let (mut beyond, mut onset) = (0.0, None::<usize>);
+        let (mut beyond, mut start) = (0.0, usize::MAX);
         for path in microphone.paths.iter() {
-            let energy = microphone.measure_profile(path, layout, energies);
+            microphone.measure_profile(path, layout, energies);
+            let mut spare = SPARE_SHARE * total;
+            let first = energies.iter().position(|energy| {
+                spare -= energy;
+                spare < 0.0
+            });
+            start = start.min(first.map_or(start, |first| {
+                (path.source.delay + first + 1) * layout.block
+            }));
             let covered = taps.div_ceil(layout.block).min(layout.partitions);
             // A tail that is far too short shows no decay, only the room's reflections.
             let last = &energies[layout.partitions - (layout.partitions / 8).max(1)..];
@@ -88,24 +69,12 @@ impl Kalman {
                 * layout.format.blocks(RINGING_SECONDS) as f32;
             beyond +=
                 energies[covered..].iter().sum::<f32>() + energy_beyond(energies).max(ringing);
-            if energy > AUDIBLE * total {
-                let partition = profile::onset(energies);
-                let taps = path.taps(partition, &mut self.scratch.transforms);
-                let least = 0.5 * peak(taps);
-                let tap = taps.iter().position(|tap| tap.abs() >= least).unwrap_or(0);
-                let start = (path.source.delay + partition) * layout.block + tap;
-                onset = Some(onset.map_or(start, |onset| onset.min(start)));
-            }
         }
-        // Under a voice, the Kalman filter learns a long tail far too faintly.
-        let refined = microphone
-            .refined
-            .current()
-            .filter(|filter| filter.proves_echo);
-        let refined = refined.map_or(0.0, |filter| filter.share_beyond_tail);
+        // Refine's filter is as long as the room needs.
+        let is_missed = microphone.refined.running().is_none();
         EchoShape {
-            onset,
-            share_beyond_tail: refined.max(beyond / (total + beyond)),
+            start,
+            share_beyond_tail: Some(f32::from(is_missed) * beyond / (total + beyond)),
         }
     }
 }

@@ -10,7 +10,7 @@ use anecho_dsp::vector::Vectors;
 use super::emphasis::Emphasis;
 use super::kernel::BATCH;
 use crate::Format;
-use crate::alignment::{SPARE_PATHS, refined_length};
+use crate::alignment::{SPARE_PATHS, lead_blocks, longest_response};
 
 /// The reverberation time assumed before anything is known: an ordinary room's.
 const ROOM_SECONDS: f32 = 0.5;
@@ -29,8 +29,6 @@ pub(super) struct Layout {
     pub partitions: usize,
     /// The partitions that are updated in every block: a batch, and what fills no tile.
     pub early: usize,
-    /// The length of Refine's filter, which is no less.
-    pub refined_partitions: usize,
     /// The largest delay of a path, in blocks.
     pub most_spread: usize,
     /// For each chunk of bins, the block in a batch that serves its late partitions. Neighbours
@@ -71,11 +69,6 @@ impl Layout {
             block,
             partitions,
             early,
-            refined_partitions: if most_spread > 0 {
-                refined_length(partitions)
-            } else {
-                partitions
-            },
             most_spread: most_spread / block,
             turns: (0..block)
                 .step_by(LANES)
@@ -106,9 +99,10 @@ impl Layout {
         self.format.references() + SPARE_PATHS
     }
 
-    /// The reference's frames that a pass reaches back.
-    pub fn frames(&self) -> usize {
-        self.refined_partitions + BATCH - 1
+    /// The most blocks from the origin to the end of a path or of Refine's filter.
+    pub fn most_reach(&self) -> usize {
+        let paths = lead_blocks(self.format) + self.most_spread + self.partitions;
+        paths.max(usize::from(self.most_spread > 0) * longest_response(self.format) / self.block)
     }
 
     /// The sum of the judged bins.

@@ -56,8 +56,8 @@ pub(super) struct EmphasisState {
 
 pub(super) struct Microphone {
     pub paths: Paths,
-    /// Each path's first partition as taps, for Live mode.
-    pub heads: Box<[Floats]>,
+    /// Live mode: each channel's first partition from the origin as taps, and Refine's correction.
+    pub heads: Box<[[Floats; 2]]>,
     pub refined: Refined,
     pub coupling: Coupling,
     pub trend: Trend,
@@ -92,8 +92,8 @@ impl Microphone {
     pub fn new(layout: &Layout) -> Self {
         Self {
             paths: Paths::new(layout),
-            heads: (0..layout.most_paths())
-                .map(|_| zeros(layout.block))
+            heads: (0..layout.format.references())
+                .map(|_| [zeros(layout.block), zeros(layout.block)])
                 .collect(),
             refined: Refined::new(layout),
             coupling: Coupling::new(layout),
@@ -119,7 +119,7 @@ impl Microphone {
 
     pub fn reset(&mut self) {
         self.paths.reset();
-        self.refined.invalidate();
+        self.refined.forget();
         self.coupling.discount(0.0);
         self.trend.restart();
         self.error_power.fill(0.0);
@@ -176,7 +176,7 @@ impl Microphone {
     pub fn complete_sums(&mut self, reference: ReferenceView) {
         for path in self.paths.iter_mut() {
             let channel = &reference.channels[path.source.reference];
-            if !channel.silent && path.source.delay == 0 {
+            if !channel.silent && channel.spectra.lead + path.source.delay == 0 {
                 vectorized!(|simd| {
                     for (chunk, band) in self.bands.iter_mut().enumerate() {
                         let newest = &channel.spectra.frames(chunk)[0];
@@ -187,16 +187,26 @@ impl Microphone {
         }
     }
 
-    /// Turns the sums as they stand into `estimate`.
-    pub fn synthesize(&mut self, transforms: &mut Scratch) {
+    /// Turns the sums as they stand, and Refine's filter, into `estimate`.
+    pub fn synthesize(
+        &mut self,
+        reference: ReferenceView,
+        live: bool,
+        layout: &Layout,
+        transforms: &mut Scratch,
+    ) {
+        (self.refined).synthesize(&self.bands, reference, live, layout, transforms);
         let frame = transforms.synthesize(|chunk| &self.bands[chunk].sums.echo);
         self.estimate.copy_from_slice(&frame[frame.len() / 2..]);
     }
 
     /// Brings `heads` up to date.
-    pub fn read_heads(&mut self, transforms: &mut Scratch) {
-        for (head, path) in self.heads.iter_mut().zip(self.paths.iter()) {
-            head.copy_from_slice(path.taps(0, transforms));
+    pub fn read_heads(&mut self, lead: usize, transforms: &mut Scratch) {
+        for reference in 0..self.heads.len() {
+            for (index, factors) in [[1.0, 0.0], [0.0, 1.0]].into_iter().enumerate() {
+                let taps = self.taps(reference, 0, lead, factors, transforms);
+                self.heads[reference][index].copy_from_slice(taps);
+            }
         }
     }
 
@@ -273,13 +283,13 @@ impl Microphone {
         self.residual_power = dot(&self.residual, &layout.to_plain_power) / layout.block as f32;
     }
 
-    /// Weighs the refined filter on that block. While that is heard, the drift is measured against
+    /// Compares the refined filter on that block. While that is heard, the drift is measured against
     /// it: unlike the Kalman filter, it cannot follow a delay that varies.
-    pub fn judge_refined(&mut self, layout: &Layout, scratch: &mut MicrophoneScratch) {
+    pub fn compare_refined(&mut self, layout: &Layout, scratch: &mut MicrophoneScratch) {
         let (estimate, transforms) = (&scratch.estimate, &mut scratch.transforms);
         let lateness = self
             .refined
-            .judge(&self.error, estimate, layout, transforms);
+            .compare(&self.error, estimate, layout, transforms);
         if self.refined.is_heard() {
             self.lateness = lateness;
         }

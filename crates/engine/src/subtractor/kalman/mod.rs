@@ -4,7 +4,6 @@
 mod arrivals;
 mod band;
 mod coupling;
-mod duplicates;
 mod emphasis;
 mod energy;
 mod excitation;
@@ -42,8 +41,7 @@ use self::schedule::Schedule;
 use super::filter::{AdaptiveFilter, Channel};
 use super::history::History;
 use crate::Format;
-use crate::reports::{EchoReport, EchoSpectra, FilterReport};
-use crate::source::Source;
+use crate::reports::{EchoReport, EchoSpectra, FilterReport, Placement};
 
 pub(crate) struct Kalman {
     layout: Layout,
@@ -54,6 +52,7 @@ pub(crate) struct Kalman {
     scratch: MicrophoneScratch,
     /// Room for an energy for each partition of the longest response.
     profile: Box<[f32]>,
+    pub placement: Placement,
     backwards: bool,
     live: bool,
     /// Whether the refined filters are wanted.
@@ -65,7 +64,8 @@ impl Kalman {
     pub fn new(format: Format, tail_ms: f32, most_spread: usize) -> Self {
         let layout = Layout::new(format, tail_ms, most_spread);
         let microphones = || 0..format.microphones();
-        Self {
+        let mut kalman = Self {
+            placement: Placement::default(),
             reference: Reference::new(&layout),
             microphones: microphones().map(|_| Microphone::new(&layout)).collect(),
             saved: microphones().map(|_| SavedPaths::new(&layout)).collect(),
@@ -76,7 +76,9 @@ impl Kalman {
             backwards: false,
             live: false,
             refines: false,
-        }
+        };
+        kalman.follow_reach();
+        kalman
     }
 
     /// Does `count` microphones' share of the work that the next block needs. The
@@ -108,6 +110,8 @@ impl Kalman {
         let transforms = &mut self.scratch.transforms;
         for (index, (microphone, channel)) in self.microphones.iter_mut().zip(channels).enumerate()
         {
+            // The correction is linear, and does not fit an estimate that is clipped.
+            (microphone.refined).begin_block(self.refines, !channel.echo_clips, &self.layout);
             if channel.active {
                 microphone.prepare(
                     self.reference.view(index),
@@ -116,18 +120,12 @@ impl Kalman {
                     transforms,
                 );
             }
-            // The correction is linear, and does not fit an estimate that is clipped.
-            let refines = self.refines && !channel.echo_clips;
-            (microphone.refined).begin_block(refines, microphone.step.proven, &self.layout);
             if self.live && channel.active {
-                microphone.read_heads(transforms);
-                microphone.synthesize(transforms);
-                if microphone.refined.runs() {
-                    let (refined, reference) =
-                        (&mut microphone.refined, self.reference.view(index));
-                    refined.read_heads(&microphone.paths, transforms);
-                    refined.synthesize(&microphone.bands, reference, true, transforms);
+                let lead = self.placement.lead;
+                if lead == 0 || microphone.refined.running().is_some() {
+                    microphone.read_heads(lead, transforms);
                 }
+                microphone.synthesize(self.reference.view(index), true, &self.layout, transforms);
             }
         }
     }
@@ -141,24 +139,18 @@ impl Kalman {
                 continue;
             }
             let (plain, input) = (
-                history.latest(index, length + 1),
+                history.leading(index, length + 1),
                 &mut self.scratch.samples[..length],
             );
-
-            self.layout
-                .emphasis
-                .apply(plain[0], &plain[1..], offset, input);
+            (self.layout.emphasis).apply(plain[0], &plain[1..], offset, input);
             for (microphone, channel) in self.microphones.iter_mut().zip(channels) {
-                if channel.active
-                    && let Some(path) = microphone.paths.find(Source::undelayed(index))
-                {
-                    let estimate = &mut microphone.estimate[span.clone()];
-                    add_convolution(&microphone.heads[path], input, estimate);
-                    let refined = &mut microphone.refined;
-                    if refined.runs() {
-                        let correction = &mut refined.emphasised[span.clone()];
-                        add_convolution(&refined.heads[path], input, correction);
-                    }
+                let ([head, correction], refined) =
+                    (&microphone.heads[index], &mut microphone.refined);
+                if channel.active && history.lead == 0 {
+                    add_convolution(head, input, &mut microphone.estimate[span.clone()]);
+                }
+                if channel.active && refined.running().is_some() {
+                    add_convolution(correction, input, &mut refined.emphasised[span.clone()]);
                 }
             }
         }
@@ -177,8 +169,9 @@ impl Kalman {
             (
                 microphone.statistics,
                 microphone.trend.time_shift,
+                microphone.refined.errors,
                 saved.is_new,
-            ) = (None, 0.0, false);
+            ) = (None, 0.0, None, false);
             if !channel.active || silent {
                 if !self.live {
                     channel.echo.fill(0.0);
@@ -197,21 +190,12 @@ impl Kalman {
             }
             microphone.complete_sums(reference);
             if !self.live {
-                microphone.synthesize(&mut scratch.transforms);
+                microphone.synthesize(reference, false, layout, &mut scratch.transforms);
                 microphone.write_echo(0..layout.block, layout, &mut channel.echo);
             }
             microphone.observe(channel, layout, scratch);
-            if microphone.refined.runs() {
-                if !self.live {
-                    let transforms = &mut scratch.transforms;
-                    (microphone.refined).synthesize(
-                        &microphone.bands,
-                        reference,
-                        false,
-                        transforms,
-                    );
-                }
-                microphone.judge_refined(layout, scratch);
+            if microphone.refined.running().is_some() {
+                microphone.compare_refined(layout, scratch);
             }
             microphone.prepared = false;
             microphone.measure(layout, scratch);
@@ -232,34 +216,26 @@ impl Kalman {
         }
     }
 
-    /// The largest delay of a path, in blocks.
-    fn spread(&self) -> usize {
-        let spreads = self.microphones.iter().map(|m| m.paths.spread());
-        spreads.max().unwrap_or(0)
-    }
-
-    /// The samples from the filters' common start to the end of the last path.
+    /// The samples from the origin to the end of the longest filter.
     pub fn response_taps(&self) -> usize {
-        (self.layout.refined_partitions + self.spread()) * self.layout.block
+        self.reference.reach() * self.layout.block
     }
 
-    /// Whether the paths have moved so that the reference's history must be given anew before
-    /// the next block.
-    pub fn needs_history(&self) -> bool {
-        self.spread() != self.reference.spread()
+    /// Follows every change of a filter's start or length.
+    pub fn follow_reach(&mut self) {
+        let (Placement { origin, lead }, layout) = (self.placement, &self.layout);
+        let end = |microphone: &mut Microphone| {
+            let paths = lead + microphone.paths.spread() + layout.partitions;
+            paths.max(microphone.refined.place(origin, layout))
+        };
+        (self.reference).set_reach(self.microphones.iter_mut().map(end).max().unwrap_or(0));
     }
 
     /// Follows every change of a path's source.
     fn paths_changed(&mut self) {
         let sources = (self.microphones.iter()).map(|m| m.paths.iter().map(|path| path.source));
         self.reference.set_sources(sources);
-        for microphone in &mut self.microphones {
-            let has_path = |&source: &Source| microphone.paths.find(source).is_some();
-            let filter = microphone.refined.current();
-            if filter.is_some_and(|filter| !filter.sources.iter().all(has_path)) {
-                microphone.refined.invalidate();
-            }
-        }
+        self.follow_reach();
     }
 
     /// Finishes any pending work, before the weights or the reference are touched from outside.
@@ -304,6 +280,8 @@ impl AdaptiveFilter for Kalman {
         let is_trying_path = self.is_trying_path(microphone);
         let (microphone, saved) = (&self.microphones[microphone], &self.saved[microphone]);
         let refined = &microphone.refined;
+        let heard = refined.running().filter(|_| refined.is_heard());
+        let start = self.placement.origin + (self.placement.lead * self.layout.block) as isize;
         *report = FilterReport {
             activity: excitation.activity,
             channel_powers: excitation.channel_powers,
@@ -316,9 +294,12 @@ impl AdaptiveFilter for Kalman {
             lag: microphone.trend.lag(),
             age: microphone.step.age,
             lateness: microphone.lateness,
-            time_shift: microphone.trend.time_shift * f32::from(!refined.is_heard()),
+            time_shift: microphone.trend.time_shift,
             is_refined: refined.is_heard(),
-            refine_gain_db: refined.gain_db(),
+            refine_gain_db: heard.map_or(0.0, |filter| filter.gain_db),
+            onset: (refined.running().and_then(|filter| filter.onset)).map(|onset| onset - start),
+            refined_errors: refined.errors,
+            is_faithful: heard.is_some_and(|filter| filter.is_faithful),
             has_saved_path: saved.exists(),
             has_just_saved: saved.is_new,
             ..*report
@@ -340,9 +321,6 @@ impl AdaptiveFilter for Kalman {
                 if change.is_real() && microphone.step.is_mature() {
                     saved.keep(&microphone.paths);
                 }
-                if change.is_real() {
-                    microphone.refined.suspect_change(change, layout);
-                }
                 microphone.follow_change(change);
             }
             microphone.plan_update(echo, reference, layout, &mut self.scratch);
@@ -351,8 +329,7 @@ impl AdaptiveFilter for Kalman {
 
     fn history_changed(&mut self, reference: &History) {
         self.interrupt();
-        let (spread, transforms) = (self.spread(), &mut self.scratch.transforms);
-        (self.reference).rebuild(reference, spread, &self.layout, transforms);
+        (self.reference).rebuild(reference, &self.layout, &mut self.scratch.transforms);
         if self.reference.is_silent() {
             for microphone in &mut self.microphones {
                 microphone.emphasis = EmphasisState::default();

@@ -100,7 +100,7 @@ impl Path {
     }
 
     #[inline(always)]
-    fn get_mut(&mut self, chunk: usize, partition: usize) -> (&mut [Lanes; 2], &mut Lanes) {
+    pub fn get_mut(&mut self, chunk: usize, partition: usize) -> (&mut [Lanes; 2], &mut Lanes) {
         if let Some((tile, place)) = self.shape.find_late(chunk, partition) {
             let tile = &mut self.late[tile];
             (&mut tile.weights[place], &mut tile.uncertainty)
@@ -233,20 +233,6 @@ impl Path {
         (self.source.delay, self.age) = (self.source.delay + by, 0.0);
     }
 
-    /// Adds the weights of a path that starts later, as far as this one reaches.
-    pub fn add_later(&mut self, later: &Self) {
-        let by = later.source.delay - self.source.delay;
-        vectorized!(|simd| {
-            for chunk in 0..self.shape.chunks {
-                for partition in by..self.shape.partitions() {
-                    let other = Complex::load(simd, *later.get(chunk, partition - by).0);
-                    let own = self.get_mut(chunk, partition).0;
-                    *own = Complex::load(simd, *own).plus_scaled(other, 1.0).lanes();
-                }
-            }
-        });
-    }
-
     /// Clears the weights and the uncertainty from a partition on.
     pub fn truncate(&mut self, first: usize) {
         for chunk in 0..self.shape.chunks {
@@ -339,11 +325,6 @@ impl Path {
                 *self.get_mut(chunk, tile.start).1 = (sum * (1.0 / tile.len() as f32)).lanes;
             }
         });
-    }
-
-    pub fn is_empty(&self) -> bool {
-        (0..self.shape.partitions())
-            .all(|partition| self.get(0, partition).0[0] == Lanes::default())
     }
 
     fn set_weights(&mut self, partition: usize, transforms: &Scratch) {

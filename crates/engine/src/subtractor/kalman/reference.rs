@@ -1,6 +1,7 @@
 //! The reference, analysed once for all microphones.
 
 use super::excitation::Excitation;
+use super::kernel::BATCH;
 use super::layout::Layout;
 use super::reference_channel::ReferenceChannel;
 use super::scratch::Scratch;
@@ -12,8 +13,8 @@ pub(super) struct Reference {
     pub channels: Box<[ReferenceChannel]>,
     /// Counts the blocks, and wraps around.
     blocks: usize,
-    /// The largest delay of a path that the frames have room for, in blocks.
-    spread: usize,
+    /// The blocks from the origin to the end of the longest filter.
+    reach: usize,
     /// One for each microphone, of which only those that `shared` names are kept up.
     excitations: Box<[Excitation]>,
     /// For each microphone, the first one with the same sources.
@@ -37,20 +38,16 @@ impl ReferenceView<'_> {
 
 impl Reference {
     pub fn new(layout: &Layout) -> Self {
-        let channel = |_| {
-            let mut spectra = Spectra::new(layout.chunks(), layout.frames() + layout.most_spread);
-            spectra.set_length(layout.frames());
-            ReferenceChannel {
-                spectra,
-                silent: true,
-                offset: 0.0,
-            }
+        let channel = |_| ReferenceChannel {
+            spectra: Spectra::new(layout.chunks(), layout.most_reach() + BATCH),
+            silent: true,
+            offset: 0.0,
         };
         let microphones = layout.format.microphones();
         Self {
             channels: (0..layout.format.references()).map(channel).collect(),
             blocks: 0,
-            spread: 0,
+            reach: 0,
             excitations: (0..microphones).map(|_| Excitation::new(layout)).collect(),
             shared: vec![0; microphones].into(),
         }
@@ -68,8 +65,13 @@ impl Reference {
         self.channels.iter().all(|channel| channel.silent)
     }
 
-    pub fn spread(&self) -> usize {
-        self.spread
+    pub fn reach(&self) -> usize {
+        self.reach
+    }
+
+    pub fn set_reach(&mut self, reach: usize) {
+        self.reach = reach;
+        (self.channels.iter_mut()).for_each(|channel| channel.spectra.extend(reach + BATCH));
     }
 
     /// Takes every microphone's sources, after any of them has changed.
@@ -90,14 +92,16 @@ impl Reference {
     /// Takes in the block that `history` ends with.
     pub fn advance(&mut self, history: &History, layout: &Layout, transforms: &mut Scratch) {
         self.blocks = self.blocks.wrapping_add(1);
-        let reach = (layout.frames() + self.spread + 2) * layout.block + 1;
+        let reach = (self.reach + BATCH + 2) * layout.block + 1 - history.lead;
         for (index, channel) in self.channels.iter_mut().enumerate() {
             channel.silent = history.is_silent(index, reach);
             if history.is_silent(index, layout.block) {
                 channel.offset = 0.0;
             }
-            if !channel.silent {
-                let frame = history.latest(index, 2 * layout.block + 1);
+            if channel.silent {
+                channel.spectra.valid = self.reach + BATCH;
+            } else {
+                let frame = history.leading(index, 2 * layout.block + 1);
                 channel.push(frame, layout, transforms);
             }
         }
@@ -108,29 +112,22 @@ impl Reference {
         }
     }
 
-    /// Analyses `history` again, for every partition of paths that are delayed by up to `spread`
-    /// blocks. Older frames serve only the errors that wait for their batch, which must be dropped.
-    pub fn rebuild(
-        &mut self,
-        history: &History,
-        spread: usize,
-        layout: &Layout,
-        transforms: &mut Scratch,
-    ) {
-        self.spread = spread;
-        let length = (layout.refined_partitions + spread + 1) * layout.block + 1;
+    /// Analyses `history` again, for every partition. Older frames serve only the errors that wait
+    /// for their batch, which must be dropped.
+    pub fn rebuild(&mut self, history: &History, layout: &Layout, transforms: &mut Scratch) {
+        let length = (self.reach + 1) * layout.block + 1;
         for (index, channel) in self.channels.iter_mut().enumerate() {
-            channel.spectra.set_length(layout.frames() + spread);
-            channel.silent = history.is_silent(index, length);
+            (channel.spectra.valid, channel.spectra.lead) = (0, history.lead / layout.block);
+            channel.silent = history.is_silent(index, length - history.lead);
             if channel.silent {
-                channel.spectra.clear();
                 channel.offset = 0.0;
-                continue;
+            } else {
+                let frames = history.leading(index, length).windows(2 * layout.block + 1);
+                for frame in frames.step_by(layout.block) {
+                    channel.push(frame, layout, transforms);
+                }
             }
-            let frames = history.latest(index, length).windows(2 * layout.block + 1);
-            for frame in frames.step_by(layout.block) {
-                channel.push(frame, layout, transforms);
-            }
+            channel.spectra.extend(self.reach + BATCH);
         }
         if self.is_silent() {
             self.excitations.iter_mut().for_each(Excitation::silence);

@@ -1,14 +1,14 @@
-//! Puts Refine's filter in the Kalman filter's place, in the bins and at the times where it is
-//! better.
+//! Runs Refine's filter beside one microphone's Kalman filter.
 //!
-//! It yields a correction to the Kalman filter's estimate, and the Kalman filter goes on as if it
-//! were not there. The solver chooses the bins from seconds of audio. Here the whole correction is
-//! withdrawn within a syllable if the room has moved.
+//! The *correction* is what turns the Kalman filter's estimate into the refined filter's. Refine says
+//! in which bins and at which times it is heard.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use anecho_dsp::floats::{Floats, zeros};
-use anecho_dsp::level::{TINY, smooth};
+use anecho_dsp::least_squares::Cell;
+use anecho_dsp::level::TINY;
 use anecho_dsp::ramp::Ramp;
 use anecho_dsp::simd::{LANES, Lanes, vectorized};
 use anecho_dsp::transform::Spectrum;
@@ -16,265 +16,208 @@ use anecho_dsp::vector::{Complex, Vectors};
 
 use super::band::Band;
 use super::layout::Layout;
-use super::path::Path;
 use super::reference::ReferenceView;
 use super::scratch::Scratch;
+use crate::alignment::longest_response;
 use crate::refined_filter::RefinedFilter;
-use crate::reports::PathChanged;
-use crate::source::Source;
+use crate::reports::RefinedErrors;
 
-/// How long a bin's share takes to follow the solver's, and the correction to come and to go.
-const SHARE_SECONDS: f32 = 0.04;
-const RETURN_SECONDS: f32 = 0.05;
+/// How long the correction takes to fade in and its shares to change, and it to be withdrawn.
+const FADE_SECONDS: f32 = 0.04;
 const WITHDRAW_SECONDS: f32 = 0.01;
-const JUDGED_SECONDS: f32 = 0.04;
-/// The mean benefit of a bin, from -1 to 1, below which the correction is withdrawn, and above
-/// which it returns. The Kalman filter gains a little by eating a sung note, so the first is not 0.
-const WITHDRAWN_BENEFIT: f32 = -0.2;
-const RETURN_BENEFIT: f32 = -0.01;
-/// It is withdrawn too if it leaves this many times the Kalman filter's power, and more than the
-/// microphone has. Without the second, a Kalman filter that eats a sung note would win.
-const WITHDRAWN_POWER: f32 = 3.0;
-const RETURN_POWER: f32 = 1.3;
-/// A change of path is believed if the correction is still withdrawn this long after it.
-const CHANGE_SECONDS: f32 = 0.3;
-/// So is one that makes the echo this many times larger.
-const LOUDER: f32 = 1.6;
-/// A bin counts fully in the judgement if the refined estimate has this share of it. A smaller
+/// A bin counts fully in the comparison if the refined estimate has this share of it. A smaller
 /// estimate cannot be the cause of a large error.
 const ECHO_SHARE: f32 = 0.3;
 
 pub(super) struct Refined {
-    pub filter: Option<Box<RefinedFilter>>,
-    /// Counts the changes after which older audio and filters no longer fit.
-    pub epoch: u32,
-    /// The epoch that `filter` was made in.
-    filter_epoch: Option<u32>,
+    /// Only the worker may drop it, so one that is done with stays here until the next comes.
+    filter: Option<Arc<RefinedFilter>>,
+    is_valid: bool,
+    pub is_withdrawn: bool,
+    /// The filter's first partition, counted from the origin.
+    first: isize,
     shares: Floats,
+    /// Whether the filter is worked out, to be heard or to be compared.
+    runs: bool,
     gate: Ramp,
-    /// The share of the Kalman filter's estimate that is corrected. One that has proven no echo is
-    /// only noise, and is left out.
-    base: Ramp,
-    is_withdrawn: bool,
-    /// Of the bins' benefit, of the error's power without the correction and with it, and of the
-    /// microphone's power.
-    averages: [f32; 4],
-    /// Blocks until a suspected change of path is decided.
-    suspicion: usize,
     /// The current block's correction: emphasised, and then as it is.
     pub emphasised: Floats,
     correction: Floats,
     last_sample: f32,
-    /// Live mode: what it adds to each path's first partition, as taps.
-    pub heads: Box<[Floats]>,
+    pub errors: Option<RefinedErrors>,
 }
 
 impl Refined {
     pub fn new(layout: &Layout) -> Self {
         Self {
             filter: None,
-            epoch: 0,
-            filter_epoch: None,
-            shares: zeros(layout.block),
-            gate: Ramp::default(),
-            base: Ramp::steady(1.0),
+            is_valid: false,
             is_withdrawn: false,
-            averages: [0.0; 4],
-            suspicion: 0,
+            first: 0,
+            shares: zeros(layout.block),
+            runs: false,
+            gate: Ramp::default(),
             emphasised: zeros(layout.block),
             correction: zeros(layout.block),
             last_sample: 0.0,
-            heads: (0..layout.most_paths())
-                .map(|_| zeros(layout.block))
-                .collect(),
+            errors: None,
         }
     }
 
-    /// Swaps in a filter that was made in `epoch`, unless that is past.
-    pub fn adopt(&mut self, filter: &mut Option<Box<RefinedFilter>>, epoch: u32) {
-        if epoch == self.epoch {
-            std::mem::swap(&mut self.filter, filter);
-            self.filter_epoch = Some(epoch);
-        }
+    /// Swaps in a filter.
+    pub fn adopt(&mut self, filter: &mut Option<Arc<RefinedFilter>>) {
+        std::mem::swap(&mut self.filter, filter);
+        self.is_valid = true;
     }
 
-    /// The alignment or the paths have changed.
-    pub fn invalidate(&mut self) {
-        self.epoch = self.epoch.wrapping_add(1);
-        (self.gate, self.is_withdrawn, self.averages) = Default::default();
-        (self.suspicion, self.last_sample, self.base) = (0, 0.0, Ramp::steady(1.0));
+    /// Takes a first filter that is known to be good, to be heard from the first sample.
+    pub fn start_from(&mut self, filter: RefinedFilter) {
+        self.shares[..filter.shares.len()].copy_from_slice(&filter.shares);
+        self.adopt(&mut Some(Arc::new(filter)));
+        (self.gate, self.runs) = (Ramp::steady(1.0), true);
+    }
+
+    /// Shares the other's filter. This one is new, and has none to drop.
+    pub fn continue_from(&mut self, other: &Self) {
+        self.adopt(&mut other.filter().cloned());
+        self.shares.copy_from_slice(&other.shares);
+        (self.runs, self.gate, self.last_sample) = (other.runs, other.gate, other.last_sample);
+    }
+
+    pub fn forget(&mut self) {
+        (self.is_valid, self.runs, self.gate, self.last_sample) = Default::default();
         self.shares.fill(0.0);
     }
 
-    /// The filter, while it fits the paths.
-    pub fn current(&self) -> Option<&RefinedFilter> {
-        (self.filter.as_deref()).filter(|_| self.filter_epoch == Some(self.epoch))
+    pub fn filter(&self) -> Option<&Arc<RefinedFilter>> {
+        self.filter.as_ref().filter(|_| self.is_valid)
     }
 
-    /// Whether the correction is worked out, to be heard or to be judged.
-    pub fn runs(&self) -> bool {
-        self.current().is_some() && self.shares.iter().any(|&share| share > 0.0)
+    pub fn running(&self) -> Option<&RefinedFilter> {
+        self.filter.as_deref().filter(|_| self.runs)
     }
 
     pub fn is_heard(&self) -> bool {
         self.gate.to > 0.5
     }
 
-    /// How much less it leaves than what it replaces.
-    pub fn gain_db(&self) -> f32 {
-        (self.current()).map_or(0.0, |filter| {
-            filter.gains_db[usize::from(self.base.to == 0.0)]
-        })
+    /// Follows a new filter or origin. Returns the partitions from there to the filter's end. After
+    /// a move by part of a block, the filter must wait to be made again.
+    pub fn place(&mut self, origin: isize, layout: &Layout) -> usize {
+        let block = layout.block as isize;
+        let start = self.filter().map(|filter| filter.response.start - origin);
+        match start.filter(|start| start % block == 0) {
+            Some(start) => self.first = start / block,
+            None => self.forget(),
+        }
+        self.end(layout)
     }
 
-    pub fn suspect_change(&mut self, change: &PathChanged, layout: &Layout) {
-        self.suspicion = layout.format.blocks(CHANGE_SECONDS);
-        // A far louder echo would pass for a talker in `judge`.
-        if change.gain > LOUDER {
-            self.invalidate();
-        }
+    fn end(&self, layout: &Layout) -> usize {
+        let partitions = self.filter().map_or(0, |filter| filter.partitions);
+        let most = longest_response(layout.format) / layout.block;
+        partitions.saturating_add_signed(self.first).min(most) * usize::from(partitions > 0)
     }
 
-    /// Starts a block. Unless `wanted`, the correction fades out. `proven` is whether the Kalman
-    /// filter has found the echo.
-    pub fn begin_block(&mut self, wanted: bool, proven: bool, layout: &Layout) {
-        if self.suspicion == 1 && !self.is_heard() {
-            self.invalidate();
-        }
-        self.suspicion = self.suspicion.saturating_sub(1);
-        let Some(filter) =
-            (self.filter.as_deref()).filter(|_| self.filter_epoch == Some(self.epoch))
-        else {
+    /// Starts a block. Unless `wanted`, the filter stops, and unless `corrects`, it is not heard.
+    pub fn begin_block(&mut self, wanted: bool, corrects: bool, layout: &Layout) {
+        let Some(filter) = self.filter.as_deref().filter(|_| self.is_valid) else {
             return;
         };
         let seconds = layout.format.block_seconds();
-        let (step, scale) = (
-            seconds / SHARE_SECONDS,
-            f32::from(wanted && filter.proves_echo),
-        );
-        let targets = if proven {
-            &filter.shares
-        } else {
-            &filter.shares_alone
-        };
-        for (share, target) in self.shares.iter_mut().zip(targets) {
-            *share += (scale * target - *share).clamp(-step, step);
+        let step = seconds / FADE_SECONDS;
+        self.runs = wanted || self.gate.to > 0.0;
+        for (share, target) in self.shares.iter_mut().zip(&filter.shares) {
+            *share += (target - *share).clamp(-step, step);
         }
-        let is_left_out = !proven && self.runs();
-        self.base.advance(if is_left_out {
-            0.0
-        } else {
-            (self.base.to + step).min(1.0)
-        });
-        self.gate.advance(match self.is_withdrawn || !self.runs() {
-            true => (self.gate.to - seconds / WITHDRAW_SECONDS).max(0.0),
-            false => (self.gate.to + seconds / RETURN_SECONDS).min(1.0),
-        });
+        self.gate
+            .advance(match wanted && corrects && !self.is_withdrawn {
+                true => (self.gate.to + step).min(1.0),
+                false => (self.gate.to - seconds / WITHDRAW_SECONDS).max(0.0),
+            });
     }
 
-    /// Works out the block's emphasised correction from the Kalman filter's sums. If `live`, the
-    /// reference's newest frame has yet to come, and the undelayed heads are left out of both.
+    /// The refined weight at a partition that is counted from the origin, and its share.
+    pub fn weight(&self, reference: usize, chunk: usize, partition: usize) -> (Cell, Lanes) {
+        let run = self
+            .running()
+            .and_then(|filter| filter.runs(reference).get(chunk));
+        let weight = run.and_then(|run| run.get(partition.wrapping_add_signed(-self.first)));
+        (
+            weight.copied().unwrap_or_default(),
+            self.shares.lanes()[chunk],
+        )
+    }
+
+    pub fn gate(&self) -> f32 {
+        self.gate.to
+    }
+
+    /// Works out the block's emphasised correction. If `live`, the reference's newest frame has yet
+    /// to come, and the partition that needs it is left out, as it is from the Kalman filter's sums.
     pub fn synthesize(
         &mut self,
         bands: &[Band],
         reference: ReferenceView,
         live: bool,
+        layout: &Layout,
         transforms: &mut Scratch,
     ) {
-        let Some(filter) = self.current() else { return };
+        let Some(filter) = self.running() else { return };
+        let start = self.first.max(isize::from(live)) as usize;
+        let [from, to] = [start, self.end(layout)].map(|at| at.saturating_add_signed(-self.first));
         transforms.spectrum.clear();
         vectorized!(|simd| {
-            let bands = bands.iter().zip(self.shares.lanes());
-            for (chunk, (band, &share)) in bands.take(filter.shares.lanes().len()).enumerate() {
-                if share == Lanes::default() {
-                    continue;
-                }
+            for (chunk, band) in bands[..filter.shares.lanes().len()].iter().enumerate() {
                 // Two sums, so that an addition seldom waits for the one before.
-                let mut sums = [
-                    Complex::load(simd, band.sums.echo).scaled(-self.base.to),
+                let mut parts = [
+                    Complex::load(simd, band.sums.echo).scaled(-1.0),
                     Complex::zero(simd),
                 ];
-                for (source, weights) in filter.paths(chunk) {
-                    let delay = source.delay.saturating_sub(usize::from(live));
-                    let weights = &weights[usize::from(live && source.delay == 0)..];
-                    let frames = Source { delay, ..source }.frames(reference.channels, chunk);
-                    for (&weight, frame) in weights.iter().zip(frames.unwrap_or_default()) {
-                        let sum = sums[0]
-                            .plus(Complex::load(simd, weight), Complex::load(simd, frame.bins));
-                        sums = [sums[1], sum];
+                for (index, channel) in reference.channels.iter().enumerate() {
+                    let run = &filter.runs(index)[chunk];
+                    let weights = run.get(from..to.min(run.len())).filter(|_| !channel.silent);
+                    let frames = channel
+                        .spectra
+                        .leading(chunk)
+                        .get(start - usize::from(live)..)
+                        .unwrap_or_default();
+                    for (&weight, frame) in weights.unwrap_or_default().iter().zip(frames) {
+                        let (w, x) = (Complex::load(simd, weight), Complex::load(simd, frame.bins));
+                        parts = [parts[1], parts[0].plus(w, x)];
                     }
                 }
+                let correction = parts[0].plus_scaled(parts[1], 1.0);
                 (transforms.spectrum)
-                    .set_chunk(chunk, sums[0].plus_scaled(sums[1], 1.0).scaled(share));
+                    .set_chunk(chunk, correction.scaled(self.shares.lanes()[chunk]));
             }
         });
         let frame = transforms.transform.inverse(&transforms.spectrum);
         self.emphasised.copy_from_slice(&frame[frame.len() / 2..]);
     }
 
-    /// Brings `heads` up to date.
-    pub fn read_heads(&mut self, paths: &[Path], transforms: &mut Scratch) {
-        for (index, path) in paths
-            .iter()
-            .enumerate()
-            .filter(|(_, path)| path.source.delay == 0)
-        {
-            let taps = self.correction_taps(path, 0, transforms);
-            self.heads[index].copy_from_slice(taps);
-        }
-    }
-
-    /// What the correction adds to one partition of the Kalman filter's path.
-    pub fn correction_taps<'a>(
-        &self,
-        path: &Path,
-        partition: usize,
-        transforms: &'a mut Scratch,
-    ) -> &'a [f32] {
-        transforms.spectrum.clear();
-        if let Some(filter) = self.current() {
-            vectorized!(|simd| {
-                for chunk in 0..filter.shares.lanes().len() {
-                    let own = filter
-                        .paths(chunk)
-                        .find(|(source, _)| *source == path.source);
-                    if let Some((_, weights)) = own {
-                        let mut change = Complex::load(simd, weights[partition]);
-                        if partition < path.partitions() {
-                            let kalman = Complex::load(simd, *path.get(chunk, partition).0);
-                            change = change.plus_scaled(kalman, -self.base.to);
-                        }
-                        (transforms.spectrum)
-                            .set_chunk(chunk, change.scaled(self.shares.lanes()[chunk]));
-                    }
-                }
-            });
-        }
-        let frame = transforms.transform.inverse(&transforms.spectrum);
-        &frame[..frame.len() / 2]
-    }
-
     /// Adds `span` of the correction to that span of `echo`, as far as it is heard.
     pub fn add(&mut self, span: &Range<usize>, layout: &Layout, echo: &mut [f32]) {
-        (layout.emphasis).undo(
-            &mut self.last_sample,
-            &self.emphasised,
-            span.clone(),
-            &mut self.correction,
-        );
-        let (correction, echo) = (&self.correction[span.clone()], &mut echo[span.clone()]);
-        self.base.scale(echo, span, layout.block);
-        self.gate.add(correction, span, layout.block, echo);
+        if self.runs {
+            let correction = &mut self.correction;
+            (layout.emphasis).undo(
+                &mut self.last_sample,
+                &self.emphasised,
+                span.clone(),
+                correction,
+            );
+            (self.gate).add(
+                &correction[span.clone()],
+                span,
+                layout.block,
+                &mut echo[span.clone()],
+            );
+        }
     }
 
-    /// The share of the Kalman filter's response that is heard.
-    pub fn base(&self) -> f32 {
-        self.base.to
-    }
-
-    /// Weighs a whole block against the Kalman filter's `error`. Returns how late the echo was on
-    /// the corrected estimate, in samples, and the inverse of that measurement's variance.
-    pub fn judge(
+    /// Compares a whole block with the Kalman filter's `error`. Returns how late the echo was on the
+    /// corrected estimate, in samples, and the inverse of that measurement's variance.
+    pub fn compare(
         &mut self,
         error: &Spectrum,
         estimate: &Spectrum,
@@ -283,17 +226,15 @@ impl Refined {
     ) -> (f32, f32) {
         let correction = &mut transforms.spectrum;
         (transforms.transform).forward_second_half(&self.emphasised, correction);
-        let (sums, lateness) = vectorized!(|simd| {
-            let [mut benefit, mut before, mut after, mut late, mut weight] = [simd.zero(); 5];
-            let (mut used, mut heard) = (simd.load(TINY), simd.zero());
+        vectorized!(|simd| {
+            let [mut benefit, mut before, mut after, mut heard] = [simd.zero(); 4];
+            let [mut used, mut late, mut weight] = [simd.zero(); 3];
             for chunk in 0..layout.judged_chunks() {
                 let (kalman, change) = (estimate.chunk(simd, chunk), correction.chunk(simd, chunk));
-                let old = error
-                    .chunk(simd, chunk)
-                    .plus_scaled(kalman, 1.0 - self.base.to);
+                let old = error.chunk(simd, chunk);
                 let (new, echo) = (
                     old.plus_scaled(change, -1.0),
-                    change.plus_scaled(kalman, self.base.to),
+                    change.plus_scaled(kalman, 1.0),
                 );
                 let (old_power, new_power) = (old.power(), new.power());
                 let both = old_power + new_power + TINY;
@@ -302,7 +243,7 @@ impl Refined {
                 benefit = benefit.plus((old_power - new_power) / both, counts);
                 used += simd.of(&self.shares, chunk);
                 let plain = simd.of(&layout.to_plain_power, chunk);
-                heard = heard.plus(old.plus_scaled(kalman, self.base.to).power(), plain);
+                heard = heard.plus(old.plus_scaled(kalman, 1.0).power(), plain);
                 before = before.plus(old_power, plain);
                 after = after.plus(old_power.plus(new_power - old_power, counts), plain);
                 let omega = simd.of(&layout.radians, chunk);
@@ -310,24 +251,14 @@ impl Refined {
                 late = late.plus(trust, new.cross(echo));
                 weight = weight.plus(trust * omega, echo.power());
             }
-            let sums = [
-                benefit.sum() / used.sum().max(LANES as f32),
-                before.sum(),
-                after.sum(),
-                heard.sum(),
-            ];
-            (sums, (late.sum() / (weight.sum() + TINY), weight.sum()))
-        });
-        for (average, sum) in self.averages.iter_mut().zip(sums) {
-            smooth(average, sum, layout.format.smoothing(JUDGED_SECONDS));
-        }
-        let [benefit, before, after, heard] = self.averages;
-        let exceeds = |factor: f32| after > factor * before && after > heard;
-        self.is_withdrawn = match self.is_withdrawn {
-            true => benefit < RETURN_BENEFIT || exceeds(RETURN_POWER),
-            false => benefit < WITHDRAWN_BENEFIT || exceeds(WITHDRAWN_POWER),
-        };
-        lateness
+            self.errors = Some(RefinedErrors {
+                benefit: benefit.sum() / used.sum().max(LANES as f32),
+                kalman: before.sum(),
+                refined: after.sum(),
+                microphone: heard.sum(),
+            });
+            (late.sum() / (weight.sum() + TINY), weight.sum())
+        })
     }
 
     /// The reference or the microphone is silent.

@@ -1,72 +1,82 @@
 //! What Refine asks of the Kalman filter.
 
 use std::ops::Range;
+use std::sync::Arc;
+
+use anecho_dsp::simd::vectorized;
+use anecho_dsp::vector::Complex;
 
 use super::Kalman;
+use super::microphone::Microphone;
+use super::scratch::Scratch;
 use crate::refined_filter::RefinedFilter;
 use crate::source::Source;
 
 impl Kalman {
-    pub fn refined_partitions(&self) -> usize {
-        self.layout.refined_partitions
-    }
-
+    /// What feeds each of a microphone's paths, with the delays counted from the origin.
     pub fn sources(&self, microphone: usize) -> impl Iterator<Item = Source> {
         self.microphones[microphone]
             .paths
             .iter()
-            .map(|path| path.source)
+            .map(|path| Source {
+                delay: self.placement.lead + path.source.delay,
+                ..path.source
+            })
     }
 
-    /// Changes whenever a microphone's older audio no longer tells of its paths.
-    pub fn epoch(&self, microphone: usize) -> u32 {
-        self.microphones[microphone].refined.epoch
+    /// Between blocks: swaps in a filter.
+    pub fn adopt(&mut self, microphone: usize, filter: &mut Option<Arc<RefinedFilter>>) {
+        self.microphones[microphone].refined.adopt(filter);
+        self.follow_reach();
     }
 
-    /// Between blocks: swaps in a filter that was made in `epoch`, if it still fits.
-    pub fn adopt(
-        &mut self,
-        microphone: usize,
-        filter: &mut Option<Box<RefinedFilter>>,
-        epoch: u32,
-    ) {
-        let microphone = &mut self.microphones[microphone];
-        let fits = |filter: &RefinedFilter| {
-            filter.partitions == self.layout.refined_partitions
-                && (filter.sources.iter()).all(|&source| microphone.paths.find(source).is_some())
-        };
-        if filter.as_deref().is_some_and(fits) {
-            microphone.refined.adopt(filter, epoch);
-        }
+    pub fn refined(&self, microphone: usize) -> Option<&Arc<RefinedFilter>> {
+        self.microphones[microphone].refined.filter()
+    }
+
+    pub fn withdraw(&mut self, microphone: usize, is_withdrawn: bool) {
+        self.microphones[microphone].refined.is_withdrawn = is_withdrawn;
     }
 
     /// Adds the refined filter's correction to `span` of a microphone's estimate.
     pub fn add_correction(&mut self, microphone: usize, span: &Range<usize>, echo: &mut [f32]) {
-        let refined = &mut self.microphones[microphone].refined;
-        if refined.runs() {
-            refined.add(span, &self.layout, echo);
-        }
+        (self.microphones[microphone].refined).add(span, &self.layout, echo);
     }
+}
 
-    /// Adds that correction to a path's impulse response, while it is heard.
-    pub fn add_refinement(&mut self, microphone: usize, reference: usize, response: &mut [f32]) {
-        let (microphone, layout) = (&self.microphones[microphone], &self.layout);
-        if !microphone.refined.is_heard() {
-            return;
-        }
-        response
-            .iter_mut()
-            .for_each(|tap| *tap *= microphone.refined.base());
-        for path in microphone.paths.of(reference) {
-            let pieces = response.chunks_mut(layout.block).skip(path.source.delay);
-            for (partition, sums) in pieces.take(layout.refined_partitions).enumerate() {
-                let taps = (microphone.refined).correction_taps(
-                    path,
-                    partition,
-                    &mut self.scratch.transforms,
+impl Microphone {
+    /// One partition of a channel's response, counted from the origin, as taps. `factors` are for
+    /// the Kalman filter's estimate and for Refine's correction.
+    pub fn taps<'a>(
+        &self,
+        reference: usize,
+        partition: usize,
+        lead: usize,
+        factors: [f32; 2],
+        transforms: &'a mut Scratch,
+    ) -> &'a [f32] {
+        vectorized!(|simd| {
+            for chunk in 0..self.error_power.lanes().len() {
+                let (solved, share) = self.refined.weight(reference, chunk, partition);
+                let solved = Complex::load(simd, solved);
+                let mut kalman = Complex::zero(simd);
+                for path in self.paths.of(reference) {
+                    let own = partition.wrapping_sub(lead + path.source.delay);
+                    if own < path.partitions() {
+                        kalman =
+                            kalman.plus_scaled(Complex::load(simd, *path.get(chunk, own).0), 1.0);
+                    }
+                }
+                let correction = solved.plus_scaled(kalman, -1.0).scaled(share);
+                (transforms.spectrum).set_chunk(
+                    chunk,
+                    kalman
+                        .scaled(factors[0])
+                        .plus_scaled(correction, factors[1]),
                 );
-                sums.iter_mut().zip(taps).for_each(|(sum, tap)| *sum += tap);
             }
-        }
+        });
+        let frame = transforms.transform.inverse(&transforms.spectrum);
+        &frame[..frame.len() / 2]
     }
 }

@@ -3,6 +3,7 @@
 use anecho_dsp::simd::energy;
 
 use super::Kalman;
+use crate::refined_filter::{RefinedFilter, Response};
 use crate::source::Source;
 use crate::subtractor::profile;
 
@@ -21,11 +22,34 @@ impl Kalman {
         }
     }
 
+    /// A channel's whole response as it is heard, from the origin on.
+    pub fn read_heard(&mut self, microphone: usize, reference: usize, response: &mut [f32]) {
+        let (microphone, transforms) =
+            (&self.microphones[microphone], &mut self.scratch.transforms);
+        let factors = [1.0, microphone.refined.gate()];
+        for (partition, taps) in response.chunks_mut(self.layout.block).enumerate() {
+            taps.copy_from_slice(microphone.taps(
+                reference,
+                partition,
+                self.placement.lead,
+                factors,
+                transforms,
+            ));
+        }
+    }
+
+    /// Lets a response that is known to be good serve as Refine's filter.
+    pub fn start_refined(&mut self, microphone: usize, response: Response) {
+        let (format, transform) = (self.layout.format, &mut self.scratch.transforms.transform);
+        (self.microphones[microphone].refined)
+            .start_from(RefinedFilter::new(response, format, transform));
+        self.follow_reach();
+    }
+
     /// Gives each arrival in `response` a path, as long as there are any left.
     pub(super) fn write_paths(&mut self, microphone: usize, reference: usize, response: &[f32]) {
         self.interrupt();
         let (block, most_spread) = (self.layout.block, self.layout.most_spread);
-        self.microphones[microphone].refined.invalidate();
         self.profile.fill(0.0);
         for (partition, taps) in self.profile.iter_mut().zip(response.chunks(block)) {
             *partition = energy(taps);

@@ -9,9 +9,12 @@ use super::kernel::{BATCH, Frame};
 /// them is one slice.
 pub(super) struct Spectra {
     rings: Box<[Frame]>,
-    chunks: usize,
     frames: usize,
     newest: usize,
+    /// How many of the newest frames hold the signal as it is now placed.
+    pub valid: usize,
+    /// How many of the newest frames come before the Kalman filter's start.
+    pub lead: usize,
 }
 
 impl Spectra {
@@ -19,26 +22,31 @@ impl Spectra {
     pub fn new(chunks: usize, frames: usize) -> Self {
         Self {
             rings: vec![Frame::default(); chunks * 2 * frames].into(),
-            chunks,
             frames,
             newest: 0,
+            valid: frames,
+            lead: 0,
         }
     }
 
-    /// Keeps this many frames from now on, and at most as many as it was made for. A change
-    /// clears them.
-    pub fn set_length(&mut self, frames: usize) {
-        if frames != self.frames {
-            (self.frames, self.newest) = (frames, 0);
-            self.clear();
+    /// Makes the newest `count` frames valid, with silence for any that are not. Clearing the whole
+    /// ring at once would take too long.
+    pub fn extend(&mut self, count: usize) {
+        for ring in self.rings.chunks_exact_mut(2 * self.frames) {
+            for age in self.valid..count {
+                let place = (self.newest + age) % self.frames;
+                (ring[place], ring[place + self.frames]) = Default::default();
+            }
         }
+        self.valid = self.valid.max(count);
     }
 
     pub fn push(&mut self, spectrum: &Spectrum) {
         self.newest = self.newest.checked_sub(1).unwrap_or(self.frames - 1);
+        self.valid = self.frames.min(self.valid + 1);
         vectorized!(|simd| {
             let rings = self.rings.chunks_exact_mut(2 * self.frames);
-            for (chunk, ring) in rings.take(self.chunks).enumerate() {
+            for (chunk, ring) in rings.enumerate() {
                 let bins = spectrum.chunk(simd, chunk);
                 let mut batch_power = bins.power();
                 for older in &ring[self.newest + 1..self.newest + BATCH] {
@@ -56,11 +64,13 @@ impl Spectra {
 
     /// One chunk of bins in every frame, newest first.
     #[inline(always)]
-    pub fn frames(&self, chunk: usize) -> &[Frame] {
+    pub fn leading(&self, chunk: usize) -> &[Frame] {
         &self.rings[chunk * 2 * self.frames + self.newest..][..self.frames]
     }
 
-    pub fn clear(&mut self) {
-        self.rings[..self.chunks * 2 * self.frames].fill(Frame::default());
+    /// The same without the lead.
+    #[inline(always)]
+    pub fn frames(&self, chunk: usize) -> &[Frame] {
+        &self.leading(chunk)[self.lead..]
     }
 }

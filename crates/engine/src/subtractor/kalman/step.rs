@@ -37,6 +37,9 @@ const INITIAL_SECONDS: f32 = 0.25;
 const SEARCH_PER_SECOND: f32 = 0.7;
 /// The uncertainty never exceeds this multiple of the bound, which is an average over a bin.
 const CEILING: f32 = 10.0;
+/// A bin's energy counts as at most this multiple of its vector's mean. A loud steady tone fills its
+/// bin with noise, which would otherwise raise the uncertainty that lets it in.
+const OVER_NEIGHBOURS: f32 = 1.6;
 /// What a change leaves unexplained is taken this many times, as it is measured early, and as at
 /// most the next multiple of the old path's energy, as the rest will be a talker.
 const LOST_WEIGHT: f32 = 2.0;
@@ -167,6 +170,7 @@ impl StepRule {
                     learning: (step * LEARNING).lanes,
                 };
                 let (energy, bound) = (simd.load(band.energy), simd.load(bound));
+                let energy = energy.min(energy.sum() * (OVER_NEIGHBOURS / LANES as f32));
                 band.time_update = TimeUpdate {
                     growth: simd
                         .load(1.0 - step_limit)

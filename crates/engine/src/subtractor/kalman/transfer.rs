@@ -72,7 +72,6 @@ impl Kalman {
                 true => FRESH_PARTITIONS.max(layout.partitions / 4) * layout.block,
                 false => taps,
             };
-            microphone.refined.invalidate();
             let mut farthest = 0;
             for path in microphone.paths.iter_mut() {
                 let start = path.source.delay as isize * block - samples;
@@ -116,8 +115,10 @@ impl Kalman {
     pub fn continue_from(&mut self, other: &mut Self) {
         other.prepare(usize::MAX);
         self.reference.copy_level_from(&other.reference);
+        self.placement = other.placement;
         let (layout, known) = (&self.layout, other.layout.partitions);
         for (microphone, other) in self.microphones.iter_mut().zip(&other.microphones) {
+            microphone.refined.continue_from(&other.refined);
             microphone.coupling.copy_from(&other.coupling);
             microphone.error_power.copy_from_slice(&other.error_power);
             (microphone.step, microphone.emphasis) = (other.step, other.emphasis);
