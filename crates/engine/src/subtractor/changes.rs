@@ -61,8 +61,8 @@ impl Subtractor {
         }
     }
 
-    /// Looks through one microphone's weights, each in turn. Unless `frozen`, its
-    /// paths then follow the arrivals that they show.
+    /// Looks through one microphone's weights, each in turn. Unless `frozen`, a path that holds
+    /// nothing is then given up.
     pub fn review(&mut self, echoes: &[EchoReport], frozen: bool) {
         let index = self.blocks % REVIEW_BLOCKS;
         let Some(report) = self.reports.get_mut(index).filter(|report| report.active) else {
