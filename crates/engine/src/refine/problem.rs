@@ -225,7 +225,11 @@ impl Problem {
 
     /// Gives each band as many columns as its decay is worth.
     pub fn follow_decays(&mut self, may_shrink: bool, scratch: &Scratch) {
-        let decays = Vec::from_iter(self.bands.iter().map(Decay::of));
+        let decays = Vec::from_iter(
+            self.bands
+                .iter()
+                .map(|band| Decay::of(&band.fit, &band.equations)),
+        );
         let wanted = shape::choose_lags(&decays, &self.window, scratch);
         self.bands.truncate(wanted.len());
         let most = self

@@ -1,12 +1,11 @@
 //! Which columns each band has, and what is expected of them before any audio is heard.
 
 use anecho_dsp::exponent::raise;
-use anecho_dsp::least_squares::{FUTURE_FRAMES, NormalEquations};
+use anecho_dsp::least_squares::{FUTURE_FRAMES, Fit, NormalEquations};
 use anecho_dsp::level::TINY;
 use anecho_dsp::simd::{LANES, dot, sum};
 
 use super::audio::Audio;
-use super::band::Band;
 use super::scratch::Scratch;
 use crate::alignment::{lead_blocks, longest_response};
 use crate::source::Source;
@@ -100,7 +99,7 @@ pub(super) struct Decay {
 }
 
 impl Decay {
-    pub fn of(Band { fit, equations, .. }: &Band) -> Self {
+    pub fn of(fit: &Fit, equations: &NormalEquations) -> Self {
         let gain = dot(&fit.levels.0, &fit.energies(equations)[1].0) / LANES as f32;
         let ratio = |lag: usize| gain * fit.profile[lag..].iter().step_by(fit.lags).sum::<f32>();
         let mut ratios: Vec<f32> = (0..fit.lags).map(ratio).collect();
