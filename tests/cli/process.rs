@@ -3,7 +3,7 @@
 use anecho::engine::{Algorithm, Engine, Format, Prior, Settings, Suppression};
 use anecho_scenes::{delay, difference, gain, level_db, mix, ratio_db, span, speech};
 
-use crate::support::{Folder, PROCESS, RATE, causes, settled_db};
+use crate::support::{Folder, PROCESS, RATE, SECONDS, causes, settled_db};
 
 #[test]
 fn it_removes_the_echo_and_reports_what_it_measured() {
@@ -23,7 +23,13 @@ fn it_removes_the_echo_and_reports_what_it_measured() {
     near("input_db", level_db(&microphone), 0.02);
     near("output_db", level_db(output), 0.02);
     near("erl_db", ratio_db(&reference, &microphone), 3.0);
-    near("erle_db", erle_db, 6.0);
+    // The files are cut in mid-word, and the last milliseconds of echo lack their reference.
+    let settled = |signal| span(signal, RATE, SECONDS - 3.0, SECONDS - 0.01);
+    near(
+        "erle_db",
+        ratio_db(settled(&microphone), settled(output)),
+        3.0,
+    );
     assert_eq!(summary["microphones"][0]["state"], "converged");
     assert_eq!(summary["frames"], microphone.len());
     assert_eq!(causes(&summary), [""; 0]);
@@ -123,7 +129,12 @@ fn troubles_are_named() {
         ("clipping", &clipped, &reference, ""),
         ("not_finite", &broken, &reference, ""),
         ("too_loud", &microphone, &gain(&reference, 90.0), ""),
-        ("tail_too_short", &microphone, &reference, "--tail-ms 30"),
+        (
+            "tail_too_short",
+            &microphone,
+            &reference,
+            "--tail-ms 30 --refine off",
+        ),
     ] {
         folder.write("mic.wav", RATE, &[microphone]);
         folder.write("ref.wav", RATE, &[reference]);

@@ -226,7 +226,10 @@ impl DelayTracker {
         {
             return;
         }
-        if let Some(solved) = solved_onset(block) {
+        // A response that is cut off cannot say that there is nothing before it.
+        let is_unsolved = found.onset < self.origin_delay() as f32 && !self.is_out_of_reach(onset);
+        let rules = |&solved: &f32| self.is_located(solved) || !is_unsolved;
+        if let Some(solved) = solved_onset(block).filter(rules) {
             let is_within = (0.0..block.taps as f32).contains(&onset);
             if (onset - solved).abs() < margin / 4.0
                 || (is_within && !self.is_located(solved))

@@ -229,7 +229,7 @@ impl DelayTracker {
         (self.known.saved, self.known.peak, self.planned) = (None, None, None);
         (self.known.after_leak, self.known.is_cut_off, self.missed) = (None, false, None);
         if samples != 0 {
-            self.jump_to(wanted + short, self.lead);
+            self.jump_to(wanted + short, lead_blocks(self.format));
         }
         short as isize
     }
