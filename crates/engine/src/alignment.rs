@@ -17,6 +17,10 @@ pub(crate) const LEAD_MS: f32 = 43.0;
 /// The first tap of this size beside the largest belongs to the earliest arrival, which may be a
 /// faint one.
 const ARRIVAL_HEIGHT: f32 = 0.1;
+/// It must also be this many times the root mean square of the taps before it, which noise seldom is.
+/// Those start with taps of the arrival's least size for the next time.
+const OVER_NOISE: f32 = 4.5;
+const PRIOR_MS: f32 = 0.2;
 /// That arrival starts at the first tap of this size beside the largest within the next time.
 const ONSET_HEIGHT: f32 = 0.3;
 const ARRIVAL_MS: f32 = 20.0;
@@ -64,13 +68,23 @@ pub(crate) fn onset<'a>(
     format: Format,
 ) -> Option<usize> {
     let highest = paths.clone().map(peak).fold(0.0, f32::max);
-    let onsets = paths.filter_map(|path| {
-        let first = (path.iter()).position(|tap| tap.abs() > ARRIVAL_HEIGHT * highest)?;
-        let arrival = &path[first..path.len().min(first + format.samples(ARRIVAL_MS))];
-        let least = ONSET_HEIGHT * peak(arrival);
-        Some(first + arrival.iter().position(|tap| tap.abs() >= least)?)
-    });
-    onsets.min()
+    let earliest = |over_noise: f32| {
+        let onsets = paths.clone().filter_map(|path| {
+            let mut count = format.samples(PRIOR_MS) as f32;
+            let mut noise = count * (ARRIVAL_HEIGHT * highest).powi(2);
+            let first = path.iter().position(|tap| {
+                let stands_out = tap * tap * count > over_noise * over_noise * noise;
+                (noise, count) = (noise + tap * tap, count + 1.0);
+                stands_out && tap.abs() > ARRIVAL_HEIGHT * highest
+            })?;
+            let arrival = &path[first..path.len().min(first + format.samples(ARRIVAL_MS))];
+            let least = ONSET_HEIGHT * peak(arrival);
+            Some(first + arrival.iter().position(|tap| tap.abs() >= least)?)
+        });
+        onsets.min()
+    };
+    // A response in which nothing stands out is cut off, and starts with its first taps.
+    earliest(OVER_NOISE).or_else(|| earliest(0.0))
 }
 
 /// Where loaded responses put the filters.
@@ -92,4 +106,30 @@ pub(crate) fn margin(format: Format, taps: usize) -> usize {
 /// The latest that an echo may start in a filter of `taps`.
 pub(crate) fn latest_onset(format: Format, taps: usize) -> f32 {
     MARGINS_ALLOWED.end() * margin(format, taps) as f32
+}
+
+#[cfg(test)]
+mod tests {
+    use anecho_scenes::Random;
+
+    use super::*;
+
+    /// The onset of a room that starts at tap `start`, with noise of this size in every tap.
+    fn onset_of(seed: u64, start: usize, noise: f32) -> usize {
+        let mut random = Random::new(seed);
+        let room = |age: usize| 0.2 * (-(age as f32) / 2000.0).exp();
+        let size = |tap: usize| noise + tap.checked_sub(start).map_or(0.0, room);
+        let mut taps = Vec::from_iter((0..8000).map(|tap| size(tap) * random.normal()));
+        taps[start] = 1.0;
+        onset([&taps[..]].into_iter(), Format::new(48_000, 1, 1).unwrap()).unwrap()
+    }
+
+    #[test]
+    fn the_noise_before_an_arrival_is_not_taken_for_it() {
+        for seed in 0..8 {
+            for (start, noise) in [(2000, 0.0), (2000, 0.05), (100, 0.05), (0, 0.0)] {
+                assert_eq!(onset_of(seed, start, noise), start, "{seed} {noise}");
+            }
+        }
+    }
 }

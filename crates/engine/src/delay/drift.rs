@@ -8,15 +8,16 @@ use crate::Format;
 
 /// The drift that is corrected. A little over the 300 ppm that is promised.
 pub(super) const MOST_PPM: f32 = 400.0;
-/// The standard deviation of the drift before anything is known.
-const EXPECTED_PPM: f32 = 100.0;
+/// The standard deviation of the drift: at first, and at most. Most setups have one clock, and a
+/// voice would steer a freer start astray. A real drift soon raises it, by its bias.
+const EXPECTED_PPM: [f32; 2] = [10.0, 100.0];
 /// The rate's process noise: how far it changes in a second, as crystals warm up.
 const RATE_NOISE_PPM: f32 = 0.1;
 /// The delay's process noise: how far other causes move it in a second, in microseconds.
 const JITTER_US: f32 = 0.5;
 /// Neighbouring bins and blocks err alike, so a measurement is worth far less than its weight says.
 /// With more, the delay follows a singer, and that blurs Refine's response.
-const MEASUREMENT_WORTH: f32 = 0.02;
+const MEASUREMENT_WORTH: f32 = 0.05;
 /// Corrections that keep one sign for this long show that the rate is wrong.
 const BIAS_SECONDS: f32 = 0.5;
 /// The share of such a bias, squared, that the rate's variance gains in a second.
@@ -52,7 +53,7 @@ impl DriftTracker {
             bias_ppm: 0.0,
             delay_variance: 0.0,
             covariance: 0.0,
-            rate_variance: EXPECTED_PPM * EXPECTED_PPM,
+            rate_variance: EXPECTED_PPM[0].powi(2),
             shifts: [0.0; 2],
         }
     }
@@ -72,7 +73,7 @@ impl DriftTracker {
         self.ppm = (self.ppm + gain * self.covariance * lateness * us).clamp(-MOST_PPM, MOST_PPM);
         let kept = 1.0 / (1.0 + weight * self.delay_variance);
         self.rate_variance = (self.rate_variance - gain * self.covariance * self.covariance)
-            .clamp(0.0, EXPECTED_PPM * EXPECTED_PPM);
+            .clamp(0.0, EXPECTED_PPM[1].powi(2));
         self.delay_variance *= kept;
         self.covariance =
             (self.covariance * kept).min((self.delay_variance * self.rate_variance).sqrt());

@@ -146,9 +146,11 @@ impl DelayTracker {
             });
         }
         self.known.earlier_onset = None;
-        // A move by whole blocks leaves Refine's filter running.
+        // A move by whole blocks leaves Refine's filter running, so that is worth a smaller margin.
         let (least, length) = (self.least_delay(delay + onset), self.format.block() as f32);
-        let by = (((onset - margin) / length).floor() * length).max(least - delay);
+        let blocks = ((onset - margin) / length).floor();
+        let whole = blocks.max(((least - delay) / length).ceil()) * length;
+        let by = if whole <= onset { whole } else { least - delay };
         let is_solved =
             |(filter, echo): (&FilterReport, &EchoReport)| filter.onset.is_some() || !echo.proven;
         let is_late = onset > SOLVED_MARGINS * margin

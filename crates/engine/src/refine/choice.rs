@@ -17,8 +17,9 @@ use crate::reports::{EchoReport, FilterReport, PathChanged, RefinedErrors};
 /// towards the middle, since a mix keeps part of the worse filter's error.
 const UNUSED_BELOW: f32 = 0.2;
 const ALONE_ABOVE: f32 = 0.65;
-/// A response models the device if it has this benefit over the bare microphone. Under the next, its
-/// taps are mostly noise, and do not say where the echo starts.
+/// A response models the device if its benefit over the bare microphone reaches this. A voice lowers
+/// that, but raises the benefit over the Kalman filter, which therefore counts too. Under the next,
+/// its taps are mostly noise, and do not say where the echo starts.
 const FAITHFUL_BENEFIT: f32 = 0.8;
 const NOISE_BENEFIT: f32 = -0.2;
 /// One that does not model it, and loses to the Kalman filter overall, wins some bins by chance. So
@@ -56,7 +57,7 @@ const CHANGE_EXCESS: f32 = 1.5;
 pub(super) fn rate(filter: &mut RefinedFilter, bands: &[Band]) {
     let over_kalman = mean_benefit(bands.iter().map(|band| band.against_kalman));
     let over_microphone = mean_benefit(bands.iter().map(|band| band.against_microphone));
-    filter.is_faithful = over_microphone >= FAITHFUL_BENEFIT;
+    filter.is_faithful = over_microphone + over_kalman.max(0.0) >= FAITHFUL_BENEFIT;
     filter.onset.take_if(|_| over_microphone < NOISE_BENEFIT);
     let gain = over_kalman.clamp(0.0, 0.99);
     filter.gain_db = power_to_db((1.0 + gain) / (1.0 - gain));

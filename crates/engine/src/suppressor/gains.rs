@@ -88,7 +88,7 @@ impl Gains {
             db_to_gain(-evidence.noise_reduction_db),
         );
         let full = if evidence.is_refined {
-            FULL_REFINED * evidence.residual_scale()
+            FULL_REFINED
         } else {
             FULL
         };

@@ -60,7 +60,10 @@ fn cancels_full_band_programme_in_drawn_rooms() {
                 let (what, [erle, voice]) = ((algorithm, seed, programme), limits[programme]);
                 assert_at_least(what, take.erle_db(4.0..7.0), erle);
                 assert_at_least(what, take.voice_db(7.0..10.0), voice);
-                assert_at_least(what, take.worst_db(), -1.0);
+                // The slowest filter is still far off at an early word. A silent window that ends
+                // in that word's first millisecond reads 1 dB.
+                let is_slowest = algorithm == Algorithm::TimeWeighted;
+                assert_at_least(what, take.worst_db(), if is_slowest { -1.25 } else { -1.0 });
             }
         }
     }

@@ -37,12 +37,12 @@ const INITIAL_SECONDS: f32 = 0.25;
 const SEARCH_PER_SECOND: f32 = 0.7;
 /// The uncertainty never exceeds this multiple of the bound, which is an average over a bin.
 const CEILING: f32 = 10.0;
-/// A bin's energy counts as at most this multiple of its vector's mean. A loud steady tone fills its
-/// bin with noise, which would otherwise raise the uncertainty that lets it in.
-const OVER_NEIGHBOURS: f32 = 1.6;
+/// A bin's energy and its bound add uncertainty as if they were at most this multiple of its vector's
+/// mean. A loud steady tone raises both, and the uncertainty would then let it in.
+const OVER_NEIGHBOURS: f32 = 1.2;
 /// What a change leaves unexplained is taken this many times, as it is measured early, and as at
 /// most the next multiple of the old path's energy, as the rest will be a talker.
-const LOST_WEIGHT: f32 = 2.0;
+const LOST_WEIGHT: f32 = 4.0;
 const MOST_LOST: f32 = 2.0;
 /// At this age a filter has learnt the levels, and enough of the path to be worth keeping.
 const MATURE_SECONDS: f32 = 1.5;
@@ -170,14 +170,18 @@ impl StepRule {
                     learning: (step * LEARNING).lanes,
                 };
                 let (energy, bound) = (simd.load(band.energy), simd.load(bound));
-                let energy = energy.min(energy.sum() * (OVER_NEIGHBOURS / LANES as f32));
+                let most = OVER_NEIGHBOURS / LANES as f32;
+                let (energy, first) = (
+                    energy.min(energy.sum() * most),
+                    bound.min(bound.sum() * most),
+                );
                 band.time_update = TimeUpdate {
                     growth: simd
                         .load(1.0 - step_limit)
                         .plus(block.growth[chunk.min(block.growth.len() - 1)], step_limit)
                         .lanes,
                     weight_noise: Lanes::splat(weight_noise),
-                    path_noise: (bound * initial_variance)
+                    path_noise: (first * initial_variance)
                         .plus(energy.min(bound * CEILING), path_noise)
                         .lanes,
                     ceiling: (bound * CEILING).max(TINY).lanes,
