@@ -17,6 +17,8 @@ const HIGH: f32 = 2.5;
 /// do not nibble at it. Behind least squares there is less echo to find, and more to spoil.
 const FULL: f32 = 0.9;
 const FULL_REFINED: f32 = 0.5;
+/// Under this, a codec's echo would pass for the voice.
+const LEAST_FULL: f32 = 0.2;
 /// A gain this close to 1 is not worth touching the signal for.
 const NEGLIGIBLE: f32 = 1e-4;
 /// The memory of the noise floor, in seconds of frames that hold nothing else.
@@ -88,7 +90,7 @@ impl Gains {
             db_to_gain(-evidence.noise_reduction_db),
         );
         let full = if evidence.is_refined {
-            FULL_REFINED
+            (FULL_REFINED * evidence.residual_scale()).max(LEAST_FULL)
         } else {
             FULL
         };
