@@ -20,6 +20,10 @@ impl<T: Copy + Default> Stretch<T> {
     }
 
     pub fn extend(&mut self, values: &[T]) {
+        // Doubling would take megabytes that are never used.
+        if self.values.spare_capacity_mut().len() < values.len() {
+            (self.values).reserve_exact(values.len() + self.values.len() / 8);
+        }
         self.values.extend_from_slice(values);
     }
 
