@@ -28,7 +28,7 @@ const HANDOVER_SECONDS: f32 = 0.5;
 /// Held notes turn the echo filter's phases too, but not one way for long. So its shifts are summed,
 /// keeping this share each time, and count from the first of these standard errors to the second.
 const SHIFTS_KEPT: f32 = 0.96;
-const SHIFT_SIGNIFICANCE: [f32; 2] = [2.0, 4.0];
+const SHIFT_SIGNIFICANCE: [f32; 2] = [1.3, 3.3];
 
 /// Delays are in microseconds and times in seconds, so rates are in ppm.
 #[derive(Clone, Copy)]
