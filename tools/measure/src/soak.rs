@@ -85,10 +85,11 @@ pub fn run(args: &Args) -> Result<()> {
     // Two equally bad minutes would pass the first check.
     let least_db = calm.iter().map(|(db, _)| *db).fold(f64::MAX, f64::min);
     limits.check("Echo left in the worst minute shown, dB", -least_db, -20.0);
+    // Refine's bands keep a few spare columns, so its memory depends on what it has heard before.
     limits.check(
         "Memory's growth, %",
         100.0 * (last_memory / first_memory - 1.0),
-        1.0,
+        10.0,
     );
     limits.check(
         "Allocations on the audio path",

@@ -175,7 +175,7 @@ impl MicrophoneSolver {
         {
             return false;
         }
-        problem.solve(&batch, afresh, scratch);
+        problem.solve(&batch, afresh);
         self.solved = self.played;
         if fails && problem.fitted_benefit(&batch) < FAILING_BENEFITS[1] * cells {
             let oldest = audio.microphones[index].samples.span().start / hop + 1;

@@ -172,7 +172,8 @@ impl Problem {
 
     /// Solves the equations. If `batch` holds all their frames, those are then weighted by the new
     /// errors and solved again, where that helps.
-    pub fn solve(&mut self, batch: &Batch, holds_all: bool, scratch: &mut Scratch) {
+    pub fn solve(&mut self, batch: &Batch, holds_all: bool) {
+        let factors = &mut Vec::new();
         let energies = self
             .bands
             .iter()
@@ -192,8 +193,7 @@ impl Problem {
                 band.fit = Band::first_fit(&self.window, band.fit.lags);
                 band.fit.guess_levels(&band.equations, most_guessed);
             }
-            band.fit
-                .solve_and_learn(&band.equations, &mut scratch.factors, most);
+            band.fit.solve_and_learn(&band.equations, factors, most);
             if !holds_all {
                 continue;
             }
@@ -206,8 +206,7 @@ impl Problem {
                 band.equations.fade(0.0);
                 band.equations
                     .add(&frames.columns(band.fit.lags, target), &weights, 1);
-                band.fit
-                    .solve_and_learn(&band.equations, &mut scratch.factors, most);
+                band.fit.solve_and_learn(&band.equations, factors, most);
             }
         }
         self.has_prior = true;

@@ -1,6 +1,6 @@
 //! The sizes and transforms that the microphones of a task share.
 
-use anecho_dsp::least_squares::{Cell, ShortTimeTransform};
+use anecho_dsp::least_squares::ShortTimeTransform;
 use anecho_dsp::simd::LANES;
 use anecho_dsp::transform::Transform;
 
@@ -21,7 +21,6 @@ pub(super) struct Scratch {
     pub block_transform: Transform,
     /// For convolutions, in pieces of one frame.
     pub long_transform: Transform,
-    pub factors: Vec<Cell>,
 }
 
 impl Scratch {
@@ -33,7 +32,6 @@ impl Scratch {
             long_transform: Transform::new(2 * frames.size()),
             frames,
             block_transform: Transform::new(2 * format.block()),
-            factors: Vec::new(),
         }
     }
 
