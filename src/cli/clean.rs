@@ -55,8 +55,7 @@ fn clean(arguments: &Arguments, flags: &InputFlags, out: &Destination) -> Result
     let offset = flags.expected_offset(&inputs);
     let cleaner = Cleaner::prepare(&mut inputs, offset, folder.unwrap_or(Path::new(".")), &Bars)?;
     let mut write = |output: &[&[f32]]| Ok(writer.write(&equal.spread(output))?);
-    let mut report = Report::from(cleaner.render(&settings, &mut write)?);
-    report.spread(&equal);
+    let mut report = Report::new(cleaner.render(&settings, &mut write)?, &equal);
     OutputFlags::finish(writer, &mut report.summary)?;
     Ok(report)
 }

@@ -6,7 +6,8 @@ use anecho_offline::Cleaned;
 use serde::Serialize;
 
 use super::inputs::EqualChannels;
-use super::summary::{Summary, rounded};
+use super::report::rounded;
+use super::summary::Summary;
 
 /// More jumps than this are only counted in the text.
 const LISTED_JUMPS: usize = 5;
@@ -16,8 +17,9 @@ const LISTED_JUMPS: usize = 5;
 pub(super) struct Report {
     #[serde(flatten)]
     pub(super) summary: Summary,
-    /// `None` if there is no echo.
+    /// Of the first microphone that has an echo, and of each. `None` if there is no echo.
     offset_ms: Option<f64>,
+    offsets_ms: Vec<Option<f64>>,
     jumps: Vec<Jump>,
     reverberation_ms: Option<f64>,
     tail_ms: Option<f64>,
@@ -31,41 +33,38 @@ struct Jump {
     by_ms: f64,
 }
 
-impl From<Cleaned> for Report {
-    fn from(cleaned: Cleaned) -> Self {
+impl Report {
+    /// As [`Summary::new`].
+    pub(super) fn new(cleaned: Cleaned, equal: &EqualChannels) -> Self {
         let jumps = cleaned.jumps.iter().map(|jump| Jump {
             at_seconds: rounded(jump.at_seconds),
             by_ms: rounded(jump.by_ms),
         });
+        let offsets_ms = Vec::from_iter(cleaned.offsets_ms.iter().map(|ms| ms.map(rounded)));
         Self {
-            summary: cleaned.summary.into(),
-            offset_ms: cleaned.offset_ms.map(rounded),
+            summary: Summary::new(cleaned.summary, equal),
+            offset_ms: offsets_ms.iter().flatten().next().copied(),
+            offsets_ms: equal.spread(&offsets_ms),
             jumps: jumps.collect(),
             reverberation_ms: cleaned.reverberation_ms.map(rounded),
             tail_ms: cleaned.tail_ms.map(rounded),
-            echo_db: cleaned.echo_db.into_iter().map(rounded).collect(),
+            echo_db: equal.spread(&Vec::from_iter(cleaned.echo_db.into_iter().map(rounded))),
         }
-    }
-}
-
-impl Report {
-    /// As [`Summary::spread`].
-    pub(super) fn spread(&mut self, equal: &EqualChannels) {
-        self.summary.spread(equal);
-        self.echo_db = equal.spread(&self.echo_db);
     }
 }
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         writeln!(f, "{}", self.summary)?;
-        let Some(offset_ms) = self.offset_ms else {
+        if self.offset_ms.is_none() {
             return Ok(());
-        };
+        }
+        let offset = |ms: &Option<f64>| ms.map_or("-".into(), |ms| format!("{ms:.1}"));
+        let offsets = Vec::from_iter(self.offsets_ms.iter().map(offset)).join(", ");
         let drift_ppm = self.summary.drift_ppm;
         writeln!(
             f,
-            "Offset         {offset_ms:.1} ms\nDrift          {drift_ppm:.1} ppm"
+            "Offset         {offsets} ms\nDrift          {drift_ppm:.1} ppm"
         )?;
         if self.jumps.len() > LISTED_JUMPS {
             writeln!(f, "Jumps          {}", self.jumps.len())?;

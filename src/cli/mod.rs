@@ -25,6 +25,7 @@ mod report;
 mod signal;
 mod summary;
 mod tracks;
+mod trouble;
 mod wildcards;
 
 use std::process::ExitCode;

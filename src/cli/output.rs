@@ -11,7 +11,8 @@ use super::inputs::Inputs;
 use super::parsers::{one_of, within};
 use super::pipes::{self, is_pipe};
 use super::report::warn;
-use super::summary::{Summary, Trouble};
+use super::summary::Summary;
+use super::trouble::Trouble;
 
 const MONITORS: &[(&str, Monitor)] = &[("output", Monitor::Output), ("removed", Monitor::Removed)];
 
@@ -73,17 +74,16 @@ impl OutputFlags {
     /// Completes the file, and notes in the summary what is wrong with it.
     pub(super) fn finish(writer: Writer, summary: &mut Summary) -> Result<()> {
         if let clipped @ 1.. = writer.clipped() {
-            summary.troubles.push(Trouble {
-                cause: "output_clipped",
-                message: format!("{clipped} output samples were clipped: lower --output-gain-db"),
-            });
+            summary.troubles.push(Trouble::general(
+                "output_clipped",
+                format!("{clipped} output samples were clipped: lower --output-gain-db"),
+            ));
         }
-        summary
-            .troubles
-            .extend(writer.warnings().map(|message| Trouble {
-                cause: "file",
-                message,
-            }));
+        summary.troubles.extend(
+            writer
+                .warnings()
+                .map(|message| Trouble::general("file", message)),
+        );
         Ok(writer.finish()?)
     }
 

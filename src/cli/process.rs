@@ -67,8 +67,7 @@ fn process(arguments: &Arguments, flags: &InputFlags, out: &Destination) -> Resu
     let summary = renderer.run(Some("Cleaning"), &mut inputs, &mut |output, _| {
         Ok(writer.write(&equal.spread(output))?)
     })?;
-    let mut summary = Summary::from(summary);
-    summary.spread(&equal);
+    let mut summary = Summary::new(summary, &equal);
     (summary.troubles).extend(profile::mismatch(profile, &prior, format));
     OutputFlags::finish(writer, &mut summary)?;
     Ok(summary)

@@ -8,7 +8,7 @@ use anecho_room::Profile;
 use anyhow::{Context, Result};
 
 use super::pipes;
-use super::summary::Trouble;
+use super::trouble::Trouble;
 
 pub(super) fn read(path: &Path) -> Result<Profile> {
     let bytes = files::read_bytes(path, Profile::MAX_BYTES)?;
@@ -52,8 +52,5 @@ pub(super) fn mismatch(path: Option<&Path>, prior: &Prior, format: Format) -> Op
          in order: calibrate again with these channels",
         path?.display()
     );
-    (measured != recorded).then_some(Trouble {
-        cause: "profile_mismatch",
-        message,
-    })
+    (measured != recorded).then_some(Trouble::general("profile_mismatch", message))
 }

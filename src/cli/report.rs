@@ -29,3 +29,8 @@ pub(super) fn print_to(mut stream: impl Write, report: &str) -> io::Result<()> {
         result => result,
     }
 }
+
+/// To two decimals, and never minus zero.
+pub(super) fn rounded(value: impl Into<f64>) -> f64 {
+    (value.into() * 100.0).round() / 100.0 + 0.0
+}

@@ -1,15 +1,16 @@
-//! What a run did and what troubled it, for people and as JSON.
+//! What a run did, for people and as JSON.
 
 use std::fmt;
 
-use anecho_engine::{LOOKAHEAD_MS, State, TAIL_MS};
+use anecho_engine::State;
 use anecho_offline as offline;
 use serde::Serialize;
 
 use super::inputs::EqualChannels;
+use super::report::rounded;
+use super::trouble::Trouble;
 
 const NO_ECHO: &str = "no_echo";
-const CLIPPING: &str = "clipping";
 
 /// The field names are those of `--json`, and must stay.
 #[derive(Serialize)]
@@ -33,28 +34,28 @@ struct Microphone {
     erle_db: f64,
     total_db: f64,
     state: &'static str,
-    #[serde(skip)]
-    clips: bool,
-}
-
-#[derive(Serialize)]
-pub(super) struct Trouble {
-    pub(super) cause: &'static str,
-    pub(super) message: String,
 }
 
 impl Summary {
+    /// Tells of every microphone, where only the distinct ones among the `equal` were cleaned.
+    pub(super) fn new(summary: offline::Summary, equal: &EqualChannels) -> Self {
+        let microphones = Vec::from_iter(summary.microphones.iter().map(Microphone::new));
+        let trouble = |trouble| Trouble::new(trouble, equal, microphones.len());
+        Self {
+            sample_rate: summary.format.sample_rate(),
+            frames: summary.frames,
+            reference_channels: summary.format.references(),
+            delay_ms: summary.delay_ms.map(rounded),
+            drift_ppm: rounded(summary.drift_ppm),
+            speed: summary.speed.map(rounded),
+            troubles: summary.troubles.into_iter().map(trouble).collect(),
+            microphones: equal.spread(&microphones),
+        }
+    }
+
     /// Whether any microphone had an echo at the end.
     pub(super) fn found_echo(&self) -> bool {
         self.microphones.iter().any(|m| m.state != NO_ECHO)
-    }
-
-    /// Tells of every microphone, where only the distinct ones were cleaned.
-    pub(super) fn spread(&mut self, equal: &EqualChannels) {
-        self.microphones = equal.spread(&self.microphones);
-        for trouble in self.troubles.iter_mut().filter(|t| t.cause == CLIPPING) {
-            trouble.message = clipping(&self.microphones);
-        }
     }
 }
 
@@ -85,23 +86,6 @@ impl fmt::Display for Summary {
     }
 }
 
-impl From<offline::Summary> for Summary {
-    fn from(summary: offline::Summary) -> Self {
-        let microphones = Vec::from_iter(summary.microphones.iter().map(Microphone::new));
-        let trouble = |trouble| Trouble::new(trouble, &microphones);
-        Self {
-            sample_rate: summary.format.sample_rate(),
-            frames: summary.frames,
-            reference_channels: summary.format.references(),
-            delay_ms: summary.delay_ms.map(rounded),
-            drift_ppm: rounded(summary.drift_ppm),
-            speed: summary.speed.map(rounded),
-            troubles: summary.troubles.into_iter().map(trouble).collect(),
-            microphones,
-        }
-    }
-}
-
 impl Microphone {
     fn new(microphone: &offline::Microphone) -> Self {
         let meters = microphone.meters;
@@ -117,81 +101,6 @@ impl Microphone {
                 State::DoubleTalk => "double_talk",
                 _ => NO_ECHO,
             },
-            clips: microphone.clips,
         }
     }
-}
-
-impl Trouble {
-    fn new(trouble: offline::Trouble, microphones: &[Microphone]) -> Self {
-        use offline::Trouble::*;
-        let (cause, message) = match trouble {
-            File(message) => ("file", message),
-            NoReference => (
-                "no_reference",
-                "the reference is silent: check --ref and --ref-channel".into(),
-            ),
-            ReferenceNotFound => (
-                "reference_not_found",
-                "no echo of the reference was found, so the microphone was left as it is".into(),
-            ),
-            ReferenceLate { lookahead_ms } => ("reference_late", late_reference(lookahead_ms)),
-            MicrophoneInReference => (
-                "microphone_in_reference",
-                "the reference holds the microphone's own signal, so the microphone was left as it \
-                 is: give as --ref only what the loudspeakers played"
-                    .into(),
-            ),
-            Clipping => (CLIPPING, clipping(microphones)),
-            Drift => (
-                "drift",
-                "the files' clocks drift apart further than can be followed: use `anecho clean`"
-                    .into(),
-            ),
-            TailTooShort { tail_ms } => (
-                "tail_too_short",
-                match tail_ms < *TAIL_MS.end() {
-                    true => "the room rings longer than the tail: raise --tail-ms".into(),
-                    false => "the room rings longer than the longest tail".into(),
-                },
-            ),
-            NotFinite { samples } => (
-                "not_finite",
-                format!("{samples} input samples are NaN or infinite"),
-            ),
-            TooLoud => (
-                "too_loud",
-                "input samples above +36 dBFS were clipped: scale the file to full scale".into(),
-            ),
-            TooSlow => (
-                "too_slow",
-                "these settings run slower than real time here, and would drop out in the plugin"
-                    .into(),
-            ),
-        };
-        Self { cause, message }
-    }
-}
-
-fn late_reference(needed_ms: f32) -> String {
-    let most = *LOOKAHEAD_MS.end();
-    let remedy = match needed_ms <= most + 0.01 {
-        true => format!(
-            "set --lookahead-ms {:.0}, or use",
-            needed_ms.ceil().min(most)
-        ),
-        false => "that is beyond --lookahead-ms, so use".into(),
-    };
-    format!("the reference arrives too late for its echo: {remedy} `anecho clean`")
-}
-
-fn clipping(microphones: &[Microphone]) -> String {
-    let numbers = (1..).zip(microphones).filter(|(_, m)| m.clips);
-    let numbers = Vec::from_iter(numbers.map(|(number, _)| format!("{number}"))).join(", ");
-    format!("microphone {numbers} clips, and clipped echo cannot be subtracted")
-}
-
-/// To two decimals, and never minus zero.
-pub(super) fn rounded(value: impl Into<f64>) -> f64 {
-    (value.into() * 100.0).round() / 100.0 + 0.0
 }

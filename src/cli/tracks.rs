@@ -11,8 +11,7 @@ use serde::Serialize;
 use super::inputs::EqualChannels;
 use super::pipes;
 use super::progress::Progress;
-use super::report::{self, print};
-use super::summary::rounded;
+use super::report::{self, print, rounded};
 
 /// List a file's audio tracks and channels, with their names and levels
 #[derive(clap::Args)]

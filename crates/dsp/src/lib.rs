@@ -4,6 +4,7 @@
 
 #![allow(missing_docs, reason = "only Anecho's own crates use this one")]
 
+pub mod banded;
 pub mod convolver;
 pub mod decay;
 pub mod exponent;

@@ -6,13 +6,13 @@ use std::ops::Range;
 use anecho_dsp::floats::{Floats, zeros};
 
 use super::alignment::{self, Start};
-use super::delay::{DelayTracker, Finding, Observation};
+use super::delay::{DelayTracker, Observation};
 use super::echo_state::{Assessment, Assessor, EchoState, Lateness, Residue};
 use super::guard::{Guard, Heard};
 use super::input::Input;
 use super::meters::Meters;
 use super::refine::Refine;
-use super::reports::DelayChanged;
+use super::reports::{DelayChanged, EchoReport};
 use super::subtractor::{Filters, MicrophoneInput, Subtractor};
 use super::suppressor::{Evidence, Suppressor};
 use super::{CancellerSettings, Format, Settings, SlotMeters, Suppression, Trouble};
@@ -77,8 +77,8 @@ enum Reset {
 
 impl Reset {
     /// Whether anything should be taken from a microphone.
-    fn allows(self, context: &Context, delay: &DelayTracker, microphone: usize) -> bool {
-        context.settings.enabled[microphone] && self != Self::FadingOut && !delay.holds(microphone)
+    fn allows(self, context: &Context, echo: &EchoReport, microphone: usize) -> bool {
+        context.settings.enabled[microphone] && self != Self::FadingOut && !echo.is_in_reference
     }
 }
 
@@ -110,7 +110,7 @@ impl Chain {
             (input.microphones.iter().enumerate()).map(|(index, ring)| MicrophoneInput {
                 latest: ring.delayed(context.lookahead, self.format.block()),
                 rail: input.rail(index),
-                wanted: self.reset.allows(context, &self.delay, index),
+                wanted: (self.reset).allows(context, &self.echo_state.reports()[index], index),
             });
         self.subtractor.begin_block(
             context.slot,
@@ -196,7 +196,10 @@ impl Chain {
                 &self.subtractor.reports()[index],
                 &self.echo_state.reports()[index],
             );
-            self.subtractor.withdraw(index, is_withdrawn);
+            self.subtractor.withdraw(
+                index,
+                is_withdrawn || !self.echo_state.reports()[index].was_found,
+            );
         }
         for (index, filter) in self.refine.take_results() {
             self.subtractor.adopt(index, filter);
@@ -220,6 +223,14 @@ impl Chain {
 
     fn update_echo_state(&mut self, context: &Context) {
         let (frozen, plain) = (context.settings.freeze, self.subtractor.is_plain());
+        if !plain {
+            let input = context.input;
+            (self.echo_state).compare(
+                &input.microphones,
+                &input.references,
+                self.subtractor.merged(),
+            );
+        }
         (self.echo_state).update(self.subtractor.reports(), frozen, plain);
     }
 
@@ -260,7 +271,7 @@ impl Chain {
             let (filter, is_given) = (&subtractor.reports()[index], subtractor.is_given(index));
             // Where the echo cannot be cancelled, nothing tells it from the voice either.
             let suppresses = (echo.has_echo || is_given || filter.is_refined)
-                && self.reset.allows(context, &self.delay, index)
+                && self.reset.allows(context, echo, index)
                 && !self.delay.is_beyond_reach()
                 && !echo.talk.cross_talk;
             let estimate = subtractor.estimate_of(index).filter(|_| runs && enabled);
@@ -323,38 +334,36 @@ impl Chain {
         if self.subtractor.is_plain() {
             return;
         }
-        let (input, echoes) = (context.input, self.echo_state.reports());
+        let echoes = self.echo_state.reports();
         self.delay.follow_drift(self.subtractor.reports(), echoes);
-        (self.delay).check_routing(&input.microphones, &input.references, context.lookahead);
         let Some(lead) = self.echo_state.lead().filter(|_| !context.settings.freeze) else {
             return;
         };
         self.subtractor.learn_distortion(lead, &echoes[lead]);
-        let finding = self
-            .delay
-            .search(&context.observe(&self.subtractor, &self.echo_state, lead));
-        let is_echo = match finding {
-            Some(Finding::Arrival(found)) => (self.delay).follow_arrival(
-                found,
-                &context.observe(&self.subtractor, &self.echo_state, lead),
-            ),
-            _ => false,
-        };
+        let block = context.observe(&self.subtractor, &self.echo_state, lead);
+        if self.delay.follow_spill(&block) {
+            self.echo_state.forget_echoes();
+            self.subtractor.forget_paths();
+            self.refine.restart();
+            return;
+        }
+        let found = self.delay.search(&block);
+        let is_echo = found.is_some_and(|found| self.delay.follow_arrival(found, &block));
         self.match_saved_path(context, lead);
         let block = context.observe(&self.subtractor, &self.echo_state, lead);
         if let Some(index) = self.delay.examined_microphone(&block)
             && (self.delay).search_error(&block, index, self.subtractor.output(index))
         {
-            self.echo_state.confirm_microphone(index);
+            self.echo_state.confirm(index);
         }
-        if is_echo {
-            self.echo_state.confirm(self.subtractor.reports());
-        } else if let Some(Finding::CrossTalk { before_any_echo }) = finding {
-            self.echo_state.expect_cross_talk(before_any_echo);
-            if before_any_echo {
-                self.subtractor.forget_paths();
-                self.refine.restart();
-            }
+        // The first search hears the sum of the microphones, and cannot say which has the echo.
+        let active = self
+            .subtractor
+            .reports()
+            .iter()
+            .filter(|filter| filter.active);
+        if is_echo && active.count() == 1 {
+            self.echo_state.confirm(lead);
         }
     }
 
@@ -452,6 +461,7 @@ impl Chain {
         self.delay.clear_history();
         self.subtractor.clear_history();
         self.refine.interrupt();
+        self.echo_state.clear_history();
         self.suppressor.clear_history();
         self.guards.fill(Guard::new(self.format));
         self.assessor.clear_history();
@@ -491,13 +501,14 @@ impl Chain {
     pub fn trouble(&self, settings: &Settings) -> Trouble {
         self.meters.trouble(
             self.assessor.performances(),
+            self.echo_state.reports(),
             &self.delay.report(),
             settings.lookahead_ms,
         )
     }
 
     pub fn assessment(&self) -> Assessment {
-        self.assessor.assess(&self.delay.report())
+        self.assessor.assess(self.echo_state.reports())
     }
 
     pub fn lateness(&self) -> Lateness {

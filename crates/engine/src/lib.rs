@@ -1,6 +1,7 @@
 //! The real-time path. [`Engine`] shows how to run it.
 
 mod alignment;
+mod analyser;
 mod chain;
 mod delay;
 mod echo_state;
@@ -26,7 +27,7 @@ mod subtractor;
 mod suppressor;
 
 #[doc(hidden)]
-pub use echo_state::{Assessment, Lateness, leads_within_latency};
+pub use echo_state::{Assessment, BothWays, Explained, Lateness, Way, leads_within_latency};
 pub use format::{Format, FormatError, MAX_MICROPHONES, MAX_REFERENCES, SAMPLE_RATES};
 #[doc(hidden)]
 pub use input::LOUDEST;

@@ -172,6 +172,9 @@ pub(crate) struct EchoReport {
     pub proven: bool,
     /// Whether there is an echo, even one that the filter cannot model.
     pub has_echo: bool,
+    /// Whether the signals themselves have ever shown an echo. A filter can feign one, by following
+    /// a held note.
+    pub was_found: bool,
     pub change: Option<PathChanged>,
     /// Whether a change is suspected, and being measured.
     pub suspects_change: bool,
@@ -179,6 +182,11 @@ pub(crate) struct EchoReport {
     pub divergence_score: f32,
     /// The power of the echo that a change of path has just left, over the estimate's.
     pub mismatch: f32,
+    /// If the microphone's sound spills into the reference, the samples by which it is later in the
+    /// microphone. That is usually negative.
+    pub spill_lag: Option<f32>,
+    /// Whether the reference hardly ever holds anything else, so that nothing may be removed.
+    pub is_in_reference: bool,
     pub talk: TalkReport,
 }
 
@@ -187,7 +195,7 @@ pub(crate) struct EchoReport {
 pub(crate) struct TalkReport {
     /// Whether someone speaks over the echo, or did a moment ago.
     pub double_talk: bool,
-    /// Whether the reference holds little but the talker, who leaks into it.
+    /// Whether the reference holds little but the talker, who spills into it.
     pub cross_talk: bool,
     /// Whether the near end is surely silent.
     pub silent: bool,
@@ -278,7 +286,6 @@ pub(crate) struct DelayReport {
     pub drift_is_uncorrected: bool,
     /// Whether the echo starts before the filters can, or so close to it that it is cut off.
     pub reference_is_late: bool,
-    pub microphone_in_reference: bool,
 }
 
 impl DelayReport {

@@ -7,11 +7,12 @@ use crate::source::{CHUNK_FRAMES, Chunk, Source};
 use crate::spool::Spool;
 use crate::take::Take;
 
-/// An engine that hears no echo within this time has as long to learn while the take runs.
+/// The engine learns from this much of the take, and from this long before its first echo.
 const LEARNING_SECONDS: f32 = 20.0;
+const LEAD_SECONDS: f32 = 4.0;
 
 pub(super) struct Aligned<'a> {
-    take: &'a Take,
+    take: Take<'a>,
     alignment: &'a Alignment,
     echo: Option<&'a Spool>,
     position: i64,
@@ -22,22 +23,24 @@ pub(super) struct Aligned<'a> {
 }
 
 impl<'a> Aligned<'a> {
-    pub(super) fn new(take: &'a Take, alignment: &'a Alignment, echo: Option<&'a Spool>) -> Self {
+    pub(super) fn new(take: Take<'a>, alignment: &'a Alignment, echo: Option<&'a Spool>) -> Self {
         Self {
             take,
             alignment,
             echo,
             position: 0,
-            end: take.microphones.length(),
+            end: take.length(),
             microphones: Vec::new(),
             reference: Vec::new(),
             estimates: None,
         }
     }
 
-    /// Only the start of the take, for an engine to learn from.
+    /// Only the start of the echo, for an engine to learn from.
     pub(super) fn start(mut self) -> Self {
-        self.end = self.end.min(self.take.samples(LEARNING_SECONDS));
+        let first = self.alignment.first_echo.unwrap_or(0);
+        self.position = (first - self.take.samples(LEAD_SECONDS)).max(0);
+        self.end = (self.end).min(self.position + self.take.samples(LEARNING_SECONDS));
         self
     }
 }
@@ -46,7 +49,7 @@ impl Source for Aligned<'_> {
     fn advance(&mut self) -> Result<usize> {
         let span = self.position..self.position + CHUNK_FRAMES as i64;
         self.position = span.end;
-        self.microphones = self.take.microphones.read_all(span.clone())?;
+        self.microphones = vec![self.take.read(span.clone())?];
         self.reference = self.alignment.reference(self.take, span.clone())?;
         self.estimates = self
             .echo
@@ -65,5 +68,9 @@ impl Source for Aligned<'_> {
 
     fn frames(&self) -> Option<u64> {
         Some(self.end as u64)
+    }
+
+    fn is_aligned(&self) -> bool {
+        true
     }
 }

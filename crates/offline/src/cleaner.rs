@@ -1,7 +1,8 @@
 //! The passes over a finished take, for `clean` and `compare`.
 //!
-//! The files are read, and the reference is lined up. The engine then runs as in `process`, least
-//! squares improves on its result, and a last pass applies the suppressor.
+//! The files are read, the reference is lined up with each microphone, and the microphones' own
+//! sound is taken out of it. For each microphone the engine then runs as in `process`, least squares
+//! improves on its result, and a last pass applies the suppressor.
 
 use std::panic::resume_unwind;
 use std::path::Path;
@@ -14,18 +15,18 @@ use anyhow::Result;
 
 use crate::aligned::Aligned;
 use crate::alignment::{self, Alignment, align};
+use crate::gaps::unreferenced;
 use crate::level::{energy, level_db};
-use crate::progress::{Progress, in_shares};
-use crate::recordings::{self, Recordings};
+use crate::progress::{Progress, for_each_in_shares, in_shares};
+use crate::recordings::{Recordings, Stored, store};
 use crate::render::Renderer;
-use crate::solver::{Solution, solve};
-use crate::source::CHUNK_FRAMES;
+use crate::solver::{Adaptive, Solution, solve};
+use crate::source::{CHUNK_FRAMES, parts};
+use crate::spans::Spans;
+use crate::spill::{self, Removal};
 use crate::spool::Spool;
-use crate::summary::{Summary, Trouble, speed};
+use crate::summary::{Cause, Summary, Trouble, speed};
 use crate::take::Take;
-
-/// The troubles of the adaptive pass that least squares does not overcome.
-const LASTING_TROUBLES: [Trouble; 2] = [Trouble::MicrophoneInReference, Trouble::Clipping];
 
 /// How much later a sound is expected in the microphones than in the reference.
 #[derive(Clone, Copy, Default)]
@@ -37,20 +38,20 @@ pub struct Offset {
 
 /// A take whose echo is known.
 pub struct Cleaner<'a> {
-    take: Take,
-    alignment: Alignment,
-    /// `None` if nothing is to be removed.
-    solution: Option<Solution>,
-    troubles: Vec<Trouble>,
+    stored: Stored,
+    /// By microphone. There is no solution where nothing is to be removed.
+    alignments: Vec<Alignment>,
+    solutions: Vec<Option<Solution>>,
+    removal: Removal,
     started: Instant,
     progress: &'a dyn Progress,
 }
 
-/// What was found in a take.
+/// What was found in a take. The timing and the room are those of the first microphone with an echo.
 pub struct Cleaned {
     pub summary: Summary,
-    /// `None` if there is no echo.
-    pub offset_ms: Option<f64>,
+    /// By microphone, and `None` if it has no echo.
+    pub offsets_ms: Vec<Option<f64>>,
     pub jumps: Vec<Jump>,
     pub reverberation_ms: Option<f64>,
     pub tail_ms: Option<f64>,
@@ -73,40 +74,53 @@ impl<'a> Cleaner<'a> {
         progress: &'a dyn Progress,
     ) -> Result<Self> {
         let started = Instant::now();
-        let (take, mut troubles) = recordings::store(recordings, folder, progress)?;
+        let stored = store(recordings, folder, progress)?;
+        let takes = stored.takes(Spans::NONE)?;
         let offset = alignment::Offset {
-            samples: (offset.seconds * take.rate()).round() as i64,
+            samples: (offset.seconds * takes[0].rate()).round() as i64,
             certain: offset.certain,
         };
-        let alignment = in_shares(progress, "Aligning", |advance| {
-            align(&take, offset, advance)
+        let mut alignments = align_all(&takes, offset, progress)?;
+        let sightings =
+            for_each_in_shares(progress, "Comparing", takes.len(), |index, advance| {
+                spill::find(takes[index], &alignments[index], advance)
+            })?;
+        let removal = in_shares(progress, "Separating", |advance| {
+            spill::remove(&takes, &sightings, advance)
         })?;
-
-        let errors = Spool::like(&take.microphones)?;
-        let (sender, written) = mpsc::channel();
-        let (adaptive, solved) = thread::scope(|scope| {
-            let adaptive = scope.spawn(|| adapt(&take, &alignment, &errors, sender, progress));
-            let solved = in_shares(progress, "Solving", |advance| {
-                solve(&take, &alignment, &errors, written, advance)
-            });
-            (
-                adaptive.join().unwrap_or_else(|panic| resume_unwind(panic)),
-                solved,
-            )
-        });
-        let (solved, summary) = (solved?, adaptive?);
-
-        let is_miswired = summary.troubles.contains(&Trouble::MicrophoneInReference);
-        let solution = ((solved.proven || summary.has_cancelled) && !is_miswired).then_some(solved);
-        if solution.is_none() && !is_miswired && !troubles.contains(&Trouble::NoReference) {
-            troubles.push(Trouble::ReferenceNotFound);
+        let has_spill = removal.passages.iter().any(|spans| !spans.is_empty());
+        if has_spill {
+            alignments = align_all(&takes, offset, progress)?;
         }
-        troubles.extend((summary.troubles.into_iter()).filter(|t| LASTING_TROUBLES.contains(t)));
+        let takes = stored.takes(&removal.dominated)?;
+        let solutions = for_each_in_shares(progress, "Solving", takes.len(), |index, advance| {
+            let (take, alignment) = (takes[index], &alignments[index]);
+            // The Kalman filter would fit the voice from what little is left of it.
+            if has_spill {
+                let solution = solve(take, &alignment.timeline, None, advance)?;
+                return Ok(solution.proven.then_some(solution));
+            }
+            let (errors, (sender, written)) = (take.reference.beside(1)?, mpsc::channel());
+            let (summary, solution) = thread::scope(|scope| {
+                let summary = scope.spawn(|| adapt(take, alignment, &errors, sender, progress));
+                let adaptive = Adaptive {
+                    errors: &errors,
+                    written,
+                };
+                let solution = solve(take, &alignment.timeline, Some(adaptive), advance);
+                (
+                    summary.join().unwrap_or_else(|panic| resume_unwind(panic)),
+                    solution,
+                )
+            });
+            let (solution, summary) = (solution?, summary?);
+            Ok((solution.proven || summary.has_cancelled).then_some(solution))
+        })?;
         Ok(Self {
-            take,
-            alignment,
-            solution,
-            troubles,
+            stored,
+            alignments,
+            solutions,
+            removal,
             started,
             progress,
         })
@@ -114,58 +128,154 @@ impl<'a> Cleaner<'a> {
 
     /// Gives `sink` the cleaned microphones.
     pub fn render(
-        self,
+        mut self,
         settings: &Settings,
         sink: &mut dyn FnMut(&[&[f32]]) -> Result<()>,
     ) -> Result<Cleaned> {
-        let (take, solution) = (&self.take, self.solution.as_ref());
-        let silence = Spool::like(&take.microphones)?;
-        let echo = solution.map_or(&silence, |solution| &solution.echo);
-        let mut settings = *settings;
-        settings.a.refine = false;
-        if solution.is_none() {
-            settings.a.suppression = Suppression::Off;
+        let mut troubles = std::mem::take(&mut self.stored.troubles);
+        let (takes, format) = (self.stored.takes(Spans::NONE)?, self.stored.format);
+        let outputs = self.stored.reference.beside(takes.len())?;
+        let (mut microphones, mut clipped, mut echo_db) = (Vec::new(), Vec::new(), Vec::new());
+        let silence = self.stored.reference.beside(1)?;
+        for (index, (&take, solution)) in takes.iter().zip(&self.solutions).enumerate() {
+            let echo = solution
+                .as_ref()
+                .map_or(&silence, |solution| &solution.echo);
+            let summary = self.suppress(take, echo, settings, &outputs)?;
+            microphones.extend(summary.microphones);
+            let clipping = summary
+                .troubles
+                .into_iter()
+                .filter(|t| t.cause == Cause::Clipping);
+            clipped.extend(clipping.flat_map(|t| t.passages).map(|mut passage| {
+                passage.microphone = index;
+                passage
+            }));
+            echo_db.push(spool_level_db(echo)?);
         }
-        let source = || Aligned::new(take, &self.alignment, Some(echo));
-        let mut renderer = Renderer::new(take.format, &settings, &Prior::default(), self.progress);
-        if solution.is_some() {
-            renderer.learn(None, &mut source().start())?;
+        let length = takes[0].length();
+        for start in (0..length).step_by(CHUNK_FRAMES) {
+            let chunk = outputs.read_all(start..length.min(start + CHUNK_FRAMES as i64))?;
+            sink(&parts(&chunk, 0..chunk[0].len()))?;
         }
-        let summary = renderer.run(Some("Cleaning"), &mut source(), &mut |output, _| {
-            sink(output)
-        })?;
+        if !troubles.iter().any(|t| t.cause == Cause::NoReference) {
+            troubles.extend(self.uncleaned(&takes)?);
+        }
+        if !clipped.is_empty() {
+            troubles.push(Trouble {
+                cause: Cause::Clipping,
+                passages: clipped,
+            });
+        }
 
-        let ms = |samples: f64| 1000.0 * samples / take.rate();
-        let seconds = take.microphones.length() as f64 / take.rate();
-        let jumps = self.alignment.jumps().filter(|_| solution.is_some());
+        let rate = takes[0].rate();
+        let ms = |samples: f64| 1000.0 * samples / rate;
+        let offsets = (self.alignments.iter().zip(&self.solutions))
+            .map(|(alignment, solution)| solution.as_ref().map(|_| ms(alignment.lag())));
+        let solution = self.solutions.iter().flatten().next();
         Ok(Cleaned {
             summary: Summary {
-                troubles: self.troubles,
+                format,
+                frames: length as u64,
                 delay_ms: None,
-                drift_ppm: 1e6 * solution.map_or(0.0, |solution| solution.slope),
-                speed: speed(seconds, self.started.elapsed()),
-                ..summary
+                drift_ppm: 1e6 * solution.map_or(0.0, |s| s.slope / (1.0 - s.slope)),
+                speed: speed(length as f64 / rate, self.started.elapsed()),
+                has_cancelled: solution.is_some(),
+                microphones,
+                troubles,
             },
-            offset_ms: solution.map(|_| ms(self.alignment.lag())),
-            jumps: jumps
-                .map(|(time, by)| Jump {
-                    at_seconds: time as f64 / take.rate(),
+            offsets_ms: offsets.collect(),
+            jumps: (solution.iter().flat_map(|solution| &solution.jumps))
+                .map(|&(time, by)| Jump {
+                    at_seconds: time as f64 / rate,
                     by_ms: ms(by),
                 })
                 .collect(),
             reverberation_ms: solution.and_then(|solution| solution.reverberation).map(ms),
             tail_ms: solution.and_then(|solution| solution.tail).map(ms),
-            echo_db: (0..echo.channels())
-                .map(|channel| spool_level_db(echo, channel))
-                .collect::<Result<_>>()?,
+            echo_db,
         })
+    }
+
+    /// Subtracts `echo` from a take, suppresses what is left, and writes that to its channel of
+    /// `outputs`.
+    fn suppress(
+        &self,
+        take: Take,
+        echo: &Spool,
+        settings: &Settings,
+        outputs: &Spool,
+    ) -> Result<Summary> {
+        let (mut settings, has_echo) = (*settings, self.solutions[take.channel].is_some());
+        settings.a.refine = false;
+        if !has_echo {
+            settings.a.suppression = Suppression::Off;
+        }
+        let source = || Aligned::new(take, &self.alignments[take.channel], Some(echo));
+        let mut renderer = Renderer::new(take.format, &settings, &Prior::default(), self.progress);
+        if has_echo {
+            renderer.learn(None, &mut source().start())?;
+        }
+        let mut written = 0;
+        renderer.run(Some("Cleaning"), &mut source(), &mut |output, _| {
+            written += output[0].len() as i64;
+            outputs.write(take.channel, written - output[0].len() as i64, output[0])
+        })
+    }
+
+    /// The troubles that have left echo in the microphones, or might have.
+    fn uncleaned(&self, takes: &[Take]) -> Result<impl Iterator<Item = Trouble> + use<>> {
+        let (mut not_found, mut missing) = (Vec::new(), Vec::new());
+        for (index, (&take, solution)) in takes.iter().zip(&self.solutions).enumerate() {
+            let mut whole = Spans::default();
+            // A spill is all that such a microphone has in common with the reference.
+            if self.removal.passages[index].is_empty() {
+                whole.add(0..take.length(), 0);
+            }
+            not_found.push(
+                solution
+                    .as_ref()
+                    .map_or(whole, |solution| solution.unsolved.clone()),
+            );
+            missing.push(match solution {
+                Some(solution) => {
+                    unreferenced(take, &self.alignments[index].timeline, &solution.echo)?
+                }
+                None => Spans::default(),
+            });
+        }
+        let format = self.stored.format;
+        let troubles = [
+            Cause::MicrophoneInReference { is_removed: true }
+                .during(&self.removal.passages, format),
+            Cause::ReferenceNotFound.during(&not_found, format),
+            Cause::ReferenceMissing.during(&missing, format),
+        ];
+        Ok(troubles.into_iter().flatten())
     }
 }
 
-/// Writes what the engine leaves of the microphones to `errors`, and tells `written` how far it has
+/// A microphone whose echo is too faint to show its lag is taken to share another's clock.
+fn align_all(
+    takes: &[Take],
+    offset: alignment::Offset,
+    progress: &dyn Progress,
+) -> Result<Vec<Alignment>> {
+    let found = for_each_in_shares(progress, "Aligning", takes.len(), |index, advance| {
+        align(takes[index], offset, advance)
+    })?;
+    let other = found.iter().flatten().next().cloned();
+    let other = other.unwrap_or_else(|| Alignment::at(offset.samples));
+    Ok(found
+        .into_iter()
+        .map(|own| own.unwrap_or_else(|| other.clone()))
+        .collect())
+}
+
+/// Writes what the engine leaves of the microphone to `errors`, and tells `written` how far it has
 /// come.
 fn adapt(
-    take: &Take,
+    take: Take,
     alignment: &Alignment,
     errors: &Spool,
     written: Sender<i64>,
@@ -182,10 +292,10 @@ fn adapt(
     })
 }
 
-fn spool_level_db(spool: &Spool, channel: usize) -> Result<f64> {
+fn spool_level_db(spool: &Spool) -> Result<f64> {
     let mut total = 0.0;
     for start in (0..spool.length()).step_by(CHUNK_FRAMES) {
-        total += energy(&spool.read(channel, start..start + CHUNK_FRAMES as i64)?).0;
+        total += energy(&spool.read(0, start..start + CHUNK_FRAMES as i64)?).0;
     }
     Ok(level_db(total, spool.length() as u64))
 }

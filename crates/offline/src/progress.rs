@@ -24,3 +24,16 @@ pub(crate) fn in_shares<T>(
     let step = progress.begin(Some(label), Some(STEPS));
     pass(&|share| step((share * STEPS as f64) as usize))
 }
+
+/// Runs one such pass for `count` jobs, which are told their index.
+pub(crate) fn for_each_in_shares<T>(
+    progress: &dyn Progress,
+    label: &str,
+    count: usize,
+    job: impl Fn(usize, Advance) -> Result<T>,
+) -> Result<Vec<T>> {
+    in_shares(progress, label, |advance| {
+        let advance = &|share| advance(share / count as f64);
+        (0..count).map(|index| job(index, advance)).collect()
+    })
+}

@@ -8,6 +8,7 @@ use anyhow::Result;
 
 use crate::progress::Progress;
 use crate::source::parts;
+use crate::spans::Spans;
 use crate::spool::Spool;
 use crate::summary::Trouble;
 use crate::take::Take;
@@ -30,15 +31,40 @@ pub trait Recordings {
     fn warnings(&self) -> Vec<String>;
 }
 
-/// The take, kept in `folder`, and what is wrong with its files.
+/// The recordings at one rate, with finite samples only.
+pub(crate) struct Stored {
+    pub format: Format,
+    microphones: Spool,
+    pub reference: Spool,
+    /// What is wrong with their files.
+    pub troubles: Vec<Trouble>,
+}
+
+impl Stored {
+    /// One for each microphone.
+    pub fn takes<'a>(&'a self, ignored: &'a Spans) -> Result<Vec<Take<'a>>> {
+        let format = Format::new(self.format.sample_rate(), 1, self.format.references())?;
+        let take = |channel| Take {
+            format,
+            recording: &self.microphones,
+            channel,
+            reference: &self.reference,
+            ignored,
+        };
+        Ok((0..self.format.microphones()).map(take).collect())
+    }
+}
+
+/// Keeps the recordings in `folder`.
 pub(crate) fn store(
     recordings: &mut dyn Recordings,
     folder: &Path,
     progress: &dyn Progress,
-) -> Result<(Take, Vec<Trouble>)> {
+) -> Result<Stored> {
     let format = recordings.format();
-    let take = Take {
+    let mut stored = Stored {
         format,
+        troubles: Vec::new(),
         microphones: Spool::new(folder, format.microphones())?,
         reference: Spool::new(folder, format.references())?,
     };
@@ -60,10 +86,14 @@ pub(crate) fn store(
         if reference.iter().flatten().any(|&sample| sample != 0.0) {
             tally.note_reference();
         }
-        take.microphones.append(&parts(microphones, 0..recorded))?;
-        take.reference.append(&parts(reference, 0..played))?;
+        stored
+            .microphones
+            .append(&parts(microphones, 0..recorded))?;
+        stored.reference.append(&parts(reference, 0..played))?;
         step(recorded)?;
     }
-    let summary = tally.summary(Duration::ZERO, recordings.warnings());
-    Ok((take, summary.troubles))
+    stored.troubles = tally
+        .summary(Duration::ZERO, recordings.warnings())
+        .troubles;
+    Ok(stored)
 }

@@ -7,15 +7,19 @@ use anecho_engine::{Engine, Format, Prior, Settings, Snapshot};
 use anyhow::Result;
 use cpu_time::ThreadTime;
 
+use super::alignment::ReachCheck;
 use super::cores;
 use super::progress::Progress;
 use super::source::{CHUNK_FRAMES, Chunk, Source, parts};
-use super::summary::Summary;
+use super::spans::Spans;
+use super::summary::{Cause, Summary};
 use super::tally::Tally;
 
 /// How much echo the first of two passes hears. More would teach it the room as it was later in
 /// the take, and not as it was at the start.
 const LEARNING_SECONDS: f64 = 30.0;
+/// A filter that removes this much has its echo within reach.
+const FOUND_DB: f32 = 3.0;
 
 /// Takes the next cleaned samples of each microphone, and the meters as they then stand.
 type Sink<'a> = &'a mut dyn FnMut(&[&[f32]], &Snapshot) -> Result<()>;
@@ -73,6 +77,7 @@ impl<'a> Renderer<'a> {
     ) -> Result<Summary> {
         let step = self.progress.begin(label, inputs.frames());
         let mut tally = Tally::new(self.format, &self.settings);
+        let mut reach = (!inputs.is_aligned()).then(|| ReachCheck::new(self.format));
         let mut early = self.engine.latency();
         let mut deliver = |tally: &mut Tally, chunk: Chunk, span: Range<usize>| {
             let dropped = early.min(span.len());
@@ -89,9 +94,15 @@ impl<'a> Renderer<'a> {
             let [microphones, reference] =
                 [chunk.microphones, chunk.reference].map(|chunk| parts(chunk, 0..frames));
             tally.add_input(&microphones, &reference);
+            reach
+                .iter_mut()
+                .for_each(|reach| reach.push(&microphones, &reference));
             self.process(inputs.chunk(), 0..frames);
-            tally.add_meters(self.engine.snapshot(), frames);
-            tally.add_assessment(&self.engine.assessment(), frames);
+            tally.add_meters(self.engine.snapshot(), &self.engine.assessment(), frames);
+            let meters = tally.meters().a.echo[..self.format.microphones()].iter();
+            for (index, _) in meters.enumerate().filter(|(_, m)| m.erle_db > FOUND_DB) {
+                reach.iter_mut().for_each(|reach| reach.dismiss(index));
+            }
             deliver(&mut tally, inputs.chunk(), 0..frames)?;
             step(frames)?;
         }
@@ -108,7 +119,21 @@ impl<'a> Renderer<'a> {
             inputs.advance()?;
             start = 0;
         }
-        Ok(tally.summary(cpu_time, warnings))
+        let mut summary = tally.summary(cpu_time, warnings);
+        let offsets = reach
+            .map(ReachCheck::finish)
+            .transpose()?
+            .unwrap_or_default();
+        if let Some(&seconds) = offsets.iter().flatten().next() {
+            let mut whole = Spans::default();
+            whole.add(0..summary.frames as i64, 0);
+            let spans = offsets
+                .iter()
+                .map(|offset| offset.map_or(Spans::NONE, |_| &whole));
+            (summary.troubles)
+                .extend(Cause::ReferenceOutOfReach { seconds }.during(spans, self.format));
+        }
+        Ok(summary)
     }
 
     fn process(&mut self, chunk: Chunk, span: Range<usize>) {

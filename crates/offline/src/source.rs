@@ -25,6 +25,11 @@ pub trait Source {
     /// The length, or an estimate of it.
     fn frames(&self) -> Option<u64>;
 
+    /// Whether the reference has been lined up with the echo already.
+    fn is_aligned(&self) -> bool {
+        false
+    }
+
     /// What is odd about the files. Ask at the end.
     fn warnings(&self) -> Vec<String> {
         Vec::new()

@@ -31,9 +31,9 @@ impl Spool {
         })
     }
 
-    /// An empty spool with as many channels, in the same folder.
-    pub fn like(other: &Self) -> Result<Self> {
-        Self::new(&other.folder, other.channels)
+    /// An empty spool in the same folder.
+    pub fn beside(&self, channels: usize) -> Result<Self> {
+        Self::new(&self.folder, channels)
     }
 
     pub fn channels(&self) -> usize {

@@ -1,8 +1,11 @@
 //! What a run did, and what troubled it.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use anecho_engine::{EchoMeters, Format};
+
+use crate::spans::Spans;
 
 /// A shorter run says little about speed.
 const LEAST_TIMED_SECONDS: f64 = 1.0;
@@ -25,20 +28,41 @@ pub struct Microphone {
     pub output_db: f64,
     /// At the end of the run.
     pub meters: EchoMeters,
-    pub clips: bool,
 }
 
 #[derive(Debug, PartialEq)]
-pub enum Trouble {
+pub struct Trouble {
+    pub cause: Cause,
+    /// Where it kept the echo from being removed, if that can be told.
+    pub passages: Vec<Passage>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Passage {
+    pub microphone: usize,
+    pub seconds: Range<f64>,
+}
+
+#[derive(Debug, PartialEq)]
+pub enum Cause {
     /// What the source says of its files.
     File(String),
     NoReference,
     ReferenceNotFound,
+    /// The reference is silent, but its sound seems to go on.
+    ReferenceMissing,
+    /// The echo is so much later than the reference, which is beyond the engine's search.
+    ReferenceOutOfReach {
+        seconds: f64,
+    },
     /// With the look-ahead that would cure it.
     ReferenceLate {
         lookahead_ms: f32,
     },
-    MicrophoneInReference,
+    /// `clean` takes the microphone's sound out of the reference, which the engine cannot.
+    MicrophoneInReference {
+        is_removed: bool,
+    },
     Clipping,
     Drift,
     TailTooShort {
@@ -49,6 +73,40 @@ pub enum Trouble {
     },
     TooLoud,
     TooSlow,
+}
+
+impl Cause {
+    /// The trouble, if it has any `spans`. They are by microphone.
+    pub(crate) fn during<'a>(
+        self,
+        spans: impl IntoIterator<Item = &'a Spans>,
+        format: Format,
+    ) -> Option<Trouble> {
+        let seconds = |time: i64| time as f64 / f64::from(format.sample_rate());
+        let passages = spans
+            .into_iter()
+            .enumerate()
+            .flat_map(|(microphone, spans)| {
+                spans.iter().map(move |span| Passage {
+                    microphone,
+                    seconds: seconds(span.start)..seconds(span.end),
+                })
+            });
+        let passages = Vec::from_iter(passages);
+        (!passages.is_empty()).then_some(Trouble {
+            cause: self,
+            passages,
+        })
+    }
+}
+
+impl From<Cause> for Trouble {
+    fn from(cause: Cause) -> Self {
+        Self {
+            cause,
+            passages: Vec::new(),
+        }
+    }
 }
 
 /// Seconds of audio for each second `taken`, if that can be told.

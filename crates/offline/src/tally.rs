@@ -5,10 +5,13 @@ use std::time::Duration;
 use anecho_engine::{Assessment, Format, LOUDEST, Settings, Snapshot};
 
 use crate::level::{energy, level_db};
-use crate::summary::{Microphone, Summary, Trouble, speed};
+use crate::spans::Spans;
+use crate::summary::{Cause, Microphone, Summary, Trouble, speed};
 
 /// A trouble that passed is reported if it lasted for this share of the run.
 const LASTING_SHARE: f64 = 0.25;
+/// A microphone that was left alone is reported after this long, which a talkback key reaches.
+const IN_REFERENCE_SECONDS: f64 = 3.0;
 
 pub(crate) struct Tally {
     format: Format,
@@ -20,13 +23,13 @@ pub(crate) struct Tally {
     too_loud: bool,
     meters: Snapshot,
     reference_heard: bool,
-    clipped: Vec<bool>,
     late_ms: f32,
-    late_frames: u64,
-    drift_frames: u64,
-    short_tail_frames: u64,
-    is_miswired: bool,
-    miswired_frames: u64,
+    /// When each trouble held: by microphone, and for all of them.
+    clipped: Vec<Spans>,
+    in_reference: Vec<Spans>,
+    late: Spans,
+    drifting: Spans,
+    short_tail: Spans,
     has_cancelled: bool,
 }
 
@@ -42,13 +45,12 @@ impl Tally {
             too_loud: false,
             meters: Snapshot::default(),
             reference_heard: false,
-            clipped: vec![false; format.microphones()],
             late_ms: 0.0,
-            late_frames: 0,
-            drift_frames: 0,
-            short_tail_frames: 0,
-            is_miswired: false,
-            miswired_frames: 0,
+            clipped: vec![Spans::default(); format.microphones()],
+            in_reference: vec![Spans::default(); format.microphones()],
+            late: Spans::default(),
+            drifting: Spans::default(),
+            short_tail: Spans::default(),
             has_cancelled: false,
         }
     }
@@ -76,27 +78,27 @@ impl Tally {
         self.reference_heard = true;
     }
 
-    /// The meters after another `frames`.
-    pub fn add_meters(&mut self, meters: Snapshot, frames: usize) {
-        let trouble = meters.trouble;
-        let frames_if = |troubled: bool| if troubled { frames as u64 } else { 0 };
+    /// The meters and the echo state's decisions after another `frames`.
+    pub fn add_meters(&mut self, meters: Snapshot, assessment: &Assessment, frames: usize) {
+        let (trouble, gap) = (meters.trouble, self.format.sample_rate().into());
+        let span = self.frames as i64..(self.frames + frames as u64) as i64;
         self.frames += frames as u64;
         self.reference_heard |= !trouble.no_reference;
+        self.has_cancelled |= assessment.is_cancelling;
         self.late_ms = trouble.reference_late_ms.unwrap_or(self.late_ms);
-        self.late_frames += frames_if(trouble.reference_late_ms.is_some());
-        self.drift_frames += frames_if(trouble.drift);
-        self.short_tail_frames += frames_if(trouble.tail_too_short);
-        for (clipped, levels) in self.clipped.iter_mut().zip(&meters.levels) {
-            *clipped |= levels.clipping;
+        let shared = [
+            (&mut self.late, trouble.reference_late_ms.is_some()),
+            (&mut self.drifting, trouble.drift),
+            (&mut self.short_tail, trouble.tail_too_short),
+        ];
+        let clipped = (self.clipped.iter_mut()).zip(meters.levels.map(|levels| levels.clipping));
+        let in_reference = self.in_reference.iter_mut().zip(assessment.in_reference);
+        for (spans, holds) in shared.into_iter().chain(clipped).chain(in_reference) {
+            if holds && frames > 0 {
+                spans.add(span.clone(), gap);
+            }
         }
         self.meters = meters;
-    }
-
-    /// The echo state's decisions after those frames.
-    pub fn add_assessment(&mut self, assessment: &Assessment, frames: usize) {
-        self.is_miswired = assessment.microphone_in_reference;
-        self.miswired_frames += u64::from(self.is_miswired) * frames as u64;
-        self.has_cancelled |= assessment.is_cancelling;
     }
 
     pub fn meters(&self) -> &Snapshot {
@@ -110,9 +112,10 @@ impl Tally {
             input_db: level_db(self.input_energy[index], self.frames),
             output_db: level_db(self.output_energy[index], self.frames),
             meters: slot.echo[index],
-            clips: self.clipped[index],
         });
-        let of_files = file_warnings.into_iter().map(Trouble::File);
+        let of_files = file_warnings
+            .into_iter()
+            .map(|message| Cause::File(message).into());
         Summary {
             format: self.format,
             frames: self.frames,
@@ -126,35 +129,40 @@ impl Tally {
     }
 
     fn troubles(&self, speed: Option<f64>) -> impl Iterator<Item = Trouble> {
-        let now = self.meters.trouble;
-        let lasted = |frames: u64| frames as f64 > LASTING_SHARE * self.frames as f64;
+        let (format, frames) = (self.format, self.frames as i64);
+        let lasts =
+            |spans: &Spans, least: f64| spans.contains(frames - 1) || spans.total() as f64 > least;
+        let shared = |cause: Cause, spans: &Spans| {
+            let trouble = cause.during(std::iter::repeat_n(spans, format.microphones()), format);
+            trouble.filter(|_| lasts(spans, LASTING_SHARE * frames as f64))
+        };
+        let least = IN_REFERENCE_SECONDS * f64::from(format.sample_rate());
+        let in_reference = (self.in_reference.iter()).map(|spans| {
+            if lasts(spans, least) {
+                spans
+            } else {
+                Spans::NONE
+            }
+        });
         let (lookahead_ms, tail_ms) = (
             self.settings.lookahead_ms + self.late_ms,
             self.settings.a.tail_ms,
         );
         let samples = self.not_finite;
         let all = [
-            (!self.reference_heard, Trouble::NoReference),
-            (
-                now.reference_late_ms.is_some() || lasted(self.late_frames),
-                Trouble::ReferenceLate { lookahead_ms },
-            ),
-            (
-                self.is_miswired || lasted(self.miswired_frames),
-                Trouble::MicrophoneInReference,
-            ),
-            (self.clipped.contains(&true), Trouble::Clipping),
-            (now.drift || lasted(self.drift_frames), Trouble::Drift),
-            (
-                now.tail_too_short || lasted(self.short_tail_frames),
-                Trouble::TailTooShort { tail_ms },
-            ),
-            (samples > 0, Trouble::NotFinite { samples }),
-            (self.too_loud, Trouble::TooLoud),
-            (speed.is_some_and(|speed| speed < 1.0), Trouble::TooSlow),
+            (!self.reference_heard).then(|| Cause::NoReference.into()),
+            shared(Cause::ReferenceLate { lookahead_ms }, &self.late),
+            Cause::MicrophoneInReference { is_removed: false }.during(in_reference, format),
+            Cause::Clipping.during(&self.clipped, format),
+            shared(Cause::Drift, &self.drifting),
+            shared(Cause::TailTooShort { tail_ms }, &self.short_tail),
+            (samples > 0).then(|| Cause::NotFinite { samples }.into()),
+            self.too_loud.then(|| Cause::TooLoud.into()),
+            speed
+                .filter(|&speed| speed < 1.0)
+                .map(|_| Cause::TooSlow.into()),
         ];
-        all.into_iter()
-            .filter_map(|(present, trouble)| present.then_some(trouble))
+        all.into_iter().flatten()
     }
 }
 
@@ -162,25 +170,28 @@ impl Tally {
 mod tests {
     use super::*;
 
-    fn troubles(tally: &Tally, cpu_seconds: u64) -> Vec<Trouble> {
+    fn troubles(tally: &Tally, cpu_seconds: u64) -> Vec<Cause> {
         tally
             .summary(Duration::from_secs(cpu_seconds), Vec::new())
             .troubles
+            .into_iter()
+            .map(|trouble| trouble.cause)
+            .collect()
     }
 
     #[test]
     fn only_lasting_troubles_and_a_slow_run_are_reported() {
-        const SHORT: Trouble = Trouble::TailTooShort { tail_ms: 300.0 };
+        const SHORT: Cause = Cause::TailTooShort { tail_ms: 300.0 };
         let mut tally = Tally::new(Format::new(8000, 1, 1).unwrap(), &Settings::default());
         let mut troubled = Snapshot::default();
         troubled.trouble.tail_too_short = true;
         troubled.trouble.no_reference = true;
-        tally.add_meters(troubled, 8000);
-        assert_eq!(troubles(&tally, 1), [Trouble::NoReference, SHORT]);
-        tally.add_meters(Snapshot::default(), 8000);
+        tally.add_meters(troubled, &Assessment::default(), 8000);
+        assert_eq!(troubles(&tally, 1), [Cause::NoReference, SHORT]);
+        tally.add_meters(Snapshot::default(), &Assessment::default(), 8000);
         assert_eq!(troubles(&tally, 1), [SHORT]);
-        tally.add_meters(Snapshot::default(), 64_000);
+        tally.add_meters(Snapshot::default(), &Assessment::default(), 64_000);
         assert_eq!(troubles(&tally, 9), []);
-        assert_eq!(troubles(&tally, 11), [Trouble::TooSlow]);
+        assert_eq!(troubles(&tally, 11), [Cause::TooSlow]);
     }
 }

@@ -47,6 +47,17 @@ impl Timeline {
         self.segments[1..].partition_point(|segment| segment.start <= time)
     }
 
+    pub fn segment_at(&self, time: i64) -> Segment {
+        self.segments[self.index_at(time)]
+    }
+
+    /// With each line going on until the lag has jumped from it by more than `least`.
+    pub fn without_jumps_under(&self, least: f64) -> Self {
+        let mut segments = self.segments.clone();
+        segments.dedup_by(|next, kept| (next.lag - kept.lag_at(next.start)).abs() <= least);
+        Self { segments }
+    }
+
     /// With no slope, and the same lag in the middle of each segment's part of `span`.
     pub fn without_drift(&self, span: &Range<i64>) -> Self {
         let mut level = self.clone();

@@ -3,7 +3,7 @@
 use anecho_offline::level::energy;
 use serde::Serialize;
 
-use crate::cli::summary::rounded;
+use crate::cli::report::rounded;
 
 const FRAME_SECONDS: f64 = 0.05;
 /// Frames of echo in one measurement: a quarter of a second.

@@ -18,7 +18,7 @@ use spectrogram::Spectrogram;
 use take::Take;
 
 use super::flags::{ALGORITHMS, EngineFlags};
-use super::inputs::InputFlags;
+use super::inputs::{EqualChannels, InputFlags};
 use super::parsers::within;
 use super::progress::{Bars, Progress, catch_interrupts};
 use super::summary::Summary;
@@ -99,7 +99,7 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
     }
     drop(progress);
 
-    let mut double_talk = Vec::new();
+    let (mut double_talk, unequal) = (Vec::new(), EqualChannels::none(format.microphones()));
     let mut takes: Vec<(Take, Summary)> = Vec::new();
     for (name, settings) in &contenders {
         let mut take = new_take(name)?;
@@ -117,7 +117,7 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
                 Ok(())
             },
         )?;
-        takes.push((take, summary.into()));
+        takes.push((take, Summary::new(summary, &unequal)));
     }
     let mut take = new_take(CLEAN)?;
     let mut unaligned = arguments.inputs.open_unaligned()?;
@@ -127,7 +127,7 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
     settings.a.suppression = arguments.engine.suppression.unwrap_or_default();
     settings.a.noise_reduction_db = contenders[0].1.a.noise_reduction_db;
     let cleaned = cleaner.render(&settings, &mut |output| take.add(output))?;
-    takes.push((take, cleaned.summary.into()));
+    takes.push((take, Summary::new(cleaned.summary, &unequal)));
 
     let first = &takes[0].1;
     let delay_seconds = first.delay_ms.unwrap_or(0.0) / 1000.0;

@@ -8,7 +8,8 @@ use anecho_dsp::simd::{LANES, energy, larger, peak, vectorized};
 use anecho_dsp::transform::{Spectrum, Transform};
 use anecho_dsp::vector::{Complex, Vectors};
 
-use super::frames::{BINS, Frames, HOP_BLOCKS};
+use super::frames::{BINS, Frames};
+use crate::analyser::HOP_BLOCKS;
 use crate::{Format, MAX_REFERENCES};
 
 /// The lags that one pair of frames covers; the frames' windows overlap too little beyond them.
@@ -36,6 +37,8 @@ pub(super) struct Correlation {
     pub sizes: Floats,
     pub hops: Box<[Hop]>,
     next_hop: usize,
+    /// The lags before this one are left out.
+    first_lag: usize,
     /// The frames of active reference that the evidence rests on.
     pub frames_heard: f32,
 }
@@ -54,6 +57,7 @@ impl Correlation {
             sizes: zeros(hops * LAGS_PER_HOP),
             hops: vec![Hop::default(); hops].into(),
             next_hop: 0,
+            first_lag: 0,
             frames_heard: 0.0,
         }
     }
@@ -62,6 +66,12 @@ impl Correlation {
     pub fn samples(&self, lag: usize) -> f32 {
         let zero = (self.frames.white.len() - 1) * LAGS_PER_HOP + LAGS_PER_HOP / 2;
         (lag as f32 - zero as f32) * (HOP_BLOCKS * self.format.block()) as f32 / LAGS_PER_HOP as f32
+    }
+
+    /// Leaves out the lags before so many samples.
+    pub fn skip_until(&mut self, earliest: Option<f32>) {
+        let lag = |samples: f32| (samples - self.samples(0)) / (self.samples(1) - self.samples(0));
+        self.first_lag = earliest.map_or(0, |samples| lag(samples).ceil() as usize);
     }
 
     /// Takes in the newest frames. The past fades by the reference's `activity`.
@@ -97,9 +107,13 @@ impl Correlation {
             sizes.fill(0.0);
             let mut found = Hop::default();
             for channel in (0..references.len()).filter(|&index| !references[index].is_silent()) {
-                let circular = &*self
+                let circular = self
                     .transform
                     .inverse(&self.cross[channel * self.hops.len() + hop]);
+                let skipped = (self.first_lag.saturating_sub(hop * LAGS_PER_HOP)).min(LAGS_PER_HOP);
+                for lag in 0..skipped {
+                    circular[(lag + 2 * BINS - LAGS_PER_HOP / 2) % (2 * BINS)] = 0.0;
+                }
                 // The first of these have wrapped around and changed their sign.
                 let halves = [
                     &circular[2 * BINS - LAGS_PER_HOP / 2..],

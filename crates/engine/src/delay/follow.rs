@@ -32,19 +32,9 @@ const AUDIBLE_SECONDS: f32 = 5.0;
 /// A solved response may start this many margins into the filters before they are moved to it.
 const SOLVED_MARGINS: f32 = 8.0;
 
-/// What the search of the microphones has just found.
-#[derive(Clone, Copy)]
-pub(crate) enum Finding {
-    /// The strongest arrival, for [`follow_arrival`](DelayTracker::follow_arrival).
-    Arrival(Arrival),
-    /// A talker who leaks into the reference. If `before_any_echo`, the filters have learnt
-    /// nothing else.
-    CrossTalk { before_any_echo: bool },
-}
-
 impl DelayTracker {
-    /// Looks for the strongest arrival, and for a microphone's own signal in the reference.
-    pub fn search(&mut self, block: &Observation) -> Option<Finding> {
+    /// Looks for the strongest arrival, for [`follow_arrival`](Self::follow_arrival).
+    pub fn search(&mut self, block: &Observation) -> Option<Arrival> {
         if block.filters.iter().any(|filter| filter.has_just_saved) {
             self.known.saved = self
                 .known
@@ -68,23 +58,10 @@ impl DelayTracker {
         let rings = rings.filter_map(|(ring, filter)| filter.active.then_some(ring));
         let references = (block.references.iter().zip(block.merged))
             .map(|(ring, merged)| (!merged).then_some(ring));
-        let mut found = (self.search).update(rings, block.lookahead, references, effort)?;
+        let found = (self.search).update(rings, block.lookahead, references, effort)?;
 
-        let is_known_leak = self
-            .known
-            .after_leak
-            .is_some_and(|least| found.peak < least);
-        if is_known_leak || (found.is_reversed && found.peak < block.lookahead as f32) {
-            return self.follow_cross_talk(found, block);
-        }
-        if (self.known.after_leak).is_some_and(|least| found.onset < least) {
-            found.onset = found.peak;
-        }
         // Held chords correlate at any lag, and only a sure peak may call the reference late.
-        if found.onset < 0.0 && !found.certain {
-            return None;
-        }
-        Some(Finding::Arrival(found))
+        (found.onset >= 0.0 || found.certain).then_some(found)
     }
 
     /// Plans to move the filters to what the search has `found`, unless they hold a real arrival
@@ -179,25 +156,23 @@ impl DelayTracker {
         onset + lead > 2.0 * self.format.samples(LEAST_MARGIN_MS) as f32
     }
 
-    /// The filters must start after the talker's own leak, or they would learn to cancel the talker.
-    fn follow_cross_talk(&mut self, found: Arrival, block: &Observation) -> Option<Finding> {
-        if !found.certain || !found.is_reversed {
-            return None;
-        }
-        let least = found.peak + self.format.samples(LEAST_MARGIN_MS) as f32;
-        let is_first = self.known.after_leak.replace(least).is_none();
+    /// Keeps the filters after the lag at which a talker spills into the reference, or they would
+    /// learn to cancel the talker. Returns whether that has just been found, and is all that the
+    /// filters can have learnt.
+    pub fn follow_spill(&mut self, block: &Observation) -> bool {
+        let lags = block.echoes.iter().filter_map(|echo| echo.spill_lag);
+        let margin = (block.lookahead + self.format.samples(LEAST_MARGIN_MS)) as f32;
+        let least = lags.reduce(f32::max).map(|lag| lag + margin);
+        let before = std::mem::replace(&mut self.known.after_spill, least);
+        self.search.skip_until(least);
+        let Some(least) = least else { return false };
         let start = self.delay() as f32 + solved_onset(block).unwrap_or(0.0);
         if self.known.manual.is_none() && start < least - 1.0 {
             self.plan(least, DelayChanged::Shift);
         }
-        let has_echo =
-            (self.known.arrival).is_some_and(|arrival| arrival.peak + self.delay() as f32 > least);
-        if !has_echo {
-            self.known.arrival = None;
-        }
-        Some(Finding::CrossTalk {
-            before_any_echo: is_first && !has_echo,
-        })
+        let delay = self.delay() as f32;
+        (self.known.arrival).take_if(|arrival| arrival.peak + delay <= least);
+        before.is_none() && self.known.arrival.is_none()
     }
 
     /// The earliest that the filters may start for an echo at `onset`.
@@ -206,7 +181,7 @@ impl DelayTracker {
             [SPARE_DELAY_MS, LEAST_MARGIN_MS].map(|ms| self.format.samples(ms) as f32);
         let spare = (onset - 2.5 * margin).clamp(0.0, spare);
         self.known
-            .after_leak
+            .after_spill
             .map_or(spare, |least| spare.max(least.min(onset - margin)))
     }
 

@@ -3,73 +3,22 @@
 //! Only the band below 4 kHz is used. Each frame is whitened on its own, so a loud talker or a
 //! held note weighs no more than any other frame or bin.
 
-use std::f32::consts::PI;
-
 use anecho_dsp::floats::{Floats, zeros};
 use anecho_dsp::level::{TINY, smooth};
 use anecho_dsp::simd::{energy, sum, vectorized};
-use anecho_dsp::transform::{Spectrum, Transform};
+use anecho_dsp::transform::Spectrum;
 
 use crate::Format;
+use crate::analyser::HOP_BLOCKS;
 
-/// Frames of 64 ms, overlapping by half.
-pub(super) const HOP_BLOCKS: usize = 6;
-/// The bins that are kept, 16 Hz apart.
+/// The bins that are kept.
 pub(super) const BINS: usize = 256;
-/// Rumble and hum tell nothing of the delay.
-const LOWEST_BIN: usize = 8;
 const USUAL_LEVEL_SECONDS: f32 = 3.0;
 /// Cells of the reference below this share of their usual power are not whitened up.
 const FAINT: f32 = 0.01;
 /// A held note correlates at every lag, so a cell is whitened against this many times its own
 /// recent power too, which leaves the onsets standing.
 const HELD: f32 = 3.0;
-
-/// The frames that it takes to reach `seconds` back.
-pub(super) fn frames_in(format: Format, seconds: f32) -> usize {
-    format.blocks(seconds).div_ceil(HOP_BLOCKS) + 1
-}
-
-pub(super) struct Analyser {
-    window: Floats,
-    frame: Floats,
-    transform: Transform,
-    spectrum: Spectrum,
-}
-
-impl Analyser {
-    pub fn new(format: Format) -> Self {
-        let size = 2 * HOP_BLOCKS * format.block();
-        Self {
-            window: (0..size)
-                .map(|n| (PI * (n as f32 + 0.5) / size as f32).sin())
-                .collect(),
-            frame: zeros(size),
-            transform: Transform::new(size),
-            spectrum: Spectrum::new(size),
-        }
-    }
-
-    pub fn size(&self) -> usize {
-        self.frame.len()
-    }
-
-    /// The spectrum of the sum of frames of [`size`](Self::size) samples.
-    pub fn analyse<'a>(&mut self, frames: impl Iterator<Item = &'a [f32]>) -> &Spectrum {
-        self.frame.fill(0.0);
-        for samples in frames {
-            vectorized!({
-                for (sum, sample) in self.frame.iter_mut().zip(samples) {
-                    *sum += sample;
-                }
-            });
-        }
-        (self.transform).forward_windowed(&self.frame, &self.window, &mut self.spectrum);
-        self.spectrum.re[..LOWEST_BIN].fill(0.0);
-        self.spectrum.im[..LOWEST_BIN].fill(0.0);
-        &self.spectrum
-    }
-}
 
 /// One signal's latest whitened frames.
 pub(super) struct Frames {

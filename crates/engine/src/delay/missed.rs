@@ -60,11 +60,7 @@ impl DelayTracker {
         let echo = &block.echoes[microphone];
         let learnt =
             0.0..(LEARNT_SHARE * block.taps as f32).max(self.format.samples(REFLECTIONS_MS) as f32);
-        if !found.certain
-            || found.onset < 0.0
-            || (found.is_reversed && found.peak < block.lookahead as f32)
-            || self.planned.is_some()
-        {
+        if !found.certain || found.onset < 0.0 || self.planned.is_some() {
             return false;
         }
         if echo.proven && learnt.contains(&(found.onset - delay)) {

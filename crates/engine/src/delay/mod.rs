@@ -8,12 +8,10 @@ mod line;
 mod matcher;
 mod missed;
 mod observation;
-mod own_signal;
 mod peak;
 mod recall;
 mod search;
 mod tracker;
 
-pub(crate) use self::follow::Finding;
 pub(crate) use self::observation::Observation;
 pub(crate) use self::tracker::DelayTracker;

@@ -1,6 +1,6 @@
 //! Reads the strongest arrival from a correlation.
 
-use anecho_dsp::simd::{self, energy};
+use anecho_dsp::simd;
 
 use super::correlation::{Correlation, LAGS_PER_HOP};
 use crate::MAX_REFERENCES;
@@ -26,11 +26,8 @@ const ONSET_PROMINENCE: f32 = 5.0;
 const ONSET_LEAD: f32 = 1.6;
 /// A reference channel with a peak of this relative height may be the source too.
 const SOURCE_HEIGHT: f32 = 0.7;
-/// Reverberation is measured from 1 to 24 ms on each side of the peak.
-const REVERBERATION_LAGS: std::ops::Range<usize> = 8..192;
-/// This many times as much before the peak as after it shows that the reference is the side that
-/// has been through the room.
-const REVERSED: f32 = 1.3;
+/// An onset is held against the lags from 1 to 24 ms before it.
+const EARLIER_LAGS: std::ops::Range<usize> = 8..192;
 
 /// Times are in samples after the reference.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -39,8 +36,6 @@ pub(crate) struct Arrival {
     pub onset: f32,
     /// Whether it is clear enough to prove an echo by itself.
     pub certain: bool,
-    /// Whether its reverberation comes before it.
-    pub is_reversed: bool,
     pub references: [bool; MAX_REFERENCES],
 }
 
@@ -69,7 +64,7 @@ pub(super) fn strongest(
     let least = (ONSET_HEIGHT * height)
         .max(ONSET_PROMINENCE * chance)
         .min(height);
-    let (near, far) = (REVERBERATION_LAGS.start, REVERBERATION_LAGS.end);
+    let (near, far) = (EARLIER_LAGS.start, EARLIER_LAGS.end);
     let is_onset = |&lag: &usize| {
         let earlier = &sizes[lag.saturating_sub(far)..lag.saturating_sub(near)];
         sizes[lag] >= least && sizes[lag] > ONSET_LEAD * simd::peak(earlier)
@@ -77,29 +72,13 @@ pub(super) fn strongest(
     let onset = (peak.saturating_sub(LAGS_PER_HOP)..peak)
         .find(is_onset)
         .unwrap_or(peak);
-    let before = peak
-        .checked_sub(far)
-        .map(|first| energy(&sizes[first..peak - near]));
-    let after = sizes.get(peak + near..peak + far).map(energy);
     Some(Arrival {
         peak: correlation.samples(peak),
         onset: correlation.samples(onset),
         certain: stands(DIFFUSE_PROMINENCE, CERTAIN_LEAD)
             && correlation.frames_heard > CERTAIN_FRAMES,
-        is_reversed: before
-            .zip(after)
-            .is_some_and(|(before, after)| before > REVERSED * after),
         references: hop.heights.map(|own| own > SOURCE_HEIGHT * height),
     })
-}
-
-/// The samples to the highest peak that comes no later than `latest`, if it is prominent.
-pub(super) fn strongest_until(correlation: &Correlation, latest: f32) -> Option<f32> {
-    let lags = (correlation.sizes.iter().enumerate())
-        .take_while(|&(lag, _)| correlation.samples(lag) <= latest);
-    let (lag, &size) = lags.max_by(|a, b| a.1.total_cmp(b.1))?;
-    let rms = correlation.hops[lag / LAGS_PER_HOP].rms;
-    (size > PROMINENCE * rms + 1e-6).then(|| correlation.samples(lag))
 }
 
 #[cfg(test)]

@@ -8,8 +8,9 @@ use std::ops::Range;
 use anecho_dsp::ring::Ring;
 
 use super::correlation::Correlation;
-use super::frames::{Analyser, Frames, HOP_BLOCKS, frames_in};
+use super::frames::Frames;
 use super::peak::{self, Arrival};
+use crate::analyser::{Analyser, HOP_BLOCKS, frames_in};
 use crate::{DELAY_MS, Format, LOOKAHEAD_MS};
 
 /// How late a reference can be and still be found.
@@ -71,8 +72,6 @@ pub(super) struct DelaySearch {
     /// Blocks since the history was cleared, and since the error was another microphone's.
     blocks: usize,
     error_blocks: usize,
-    /// As of the last pass: a prominent peak at which the reference does not lead the microphones.
-    pub acausal_peak: Option<f32>,
 }
 
 impl DelaySearch {
@@ -95,7 +94,6 @@ impl DelaySearch {
             analyser,
             blocks: 0,
             error_blocks: 0,
-            acausal_peak: None,
         }
     }
 
@@ -141,9 +139,6 @@ impl DelaySearch {
             return None;
         }
         let tolerance = self.format.samples(AGREEMENT_MS) as f32;
-        let correlation = &self.microphones.correlation;
-        let one_lag = correlation.samples(1) - correlation.samples(0);
-        self.acausal_peak = peak::strongest_until(correlation, lookahead as f32 + one_lag);
         let mut found = self.microphones.conclude(|_| true, tolerance)?;
         found.certain &= self.blocks > self.format.blocks(CERTAIN_AFTER_SECONDS);
         Some(found)
@@ -191,6 +186,13 @@ impl DelaySearch {
         self.error.conclude(|lag| covered.contains(&lag), tolerance)
     }
 
+    /// Leaves out the arrivals that come sooner than so many samples after the reference.
+    pub fn skip_until(&mut self, earliest: Option<f32>) {
+        for scan in [&mut self.microphones, &mut self.error] {
+            scan.correlation.skip_until(earliest);
+        }
+    }
+
     /// The next error is another microphone's, or no longer what it was.
     pub fn restart_error(&mut self) {
         if std::mem::take(&mut self.error_blocks) > 0 {
@@ -208,7 +210,7 @@ impl DelaySearch {
     pub fn clear_history(&mut self) {
         self.references.iter_mut().for_each(Frames::clear);
         self.microphones.correlation.frames.clear();
-        (self.blocks, self.acausal_peak) = (0, None);
+        self.blocks = 0;
         self.restart();
     }
 }
@@ -263,7 +265,6 @@ mod tests {
         for ms in [-120, 0, 1190] {
             let [found, _] = search(&scenes::mix(&[&through_room(&far, ms), &near]), &[&far]);
             assert_at(found, ms as f32 + 2.9);
-            assert!(!found.unwrap().is_reversed);
         }
     }
 
@@ -277,13 +278,6 @@ mod tests {
             search(&through_room(&left, 400), &[&left, &inverted])[0],
             402.9,
         );
-    }
-
-    #[test]
-    fn tells_a_talker_who_leaks_into_the_reference() {
-        let voice = scenes::speech(1, RATE, 3.0);
-        let [found, _] = search(&voice, &[&through_room(&voice, 0)]);
-        assert!(found.is_some_and(|found| found.is_reversed && found.peak < 0.0));
     }
 
     #[test]

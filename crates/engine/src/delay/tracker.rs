@@ -7,7 +7,6 @@ use anecho_dsp::ring::Ring;
 use super::drift::{DriftTracker, MOST_PPM};
 use super::line::{self, FractionalDelay};
 use super::matcher::{Match, PathMatcher};
-use super::own_signal::OwnSignalDetector;
 use super::peak::Arrival;
 use super::search::DelaySearch;
 use crate::alignment::{Start, lead_blocks, margin};
@@ -37,8 +36,8 @@ pub(super) struct Timing {
     pub(super) earlier_onset: Option<f32>,
     /// Whether the echo starts so early that the filters cannot model its start.
     pub(super) is_cut_off: bool,
-    /// The least delay at which the filters miss a talker who leaks into the reference.
-    pub(super) after_leak: Option<f32>,
+    /// The least delay at which the filters miss a talker who spills into the reference.
+    pub(super) after_spill: Option<f32>,
     /// Which microphones' errors have been searched in this round, whose is now, and for how long.
     pub(super) has_had_turn: [bool; MAX_MICROPHONES],
     pub(super) examined: Option<usize>,
@@ -62,7 +61,6 @@ pub(crate) struct DelayTracker {
     pub(super) moved: isize,
     pub(super) search: DelaySearch,
     pub(super) matcher: PathMatcher,
-    own_signal: OwnSignalDetector,
     pub(super) known: Timing,
     /// A new delay to take up between blocks, and its consequence.
     pub(super) planned: Option<(f64, DelayChanged)>,
@@ -79,7 +77,7 @@ impl Timing {
             arrival: None,
             earlier_onset: None,
             is_cut_off: false,
-            after_leak: None,
+            after_spill: None,
             has_had_turn: [false; MAX_MICROPHONES],
             examined: None,
             examined_seconds: 0.0,
@@ -102,7 +100,6 @@ impl DelayTracker {
             search: DelaySearch::new(format),
             matcher: PathMatcher::new(format),
             known: Timing::new(format),
-            own_signal: OwnSignalDetector::new(format),
             planned: None,
             missed: None,
         }
@@ -147,26 +144,13 @@ impl DelayTracker {
         (self.onset()).is_some_and(|onset| self.format.ms(onset) < -LATE_MS)
     }
 
-    /// Whether the reference holds a microphone's own signal.
-    pub fn holds(&self, microphone: usize) -> bool {
-        self.own_signal.holds(microphone)
-    }
-
-    /// Looks for the microphones' own signals in the reference, after each block.
-    pub fn check_routing(&mut self, microphones: &[Ring], references: &[Ring], lookahead: usize) {
-        let trails = (self.search.acausal_peak).map(|peak| (lookahead as f32 - peak) as usize);
-        self.own_signal.update(microphones, references, trails);
-    }
-
     pub fn report(&self) -> DelayReport {
-        let is_miswired = self.own_signal.holds_any();
         DelayReport {
             found_onset: self.onset(),
             manual_onset: self.known.manual.map(|samples| samples as f32),
             drift_ppm: self.known.drift.ppm,
-            drift_is_uncorrected: !is_miswired && self.known.seconds_at_limit >= AT_LIMIT_SECONDS,
-            reference_is_late: !is_miswired && (self.is_late() || self.known.is_cut_off),
-            microphone_in_reference: is_miswired,
+            drift_is_uncorrected: self.known.seconds_at_limit >= AT_LIMIT_SECONDS,
+            reference_is_late: self.is_late() || self.known.is_cut_off,
         }
     }
 
@@ -215,7 +199,6 @@ impl DelayTracker {
 
     pub fn forget(&mut self) {
         self.known = Timing::new(self.format);
-        self.own_signal.forget();
         self.start_at(Start::default());
     }
 
@@ -227,7 +210,7 @@ impl DelayTracker {
         self.search.clear_history();
         self.shift_arrival(short as f32);
         (self.known.saved, self.known.peak, self.planned) = (None, None, None);
-        (self.known.after_leak, self.known.is_cut_off, self.missed) = (None, false, None);
+        (self.known.after_spill, self.known.is_cut_off, self.missed) = (None, false, None);
         if samples != 0 {
             self.jump_to(wanted + short, lead_blocks(self.format));
         }

@@ -32,8 +32,8 @@ pub struct Assessment {
     pub is_cancelling: bool,
     /// Whether any filter is good enough to stand for the room.
     pub knows_room: bool,
-    /// Whether the reference holds a microphone's own signal.
-    pub microphone_in_reference: bool,
+    /// By microphone, whether the reference holds so much of its own sound that it is left alone.
+    pub in_reference: [bool; MAX_MICROPHONES],
     /// By microphone, as [`EchoMeters::misalignment`](crate::EchoMeters::misalignment).
     pub misalignments: [Option<f32>; MAX_MICROPHONES],
 }
@@ -99,10 +99,9 @@ impl Assessor {
         power_to_db(self.reference_power) > power_to_db(self.loudest_power) - range_db
     }
 
-    pub fn assess(&self, delay: &DelayReport) -> Assessment {
+    pub fn assess(&self, echoes: &[EchoReport]) -> Assessment {
         let mut assessment = Assessment {
             has_reference: power_to_db(self.reference_power) > PLAYING_DB,
-            microphone_in_reference: delay.microphone_in_reference,
             ..Assessment::default()
         };
         for (index, filter) in self.performances().enumerate() {
@@ -110,6 +109,7 @@ impl Assessor {
             assessment.is_cancelling |= filter.erle_db > CANCELLING_DB;
             assessment.knows_room |= filter.erle_db >= ROOM_DB;
             assessment.misalignments[index] = filter.misalignment;
+            assessment.in_reference[index] = echoes[index].is_in_reference;
         }
         assessment.is_learning &= self.is_within(LEARNING_RANGE_DB);
         assessment

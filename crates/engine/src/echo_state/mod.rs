@@ -1,25 +1,28 @@
-//! The one place that decides, for each microphone: is there an echo, has its path changed, and is
-//! someone talking? From the filters' success it also [assesses](assessment) the slot as a whole.
+//! The one place that decides, for each microphone: is there an echo, has its path changed, is
+//! someone talking, and whose sound is in the reference? From the filters' success it also [assesses](assessment) the slot as a whole.
 
 mod assessment;
 mod balance;
-mod cross_talk;
+mod both_ways;
 mod lateness;
 mod path_change;
 mod performance;
 mod presence;
+mod spill;
 mod talk;
 
 use anecho_dsp::level::smooth;
+use anecho_dsp::ring::Ring;
 
 pub use self::assessment::Assessment;
 pub(crate) use self::assessment::Assessor;
 use self::balance::BalanceDetector;
-use self::cross_talk::CrossTalkDetector;
+pub use self::both_ways::{BothWays, Explained, Way};
 pub use self::lateness::{Lateness, leads_within_latency};
 use self::path_change::PathChangeDetector;
 pub(crate) use self::performance::Residue;
 use self::presence::EchoDetector;
+use self::spill::{Direction, SpillDetector};
 use self::talk::TalkDetector;
 use super::Format;
 use super::reports::{EchoReport, FilterReport, TalkReport};
@@ -33,12 +36,13 @@ struct Detectors {
     path: PathChangeDetector,
     balance: BalanceDetector,
     talk: TalkDetector,
-    cross_talk: CrossTalkDetector,
+    spill: SpillDetector,
     echo_power: f32,
 }
 
 pub(crate) struct EchoState {
     format: Format,
+    both_ways: BothWays,
     detectors: Box<[Detectors]>,
     reports: Box<[EchoReport]>,
     lead: Option<usize>,
@@ -48,6 +52,7 @@ impl EchoState {
     pub fn new(format: Format) -> Self {
         Self {
             format,
+            both_ways: BothWays::new(format),
             detectors: vec![Detectors::default(); format.microphones()].into(),
             reports: vec![EchoReport::default(); format.microphones()].into(),
             lead: None,
@@ -64,12 +69,24 @@ impl EchoState {
         self.lead
     }
 
+    /// Takes a block of the signals as they come in. `merged` channels only repeat the first.
+    pub fn compare(&mut self, microphones: &[Ring], references: &[Ring], merged: &[bool]) {
+        for (index, explained) in self.both_ways.update(microphones, references, merged) {
+            let Detectors {
+                spill, presence, ..
+            } = &mut self.detectors[index];
+            spill.judge(explained, presence.proven, self.format);
+            presence.follow(spill.direction());
+        }
+    }
+
     /// Takes the subtractor's reports on a block. While `frozen`, an echo is neither proven nor
     /// lost. A `plain` filter is told of no change of path.
     pub fn update(&mut self, filters: &[FilterReport], frozen: bool, plain: bool) {
         let microphones = self.detectors.iter_mut().zip(&mut self.reports);
-        for ((detectors, report), filter) in microphones.zip(filters) {
-            *report = detectors.update(filter, frozen, plain, self.format);
+        for (index, ((detectors, report), filter)) in microphones.zip(filters).enumerate() {
+            let is_changing = self.both_ways.is_changing(index);
+            *report = detectors.update(filter, is_changing, frozen, plain, self.format);
         }
         let power = |&index: &usize| {
             self.detectors[index].echo_power * f32::from(self.reports[index].proven)
@@ -78,33 +95,21 @@ impl EchoState {
         self.lead = active.max_by(|a, b| power(a).total_cmp(&power(b)));
     }
 
-    /// The delay search has found an echo within the filters' reach, in the sum of the active
-    /// microphones.
-    pub fn confirm(&mut self, filters: &[FilterReport]) {
-        let alone = filters.iter().filter(|filter| filter.active).count() == 1;
-        for (detectors, filter) in self.detectors.iter_mut().zip(filters) {
-            if filter.active {
-                detectors.presence.confirm(alone);
-            }
+    /// The delay search has found an echo at this microphone.
+    pub fn confirm(&mut self, microphone: usize) {
+        let detectors = &mut self.detectors[microphone];
+        if detectors.spill.direction() != Direction::LikelySpill {
+            detectors.presence.confirm();
         }
     }
 
-    /// The delay search has found an echo at this very microphone.
-    pub fn confirm_microphone(&mut self, microphone: usize) {
-        self.detectors[microphone].presence.confirm(true);
-    }
-
-    /// The delay search has found the near talker in the reference. If `before_any_echo`, all that
-    /// seemed an echo so far was that talker.
-    pub fn expect_cross_talk(&mut self, before_any_echo: bool) {
+    /// All that seemed an echo so far was a talker who spills into the reference.
+    pub fn forget_echoes(&mut self) {
         for detectors in &mut self.detectors {
-            if before_any_echo {
-                *detectors = Detectors {
-                    cross_talk: detectors.cross_talk,
-                    ..Detectors::default()
-                };
-            }
-            detectors.cross_talk.expect();
+            *detectors = Detectors {
+                spill: detectors.spill,
+                ..Detectors::default()
+            };
         }
     }
 
@@ -120,7 +125,12 @@ impl EchoState {
         self.detectors.copy_from_slice(&other.detectors);
     }
 
+    pub fn clear_history(&mut self) {
+        self.both_ways.clear();
+    }
+
     pub fn forget(&mut self) {
+        self.both_ways.clear();
         self.detectors.fill(Detectors::default());
         self.reports.fill(EchoReport::default());
     }
@@ -130,6 +140,7 @@ impl Detectors {
     fn update(
         &mut self,
         filter: &FilterReport,
+        is_changing: bool,
         frozen: bool,
         plain: bool,
         format: Format,
@@ -141,14 +152,15 @@ impl Detectors {
             self.talk.forget_levels();
             self.balance = BalanceDetector::default();
         }
-        let (mut change, cross_talk) = (None, self.cross_talk.update(filter, format));
+        let (mut change, cross_talk) = (None, self.spill.update(filter, format));
         if let Some(statistics) = &filter.statistics {
             self.path.observe(statistics, format);
             if !cross_talk {
                 self.talk.observe_levels(filter, format);
             }
             if !frozen && !cross_talk {
-                self.presence.update(statistics, filter.activity, format);
+                self.presence
+                    .update(statistics, filter.activity, is_changing, format);
                 change = self
                     .path
                     .detect(statistics, self.presence.quality(), format);
@@ -178,11 +190,14 @@ impl Detectors {
         let talk = self.talk.report();
         EchoReport {
             proven: self.presence.proven,
+            was_found: self.presence.was_found,
             has_echo: self.presence.has_echo(),
             change: change.filter(|_| !plain),
             suspects_change: self.path.is_measuring(),
             divergence_score: self.path.divergence_score(),
             mismatch: self.path.mismatch(),
+            spill_lag: self.spill.lag(),
+            is_in_reference: self.spill.fills_reference(),
             talk: TalkReport {
                 cross_talk,
                 double_talk: talk.double_talk || cross_talk,

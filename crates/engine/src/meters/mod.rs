@@ -5,7 +5,7 @@ mod ratios;
 
 use self::ratios::Ratios;
 use super::alignment::MARGIN_MS;
-use super::reports::{DelayReport, FilterReport, PerformanceReport};
+use super::reports::{DelayReport, EchoReport, FilterReport, PerformanceReport};
 use super::{Format, LOOKAHEAD_MS, SlotMeters, Trouble};
 
 /// With less margin than this before the echo, more look-ahead is of little help.
@@ -56,6 +56,7 @@ impl Meters {
     pub fn trouble(
         &self,
         filters: impl Iterator<Item = PerformanceReport>,
+        echoes: &[EchoReport],
         delay: &DelayReport,
         lookahead_ms: f32,
     ) -> Trouble {
@@ -67,7 +68,7 @@ impl Meters {
         };
         Trouble {
             reference_late_ms: onset.map(advice),
-            microphone_in_reference: delay.microphone_in_reference,
+            microphone_in_reference: echoes.iter().any(|echo| echo.is_in_reference),
             drift: delay.drift_is_uncorrected,
             tail_too_short: (self.microphones.iter().zip(filters))
                 .any(|(ratios, filter)| ratios.tail_is_too_short(&filter)),

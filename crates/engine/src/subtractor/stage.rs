@@ -160,7 +160,7 @@ impl Subtractor {
     ) {
         let (microphone, plain) = (&mut self.microphones[index], self.filters.is_plain());
         if span.start == 0 {
-            // Subtracting would only add a copy of the talker who leaks into the reference.
+            // Subtracting would only add a copy of the talker who spills into the reference.
             let is_known = echo.proven || self.reports[index].is_refined || plain;
             let wanted = microphone.wanted && !echo.talk.cross_talk && is_known;
             (microphone.fade).begin_block(wanted, plain, guard, self.format);

@@ -113,7 +113,9 @@ impl FeatureExtractor {
                     *quantile = steps.if_below(1.5, value, moved).lanes;
                 }
                 let least_residual = played + self.leakage[i];
-                self.least_residual[i] = least_residual.rough_exp2().lanes;
+                // A band in which the reference has yet to play can hold no echo.
+                let has_played = simd.load(self.played_steps[i]).min(1.0);
+                self.least_residual[i] = (least_residual.rough_exp2() * has_played).lanes;
                 let scale = (signal.sqrt() * estimate.sqrt() + TINY).inverse();
                 let values = [
                     (octaves - level) * PER_OCTAVE + 1.0,

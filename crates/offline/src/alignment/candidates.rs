@@ -25,9 +25,12 @@ const KEPT: [usize; 2] = [2, 6];
 const CLEAR: f32 = 9.0;
 /// A peak of this share of the highest may be the same sound, repeated.
 const EQUAL: f32 = 0.85;
-/// The whole reference may be searched this often, and beyond that only for as long as the near
-/// searches have taken. So the time stays proportional to the files' lengths.
-const FREE_SEARCHES: i64 = 4;
+/// While the echo is lost, the whole reference is searched whenever the take has gone on for this
+/// share of its length. So no song is missed that plays to its end, and the time stays proportional
+/// to the files' lengths. It is also searched after 1, 2 and 4 groups, and so on up to the next
+/// number.
+const SEARCHED_SHARE: f32 = 0.125;
+const MOST_EARLY_GROUPS: u32 = 8;
 
 #[derive(Clone, Copy)]
 struct Peak {
@@ -47,43 +50,61 @@ pub(super) fn candidates(
 ) -> Result<Vec<Vec<i64>>> {
     let groups = (microphone.length() + GROUP - 1) / GROUP;
     let length = references[0].length();
-    let mut credit = FREE_SEARCHES * (length / BLOCK + 2 * BLOCKS as i64);
+    let period = (SEARCHED_SHARE * length as f32 / GROUP as f32)
+        .ceil()
+        .max(1.0) as u32;
+    let partition_of = |lag: i64| (lag + BLOCK - 1).div_euclid(BLOCK);
+    let all = |start: i64| partition_of(start - length)..partition_of(start + GROUP) + 1;
+    let near = |start: i64, lag: i64, reach: i64| {
+        let (own, all) = (partition_of(lag), all(start));
+        let partitions = (own - reach).max(all.start)..(own + reach + 1).min(all.end);
+        search(microphone, references, start, partitions)
+    };
+    // The groups since the last with a clear peak, or since the start.
     let (mut latest, mut lost_for) = (expected, 1_u32);
-    let mut lists = Vec::new();
+    let mut lists: Vec<Vec<i64>> = Vec::new();
     for start in (0..groups).map(|group| group * GROUP) {
-        let partition_of = |lag: i64| (lag + BLOCK - 1).div_euclid(BLOCK);
-        let all = partition_of(start - length)..partition_of(start + GROUP) + 1;
-        let around = |lag: i64, reach: i64| {
-            (partition_of(lag) - reach).max(all.start)..(partition_of(lag) + reach + 1).min(all.end)
+        let is_due = (lost_for.is_power_of_two() && lost_for <= MOST_EARLY_GROUPS)
+            || (lost_for > 0 && lost_for.is_multiple_of(period));
+        let peaks = match (certain, is_due) {
+            (true, _) => near(start, latest, 1),
+            (false, true) => search(microphone, references, start, all(start)),
+            (false, false) => near(start, latest, NEAR),
         };
-        credit += 2 * NEAR;
-        let searched = if certain {
-            around(latest, 1)
-        } else if lost_for.is_power_of_two() && credit >= all.end - all.start {
-            credit -= all.end - all.start;
-            all.clone()
-        } else {
-            around(latest, NEAR)
-        };
-        let mut peaks = search(microphone, references, start, searched.clone());
-        let usual = search(microphone, references, start, around(expected, 1));
+        let usual = near(start, expected, 1);
         let mut list = Vec::from_iter(nearest_equal(&usual[BLOCKS], expected).map(|peak| peak.lag));
-        lost_for += 1;
-        for (index, peaks) in peaks.iter_mut().enumerate() {
-            if let Some(peak) = nearest_equal(peaks, latest) {
-                list.push(peak.lag);
-                // The sum is behind the times if the lag jumped within the group.
-                if peak.deviations > CLEAR && (index < BLOCKS || lost_for > 0) {
-                    (latest, lost_for) = (peak.lag, 0);
-                }
+        let is_clear = follow(peaks, &mut latest, &mut list);
+        // The echo may have begun in the groups whose search did not reach it.
+        let (mut lag, missed) = (latest, lists.iter_mut().enumerate().rev());
+        for (group, list) in missed.take(usize::from(is_clear && lost_for > 1) * lost_for as usize)
+        {
+            if !follow(near(group as i64 * GROUP, lag, 1), &mut lag, list) {
+                break;
             }
-            peaks.sort_by(|a, b| b.height.total_cmp(&a.height));
-            list.extend(peaks.iter().take(KEPT[index / BLOCKS]).map(|peak| peak.lag));
         }
+        lost_for = if is_clear { 0 } else { lost_for + 1 };
         lists.push(list);
         advance(1.0 / groups as f64)?;
     }
     Ok(lists)
+}
+
+/// Adds the best of a group's `peaks` to its `list`. Returns whether any is clear, and then moves
+/// `latest` to it.
+fn follow(mut peaks: Vec<Vec<Peak>>, latest: &mut i64, list: &mut Vec<i64>) -> bool {
+    let mut is_clear = false;
+    for (index, peaks) in peaks.iter_mut().enumerate() {
+        if let Some(peak) = nearest_equal(peaks, *latest) {
+            list.push(peak.lag);
+            // The sum is behind the times if the lag jumped within the group.
+            if peak.deviations > CLEAR && (index < BLOCKS || !is_clear) {
+                (*latest, is_clear) = (peak.lag, true);
+            }
+        }
+        peaks.sort_by(|a, b| b.height.total_cmp(&a.height));
+        list.extend(peaks.iter().take(KEPT[index / BLOCKS]).map(|peak| peak.lag));
+    }
+    is_clear
 }
 
 /// Of the peaks that are about as high as any, the one nearest to `lag`. In a reference that

@@ -1,10 +1,11 @@
 //! Correlations between whitened signals: at one lag, and at many.
 
 use std::ops::Range;
+use std::slice::from_ref;
 
 use anecho_dsp::simd::vectorized;
 use anecho_dsp::transform::{Spectrum, Transform};
-use anecho_dsp::vector::{Complex, Vectors};
+use anecho_dsp::vector::Complex;
 
 use super::whitened::Whitened;
 
@@ -55,12 +56,13 @@ impl Correlator {
 
     /// The spectrum of `span`, which is at most a block of the microphones or two of a reference.
     pub fn spectrum(&mut self, whitened: &Whitened, span: Range<i64>) -> Spectrum {
-        let (used, rest) = self
-            .transform
-            .time
-            .split_at_mut((span.end - span.start) as usize);
-        whitened.copy(span.start, used);
-        rest.fill(0.0);
+        self.spectrum_of(whitened.read(span).into_iter())
+    }
+
+    /// The spectrum of as many values as a reference may have.
+    pub fn spectrum_of(&mut self, values: impl Iterator<Item = f32>) -> Spectrum {
+        let padded = values.chain(std::iter::repeat(0.0));
+        (self.transform.time.iter_mut().zip(padded)).for_each(|(x, value)| *x = value);
         let mut spectrum = Spectrum::new(self.transform.size());
         self.transform.forward(&mut spectrum);
         spectrum
@@ -68,14 +70,23 @@ impl Correlator {
 
     /// Entry n pairs the block's start with the reference's sample n, so the lag falls as n rises.
     pub fn correlate(&mut self, block: &Spectrum, reference: &Spectrum) -> &[f32] {
-        let (product, length) = (&mut self.product, self.transform.size() / 2);
+        let length = self.transform.size() / 2;
+        &self.correlate_all(from_ref(block), from_ref(reference))[..length]
+    }
+
+    /// The sum over pairs of spectra, with the lags that wrap around.
+    pub fn correlate_all(&mut self, blocks: &[Spectrum], references: &[Spectrum]) -> &[f32] {
+        let product = &mut self.product;
         vectorized!(|simd| {
-            for chunk in 0..block.re.lanes().len() {
-                let (heard, played) = (block.chunk(simd, chunk), reference.chunk(simd, chunk));
-                let zero = Complex::new(simd, simd.zero(), simd.zero());
-                product.set_chunk(chunk, zero.plus_conjugate(played, heard));
+            for chunk in 0..product.re.lanes().len() {
+                let mut sum = Complex::zero(simd);
+                for (block, reference) in blocks.iter().zip(references) {
+                    sum =
+                        sum.plus_conjugate(reference.chunk(simd, chunk), block.chunk(simd, chunk));
+                }
+                product.set_chunk(chunk, sum);
             }
         });
-        &self.transform.inverse(product)[..length]
+        self.transform.inverse(product)
     }
 }

@@ -45,6 +45,14 @@ pub(super) fn evidence(
     each.sum::<f32>() / references.len() as f32
 }
 
+/// What a path gathers beyond chance, less what its jumps cost.
+pub(super) fn net_evidence(runs: &[Run], microphone: &Whitened, references: &[Whitened]) -> f32 {
+    let windows = runs.iter().flat_map(|run| &run.windows);
+    let total: f32 =
+        (windows.map(|&(start, lag)| evidence(microphone, references, start, lag) - 1.0)).sum();
+    total - JUMP_COST * runs.len() as f32
+}
+
 fn distance_cost(distance: i64) -> f32 {
     DISTANCE_COST * (distance.abs() as f32 / (4 * WINDOW) as f32).ln_1p()
 }

@@ -38,6 +38,8 @@ pub(super) struct Template {
     /// Whether a tap stands out. If none does, each chord has a best lag of its own, and jumps cannot
     /// be told.
     pub sharp: bool,
+    /// Where that run starts.
+    pub lag: i64,
 }
 
 impl Template {
@@ -90,7 +92,11 @@ impl Template {
         taps.sort_by(|a, b| b.weight.abs().total_cmp(&a.weight.abs()));
         taps.truncate(MOST_TAPS);
         let found = sharp || total(windows) > STEADY_EVIDENCE * windows.len() as f32;
-        (found && !taps.is_empty()).then_some(Self { taps, sharp })
+        (found && !taps.is_empty()).then(|| Self {
+            taps,
+            sharp,
+            lag: windows[0].2,
+        })
     }
 
     /// How long before the strongest arrival the first one comes.
@@ -141,11 +147,9 @@ impl Template {
                     .zip(sums)
                     .for_each(|(output, sum)| *output = to_byte(sum));
             });
-        let powers = (0..references[0].powers.len())
-            .map(|hop| references.iter().map(|r| r.powers[hop]).sum());
         Whitened {
             samples,
-            powers: powers.collect(),
+            rises: Vec::new(),
         }
     }
 }

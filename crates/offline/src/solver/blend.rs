@@ -74,10 +74,7 @@ pub(super) fn blend(
     });
     vectorized!(|simd| {
         for (frame, change) in changes.iter_mut().enumerate() {
-            let share = match spectra.spill[frame] {
-                true => 0.0,
-                false => (FAVOUR * shares[frame]).min(1.0),
-            };
+            let share = (FAVOUR * shares[frame]).min(1.0);
             let ratio = ((simd.load(old_powers[frame]) + TINY)
                 / (simd.load(new_powers[frame]) + TINY))
                 .min(1e6);
@@ -92,14 +89,13 @@ pub(super) fn blend(
     (changes, proof.into_iter().sum())
 }
 
-/// For each frame. One that reaches past an end of the stretch says nothing, and nor does one in
-/// which the error could be lowered by removing the talker.
+/// For each frame.
 fn compare(spectra: &Spectra, old: &[Cell], new: &[Cell]) -> Vec<Evidence> {
     let mut powers = vec![Lanes::default(); old.len()];
     smoothed_power(old, 1.0, &mut powers);
     smoothed_power(new, 1.0, &mut powers);
     let in_frame = |frame: usize| {
-        if !spectra.within[frame] || spectra.spill[frame] {
+        if !spectra.judged[frame] {
             return Evidence::default();
         }
         let sums = Comparison::of(

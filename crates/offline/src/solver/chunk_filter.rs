@@ -85,14 +85,14 @@ impl ChunkFilter {
 
     /// The step between frames that leaves each unknown `frames` of them.
     fn step(&self, spectra: &Spectra, frames: f32) -> usize {
-        let step = spectra.frames() as f32 / (frames * self.fit.taps.len() as f32);
+        let step = spectra.telling as f32 / (frames * self.fit.taps.len() as f32);
         (step as usize).clamp(1, 4)
     }
 
     /// A round that serves to find better weights.
     fn draft(&mut self, spectra: &Spectra) {
         let step = self.step(spectra, DRAFT_FRAMES);
-        if (spectra.frames() as f32) < AMPLE_FRAMES * self.fit.taps.len() as f32 {
+        if (spectra.telling as f32) < AMPLE_FRAMES * self.fit.taps.len() as f32 {
             return self.solve_in_folds(spectra, step);
         }
         let mut equations = NormalEquations::new(self.fit.taps.len());
@@ -184,7 +184,7 @@ impl ChunkFilter {
         }
         weights_from(&mut weights);
         for (frame, weight) in weights.iter_mut().enumerate() {
-            if !spectra.recorded[frame] || spectra.spill[frame] {
+            if !spectra.learnt[frame] {
                 *weight = Lanes::default();
             }
         }

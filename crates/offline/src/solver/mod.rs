@@ -1,13 +1,21 @@
-//! Solves for each microphone's echo, a stretch at a time, and keeps the adaptive filter's estimate
+//! Solves for a microphone's echo, a stretch at a time, and keeps the adaptive filter's estimate
 //! wherever that is the better.
 
 mod blend;
 mod change;
 mod chunk_filter;
+mod curve;
 mod pilot;
 mod reverberation;
+mod settle;
 mod spectra;
+mod spill;
+mod states;
+mod stretch;
 mod timing;
+mod turns;
+mod variation;
+mod wire;
 
 use std::ops::Range;
 use std::sync::mpsc::Receiver;
@@ -16,10 +24,13 @@ use anyhow::Result;
 use rayon::prelude::*;
 
 use self::blend::blend;
+use self::change::Change;
 use self::chunk_filter::ChunkFilter;
-use self::pilot::Pilot;
-use self::spectra::{MARGIN_SECONDS, Shape, Stretch};
-use super::alignment::Alignment;
+use self::settle::settle;
+use self::spectra::{Shape, TOP_HZ};
+pub(crate) use self::spill::estimate_spill;
+use self::stretch::{Course, MARGIN_SECONDS, Stretch};
+use super::spans::Spans;
 use super::spool::Spool;
 use super::take::Take;
 use super::timeline::Timeline;
@@ -32,19 +43,21 @@ const FADE_SECONDS: f32 = 0.05;
 /// How often a stretch may be cut at a change of the path, and its parts again. It bounds the work
 /// in a room that never keeps still.
 const MOST_CUTS: usize = 3;
-/// Each correction of the timing leaves a small part of the error before it.
-const MOST_CORRECTIONS: usize = 5;
-/// Above this the adaptive filter's estimate stands.
-const TOP_HZ: f32 = 24_000.0;
+/// A stretch's reference is too faint to have an echo under this share of the loudest stretch's power.
+const FAINT: f32 = 0.01;
 /// By this many standard errors must some chunk's fit be better than subtracting nothing. Chance
 /// gives several, since the prior variances have seen the held-out frames.
 const PROOF: f32 = 12.0;
 
 pub(crate) struct Solution {
-    /// The estimate for each microphone.
+    /// The estimate.
     pub echo: Spool,
     /// Whether least squares found an echo anywhere.
     pub proven: bool,
+    /// Where the reference plays, and no echo of it was found.
+    pub unsolved: Spans,
+    /// When the lag jumps, and by how much.
+    pub jumps: Vec<(i64, f64)>,
     /// Medians over the stretches: the lag's growth for each sample, the reverberation time and
     /// the filter's length.
     pub slope: f64,
@@ -52,47 +65,70 @@ pub(crate) struct Solution {
     pub tail: Option<f64>,
 }
 
-/// `errors` are what the adaptive filter leaves of the microphones. They may still be under way:
-/// `written` tells of each length that they reach, and is closed at the end.
+/// What the adaptive filter leaves of the microphone. That may still be under way: `written` tells of
+/// each length that it reaches, and is closed at the end.
+pub(crate) struct Adaptive<'a> {
+    pub errors: &'a Spool,
+    pub written: Receiver<i64>,
+}
+
+/// The equal parts of `length` samples that are each solved as a whole.
+pub(crate) fn stretches(length: i64, take: Take) -> impl Iterator<Item = Range<i64>> + use<> {
+    let count = (length as u64).div_ceil(take.samples(STRETCH_SECONDS) as u64) as i64;
+    (0..count).map(move |index| index * length / count..(index + 1) * length / count)
+}
+
 pub(crate) fn solve(
-    take: &Take,
-    alignment: &Alignment,
-    errors: &Spool,
-    written: Receiver<i64>,
+    take: Take,
+    timeline: &Timeline,
+    adaptive: Option<Adaptive>,
     advance: Advance,
 ) -> Result<Solution> {
     let mut solver = Solver {
         take,
-        alignment,
-        errors,
-        echo: Spool::like(errors)?,
+        timeline,
+        errors: adaptive.as_ref().map(|adaptive| adaptive.errors),
+        echo: take.reference.beside(1)?,
         findings: Vec::new(),
+        played: Vec::new(),
+        jumps: Vec::new(),
     };
-    let (length, microphones) = (take.microphones.length(), take.microphones.channels());
-    let count = (length as u64).div_ceil(take.samples(STRETCH_SECONDS) as u64) as i64;
-    for index in 0..count {
-        let span = index * length / count..(index + 1) * length / count;
+    for span in stretches(take.length(), take) {
         let needed = span.end + take.samples(FADE_SECONDS) + take.samples(MARGIN_SECONDS);
-        if !written.iter().any(|length| length >= needed) && errors.length() < length {
+        if let Some(Adaptive { errors, written }) = &adaptive
+            && !written.iter().any(|length| length >= needed)
+            && errors.length() < take.length()
+        {
             // Whatever stopped the errors short has a failure of its own to report.
             break;
         }
-        for microphone in 0..microphones {
-            solver.solve(microphone, span.clone(), MOST_CUTS)?;
-            advance(1.0 / (count as f64 * microphones as f64))?;
-        }
+        solver.solve(span.clone(), MOST_CUTS)?;
+        advance((span.end - span.start) as f64 / take.length() as f64)?;
     }
     let median = |figure: fn(&Finding) -> Option<f64>| {
         let mut values: Vec<_> = solver.findings.iter().filter_map(figure).collect();
         values.sort_by(f64::total_cmp);
         values.get(values.len() / 2).copied()
     };
+    let loudest = solver
+        .played
+        .iter()
+        .fold(0.0, |most, part| part.power.max(most));
+    let mut unsolved = Spans::default();
+    for part in solver
+        .played
+        .iter()
+        .filter(|part| !part.has_echo && part.power > FAINT * loudest)
+    {
+        unsolved.add(part.span.clone(), 0);
+    }
     Ok(Solution {
         proven: !solver.findings.is_empty(),
-        slope: median(|finding| Some(finding.slope))
-            .unwrap_or(alignment.timeline.segments[0].slope),
+        unsolved,
+        slope: median(|finding| Some(finding.slope)).unwrap_or(timeline.segments[0].slope),
         reverberation: median(|finding| finding.reverberation),
         tail: median(|finding| Some(finding.tail)),
+        jumps: solver.jumps,
         echo: solver.echo,
     })
 }
@@ -104,47 +140,69 @@ struct Finding {
     tail: f64,
 }
 
+/// A stretch, and the mean power of its reference.
+struct Played {
+    span: Range<i64>,
+    power: f32,
+    has_echo: bool,
+}
+
 struct Solver<'a> {
-    take: &'a Take,
-    alignment: &'a Alignment,
-    errors: &'a Spool,
+    take: Take<'a>,
+    timeline: &'a Timeline,
+    errors: Option<&'a Spool>,
     echo: Spool,
     findings: Vec<Finding>,
+    played: Vec<Played>,
+    jumps: Vec<(i64, f64)>,
 }
 
 impl Solver<'_> {
-    fn solve(&mut self, microphone: usize, span: Range<i64>, cuts: usize) -> Result<()> {
-        let (length, fade) = (
-            self.take.microphones.length(),
-            self.take.samples(FADE_SECONDS),
-        );
+    fn solve(&mut self, span: Range<i64>, cuts: usize) -> Result<()> {
+        let (length, fade) = (self.take.length(), self.take.samples(FADE_SECONDS));
         let faded = (span.start - fade).max(0)..(span.end + fade).min(length);
-        let mut stretch = Stretch::read(
-            self.take,
-            self.errors,
-            microphone,
-            faded.clone(),
-            self.alignment,
-        )?;
-        let mut estimate = stretch.adaptive_estimate();
-        if stretch.has_reference() {
-            let (pilot, slope) = self.settle(&mut stretch)?;
-            if cuts > 0
-                && let Some(change) = change::find_change(&pilot)
-            {
-                drop((stretch, estimate, pilot));
-                self.solve(microphone, span.start..change, cuts - 1)?;
-                return self.solve(microphone, change..span.end, cuts - 1);
+        let mut stretch =
+            Stretch::read(self.take, self.errors, faded.clone(), self.timeline.clone())?;
+        let power = stretch.reference_energy() / (faded.end - faded.start) as f32;
+        let estimate = if power == 0.0 {
+            stretch.adaptive_estimate()
+        } else {
+            let pilot = settle(&mut stretch, true)?;
+            let (shape, change) = (pilot.trimmed_shape(), change::find_change(&pilot));
+            drop(pilot);
+            match change.filter(|_| cuts > 0) {
+                None => self.improve(&stretch, &shape),
+                Some(Change::Once(time)) => {
+                    drop(stretch);
+                    self.solve(span.start..time, cuts - 1)?;
+                    return self.solve(time..span.end, cuts - 1);
+                }
+                Some(Change::InTurns(spans)) => {
+                    let mut estimate = |other: Spans| -> Result<_> {
+                        stretch.excluded = other;
+                        stretch.follow(Course::along(self.timeline.clone()))?;
+                        let shape = settle(&mut stretch, true)?.trimmed_shape();
+                        Ok(self.improve(&stretch, &shape))
+                    };
+                    let estimates = [estimate(spans.complement())?, estimate(spans)?];
+                    turns::join(stretch.heard(), estimates, self.take.rate())
+                }
             }
-            self.findings.extend(improve(
-                &stretch,
-                &pilot.trimmed_shape(),
-                slope,
-                &mut estimate,
-            ));
-        }
+        };
+        // The corrections differ from stretch to stretch, so the sizes are the alignment's.
+        let kept = &stretch.course().timeline.segments;
+        let jumps = (self.timeline.segments.array_windows())
+            .filter(|[_, new]| kept.iter().any(|kept| kept.start == new.start));
+        let jumps = jumps.map(|[old, new]| (new.start - new.gap, new.lag - old.lag_at(new.start)));
+        self.jumps
+            .extend(jumps.filter(|(time, _)| span.contains(time)));
+        self.played.push(Played {
+            span: span.clone(),
+            power,
+            has_echo: estimate.iter().any(|&sample| sample != 0.0),
+        });
 
-        let mut sum = self.echo.read(microphone, faded.clone())?;
+        let mut sum = self.echo.read(0, faded.clone())?;
         let ramp = |distance: i64| ((distance + fade) as f32 / (2 * fade) as f32).min(1.0);
         for ((time, sum), estimate) in faded.clone().zip(&mut sum).zip(estimate) {
             let rise = if span.start > 0 {
@@ -159,78 +217,37 @@ impl Solver<'_> {
             };
             *sum += rise * fall * estimate;
         }
-        self.echo.write(microphone, faded.start, &sum)
+        self.echo.write(0, faded.start, &sum)
     }
 
-    /// Corrects the stretch's timing for as long as that helps. Returns the last pilot, and the
-    /// lag's slope.
-    fn settle(&self, stretch: &mut Stretch) -> Result<(Pilot, f64)> {
-        let mut timeline = self.alignment.timeline.clone();
-        let mut pilot = Pilot::new(stretch, &Pilot::first_shape(stretch));
-        // A path that moves, or a change of chord, can pass for a small drift.
-        if timeline.segments[0].slope != 0.0 {
-            let level = timeline.without_drift(&stretch.span);
-            adopt_if_better(stretch, level, &mut timeline, &mut pilot)?;
+    /// Fits every chunk, and blends the result into the adaptive filter's estimate if it proves an
+    /// echo.
+    fn improve(&mut self, stretch: &Stretch, shape: &Shape) -> Vec<f32> {
+        let (spectra, mut estimate) = (stretch.analyse(shape, TOP_HZ), stretch.adaptive_estimate());
+        let filters = (0..spectra.chunks)
+            .into_par_iter()
+            .map(|chunk| ChunkFilter::new(&spectra, chunk));
+        let (taps, (errors, held_out)): (Vec<_>, (Vec<_>, Vec<_>)) = filters
+            .map(|filter| (filter.fit.taps, (filter.errors, filter.held_out)))
+            .unzip();
+        let (errors, held_out) =
+            rayon::join(|| spectra.as_heard(errors), || spectra.as_heard(held_out));
+        let (changes, proofs): (Vec<_>, Vec<_>) = (0..spectra.chunks)
+            .into_par_iter()
+            .map(|chunk| blend(&spectra, chunk, errors.chunk(chunk), held_out.chunk(chunk)))
+            .unzip();
+        if proofs.iter().all(|proof| proof.significance() < PROOF) {
+            return estimate;
         }
-        for _ in 0..MOST_CORRECTIONS {
-            let Some(corrected) = timing::corrected(&timeline, &pilot, self.take.rate()) else {
-                break;
-            };
-            if !adopt_if_better(stretch, corrected, &mut timeline, &mut pilot)? {
-                break;
-            }
+        for (sample, change) in estimate.iter_mut().zip(stretch.restore(&spectra, &changes)) {
+            *sample += change;
         }
-        let middle = timeline.index_at(stretch.span.start.midpoint(stretch.span.end));
-        Ok((pilot, timeline.segments[middle].slope))
+        let middle = stretch.span.start.midpoint(stretch.span.end);
+        self.findings.push(Finding {
+            slope: stretch.course().timeline.segment_at(middle).slope,
+            reverberation: reverberation::reverberation(&spectra, &taps),
+            tail: ((shape.lags.end - 1) * shape.hop as isize) as f64,
+        });
+        estimate
     }
-}
-
-/// Replaces `timeline` and its `pilot` if the `proposed` one fits better, and says whether it did.
-fn adopt_if_better(
-    stretch: &mut Stretch,
-    proposed: Timeline,
-    timeline: &mut Timeline,
-    pilot: &mut Pilot,
-) -> Result<bool> {
-    stretch.align(&proposed)?;
-    let next = Pilot::new(stretch, &pilot.spectra.shape);
-    let better = next.cost() < pilot.cost();
-    if better {
-        (*timeline, *pilot) = (proposed, next);
-    } else {
-        stretch.align(timeline)?;
-    }
-    Ok(better)
-}
-
-/// Fits every chunk, and blends the result into the adaptive filter's `estimate` if it proves an
-/// echo.
-fn improve(stretch: &Stretch, shape: &Shape, slope: f64, estimate: &mut [f32]) -> Option<Finding> {
-    let spectra = stretch.analyse(shape, TOP_HZ);
-    let filters = (0..spectra.chunks)
-        .into_par_iter()
-        .map(|chunk| ChunkFilter::new(&spectra, chunk));
-    let (taps, (errors, held_out)): (Vec<_>, (Vec<_>, Vec<_>)) = filters
-        .map(|filter| (filter.fit.taps, (filter.errors, filter.held_out)))
-        .unzip();
-    let (errors, held_out) =
-        rayon::join(|| spectra.as_heard(errors), || spectra.as_heard(held_out));
-    let (changes, proofs): (Vec<_>, Vec<_>) = (0..spectra.chunks)
-        .into_par_iter()
-        .map(|chunk| blend(&spectra, chunk, errors.chunk(chunk), held_out.chunk(chunk)))
-        .unzip();
-    if proofs.iter().all(|proof| proof.significance() < PROOF) {
-        return None;
-    }
-    let change = spectra.synthesise(&changes);
-    let change = &change[(stretch.span.start - spectra.start) as usize..];
-    estimate
-        .iter_mut()
-        .zip(change)
-        .for_each(|(sample, change)| *sample += change);
-    Some(Finding {
-        slope,
-        reverberation: reverberation::reverberation(&spectra, &taps),
-        tail: ((shape.lags.end - 1) * shape.hop as isize) as f64,
-    })
 }

@@ -3,16 +3,18 @@
 use std::ops::Range;
 
 use anecho_dsp::least_squares::FUTURE_FRAMES;
+use anecho_dsp::simd::LANES;
 use rayon::prelude::*;
 
 use super::chunk_filter::ChunkFilter;
-use super::spectra::{REACH_SECONDS, Shape, Spectra, Stretch};
+use super::spectra::{Shape, Spectra};
+use super::stretch::{REACH_SECONDS, Stretch};
 
 /// The chunks are spread evenly in pitch over the band in which most echo lies.
 const CHUNKS: usize = 10;
 const BAND_HZ: [f32; 2] = [200.0, 3600.0];
 /// The shortest hop and the longest, in the engine's blocks: about 21 and 85 ms.
-const HOP_BLOCKS: [usize; 2] = [4, 16];
+pub(super) const HOP_BLOCKS: [usize; 2] = [4, 16];
 /// The frames are made longer until a channel has no more taps than the first, and all have no
 /// more than the second. Short frames see more of the talker's pauses, but the work grows with the
 /// square of the taps.
@@ -100,6 +102,11 @@ impl Pilot {
             best.1
         };
         furthest(&mut (lags.start..0).rev())..furthest(&mut (1..lags.end)) + 1
+    }
+
+    /// The bins of all the frames that tell of the echo.
+    pub fn cells(&self) -> usize {
+        self.spectra.telling.max(1) * self.filters.len() * LANES
     }
 
     /// The mean logarithm of the errors' power. The better of two fits has the lower.

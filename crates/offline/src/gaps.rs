@@ -1,0 +1,72 @@
+//! Finds where the reference was muted while the loudspeakers played on.
+//!
+//! Nothing can be subtracted there. It shows in the microphone's quiet moments, which stay about as
+//! loud as the echo was instead of falling to what is left of it.
+
+use anecho_dsp::simd::energy;
+use anyhow::Result;
+
+use crate::spans::Spans;
+use crate::spool::Spool;
+use crate::take::Take;
+use crate::timeline::Timeline;
+
+/// Levels are taken over this time, in which a talker pauses between words.
+const LEVEL_SECONDS: f32 = 0.1;
+/// A shorter silence may be a pause that the room's reverberation fills.
+const LEAST_SECONDS: f32 = 2.0;
+/// The reference is silent under this share of its usual energy.
+const SILENT: f32 = 1e-6;
+/// The quiet moments are those that this share of the levels lie under.
+const QUIET: f32 = 0.2;
+/// In a gap they have more than the first times the energy that is left elsewhere, and lie within
+/// the second factor of the echo's usual energy.
+const FACTORS: [f32; 2] = [100.0, 30.0];
+
+/// The gaps between the first and the last sound of the reference.
+pub(crate) fn unreferenced(take: Take, timeline: &Timeline, echo: &Spool) -> Result<Spans> {
+    let length = take.samples(LEVEL_SECONDS);
+    let (mut played, mut removed, mut left) = (Vec::new(), Vec::new(), Vec::new());
+    for start in (0..take.length() / length).map(|index| index * length) {
+        let (span, mut total) = (start..start + length, 0.0);
+        for channel in 0..take.reference.channels() {
+            total += energy(&timeline.read(take.reference, channel, span.clone())?);
+        }
+        let (mut heard, echo) = (take.read(span.clone())?, echo.read(0, span)?);
+        heard.iter_mut().zip(&echo).for_each(|(x, echo)| *x -= echo);
+        played.push(total);
+        removed.push(energy(&echo));
+        left.push(energy(&heard));
+    }
+    let least = SILENT * played.iter().sum::<f32>() / played.len() as f32;
+    let playing = |levels: &[f32]| {
+        Vec::from_iter(
+            (levels.iter().zip(&played))
+                .filter_map(|(&level, &played)| (played > least).then_some(level)),
+        )
+    };
+    let (floor, usual) = (
+        quantile(playing(&left), QUIET),
+        quantile(playing(&removed), 0.5),
+    );
+    let expected = (FACTORS[0] * floor).max(usual / FACTORS[1])..FACTORS[1] * usual;
+    let (mut gaps, mut first) = (Spans::default(), 0);
+    for run in played.chunk_by(|a, b| (*a > least) == (*b > least)) {
+        let end = first + run.len();
+        let is_gap = run[0] <= least && first > 0 && end < played.len();
+        if is_gap
+            && run.len() as f32 * LEVEL_SECONDS >= LEAST_SECONDS
+            && expected.contains(&quantile(left[first..end].into(), QUIET))
+        {
+            gaps.add(first as i64 * length..end as i64 * length, 0);
+        }
+        first = end;
+    }
+    Ok(gaps)
+}
+
+fn quantile(mut values: Vec<f32>, share: f32) -> f32 {
+    values.sort_by(f32::total_cmp);
+    let index = (share * values.len() as f32) as usize;
+    values.get(index).copied().unwrap_or(0.0)
+}

@@ -1,0 +1,147 @@
+//! Takes the microphones' own sound out of the reference, so that removing the echo cannot remove
+//! the voice.
+//!
+//! The engine's fit of both ways says when, and at what lag, a microphone is in the reference. The
+//! solver then runs with the roles swapped: each reference channel is modelled from the microphones.
+
+mod evidence;
+
+use std::ops::Range;
+
+use anecho_dsp::simd::energy;
+use anyhow::Result;
+
+pub(crate) use self::evidence::{Sighting, find};
+use crate::progress::Advance;
+use crate::solver::{estimate_spill, stretches};
+use crate::spans::Spans;
+use crate::spool::Spool;
+use crate::take::Take;
+use crate::timeline::{Segment, Timeline};
+
+/// The spill dominates where it has this many times the energy of what is left of the reference,
+/// over the next time. What is left may then be just the error of its removal.
+const DOMINANT: f32 = 2.0;
+const LEVEL_SECONDS: f32 = 0.04;
+/// A spill whose median directness is above this has no room in it.
+const WIRE: f32 = 0.7;
+/// More than the solver reads around a stretch.
+const MARGIN_SECONDS: f32 = 4.0;
+
+#[derive(Default)]
+pub(crate) struct Removal {
+    /// By microphone, when its sound was in the reference.
+    pub passages: Vec<Spans>,
+    /// The parts of the reference that held little else.
+    pub dominated: Spans,
+}
+
+/// `sightings` are by microphone, as `takes` are. Their common reference is overwritten.
+pub(crate) fn remove(
+    takes: &[Take],
+    sightings: &[Vec<Sighting>],
+    advance: Advance,
+) -> Result<Removal> {
+    let mut removal = Removal {
+        passages: vec![Spans::default(); takes.len()],
+        ..Removal::default()
+    };
+    let (take, reference) = (takes[0], takes[0].reference);
+    for span in stretches(reference.length(), take) {
+        let (mut seen, mut lines, mut is_wire) = (Spans::default(), Vec::new(), true);
+        for (microphone, sightings) in sightings.iter().enumerate() {
+            let within = sightings
+                .iter()
+                .filter(|s| span.contains(&s.span.start.max(0)));
+            let within = Vec::from_iter(within);
+            within.iter().for_each(|s| seen.add(s.span.clone(), 0));
+            is_wire &= 2 * within.iter().filter(|s| s.directness > WIRE).count() >= within.len();
+            lines.extend(inverse_line(&within).map(|line| (microphone, line)));
+        }
+        if !lines.is_empty() {
+            let ignored = seen.complement();
+            let sources = copy_sources(takes, &lines, &span)?;
+            let swapped = Take {
+                recording: reference,
+                reference: &sources,
+                ignored: &ignored,
+                ..take
+            };
+            for present in subtract(swapped, &span, is_wire, &mut removal.dominated)?.iter() {
+                for (microphone, line) in &lines {
+                    let [from, to] = [present.start, present.end].map(|time| {
+                        (time - line.segments[0].lag_at(time) as i64).clamp(0, take.length())
+                    });
+                    if from < to {
+                        removal.passages[*microphone].add(from..to, take.samples(1.0));
+                    }
+                }
+            }
+        }
+        advance((span.end - span.start) as f64 / reference.length() as f64)?;
+    }
+    Ok(removal)
+}
+
+/// Which moment of a microphone each moment of the reference holds, by the median sighting.
+fn inverse_line(sightings: &[&Sighting]) -> Option<Timeline> {
+    let slope = sightings.first()?.slope;
+    let slope = -slope / (1.0 - slope);
+    let mut lags = Vec::from_iter(sightings.iter().map(|s| -s.lag - slope * s.span.end as f64));
+    lags.sort_by(f64::total_cmp);
+    let segment = Segment {
+        start: 0,
+        gap: 0,
+        lag: lags[lags.len() / 2].round(),
+        slope,
+    };
+    Some(Timeline {
+        segments: vec![segment],
+    })
+}
+
+/// The microphones that have `lines`, in step with the reference around `span`.
+fn copy_sources(takes: &[Take], lines: &[(usize, Timeline)], span: &Range<i64>) -> Result<Spool> {
+    let sources = takes[0].reference.beside(lines.len())?;
+    let margin = takes[0].samples(MARGIN_SECONDS);
+    let around = (span.start - margin).max(0)..span.end + margin;
+    for (index, (microphone, line)) in lines.iter().enumerate() {
+        let take = takes[*microphone];
+        let samples = line.read(take.recording, take.channel, around.clone())?;
+        sources.write(index, around.start, &samples)?;
+    }
+    Ok(sources)
+}
+
+/// Subtracts the spill from `span` of every channel, and adds to where it has `dominated`. Returns
+/// when there was any.
+fn subtract(
+    swapped: Take,
+    span: &Range<i64>,
+    is_wire: bool,
+    dominated: &mut Spans,
+) -> Result<Spans> {
+    let length = swapped.samples(LEVEL_SECONDS);
+    let mut excesses = vec![0.0; ((span.end - span.start) / length + 1) as usize];
+    let mut present = Spans::default();
+    for channel in 0..swapped.recording.channels() {
+        let take = Take { channel, ..swapped };
+        let spill = estimate_spill(take, span.clone(), is_wire, &mut present)?;
+        let mut kept = take.read(span.clone())?;
+        kept.iter_mut()
+            .zip(&spill)
+            .for_each(|(x, spill)| *x -= spill);
+        let parts = spill
+            .chunks(length as usize)
+            .zip(kept.chunks(length as usize));
+        for (excess, (spill, kept)) in excesses.iter_mut().zip(parts) {
+            *excess += energy(spill) - DOMINANT * energy(kept);
+        }
+        take.recording.write(channel, span.start, &kept)?;
+    }
+    let starts = (span.start..).step_by(length as usize);
+    for (start, _) in starts.zip(excesses).filter(|(_, excess)| *excess > 0.0) {
+        dominated.add(start..start + length, length);
+    }
+    Ok(present)
+}
