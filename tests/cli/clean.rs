@@ -1,85 +1,11 @@
 //! `anecho clean`, on takes whose voice is known.
 
 use anecho_scenes::{
-    Room, Voice, at_level, convolve, delay, difference, drift, mix, music, noise, ratio_db,
-    samples, span, speech, spoken, sung_note,
+    at_level, delay, drift, mix, music, noise, ratio_db, samples, span, speech, sung_note,
 };
-use serde_json::Value;
 
 use crate::support::{Folder, PROCESS, RATE, causes};
-
-const CLEAN: &str = "clean --mic mic.wav --ref ref.wav --out out.wav";
-/// The time that the sound takes to the first microphone position.
-const FLIGHT_MS: f64 = 3.2;
-
-/// The echo at -26 dBFS, at one of a row of positions.
-fn heard(played: &[f32], reverb_seconds: f32, position: usize) -> Vec<f32> {
-    let microphone = [2.0 + 0.4 * position as f32, 1.6, 1.2];
-    let room = Room::new([4.5, 3.6, 2.6], reverb_seconds);
-    let response = room.response(RATE, [1.1, 1.0, 1.4], microphone, reverb_seconds);
-    at_level(&convolve(played, &response), -26.0)
-}
-
-fn seconds_of(signal: &[f32]) -> f32 {
-    signal.len() as f32 / RATE as f32
-}
-
-fn silence(seconds: f32) -> Vec<f32> {
-    vec![0.0; samples(RATE, seconds)]
-}
-
-fn backing(seed: u64, seconds: f32) -> Vec<f32> {
-    let [left, right] = music(seed, RATE, seconds);
-    at_level(&mix(&[&left, &right]), -26.0)
-}
-
-/// A talker as loud as the echo throughout, and the room's noise.
-struct Take {
-    folder: Folder,
-    voice: Vec<f32>,
-}
-
-impl Take {
-    fn new(reference: &[&[f32]], echo: &[f32]) -> Self {
-        let talker = spoken(Voice::Presenter, RATE, seconds_of(echo));
-        Self::with_voice(reference, echo, &talker)
-    }
-
-    fn with_voice(reference: &[&[f32]], echo: &[f32], voice: &[f32]) -> Self {
-        let hiss = at_level(&noise(5, RATE, seconds_of(echo)), -72.0);
-        let (folder, voice) = (Folder::new(), mix(&[&at_level(voice, -26.0), &hiss]));
-        folder.write("mic.wav", RATE, &[&mix(&[echo, &voice])]);
-        folder.write("ref.wav", RATE, reference);
-        Self { folder, voice }
-    }
-
-    /// The voice over all that differs from it in the output.
-    fn voice_db(&self) -> f32 {
-        ratio_db(
-            &self.voice,
-            &difference(&self.folder.read("out.wav")[0], &self.voice),
-        )
-    }
-
-    /// The summary of a run that only subtracts, and must reach `least_db`.
-    fn clean(&self, flags: &str, least_db: f32) -> Value {
-        let summary = self
-            .folder
-            .json(&format!("{CLEAN} --suppression off {flags}"));
-        assert!(
-            self.voice_db() > least_db,
-            "{} dB: {summary}",
-            self.voice_db()
-        );
-        assert_eq!(causes(&summary), [""; 0]);
-        summary
-    }
-}
-
-fn assert_near(value: &Value, expected: f64, tolerance: f64) {
-    let distance = (value.as_f64().unwrap() - expected).abs();
-    assert!(distance <= tolerance, "{value} is not {expected}");
-}
+use crate::takes::*;
 
 #[test]
 fn finds_a_song_in_an_album_and_is_clean_from_the_first_sample() {
@@ -106,7 +32,13 @@ fn finds_a_reference_that_starts_later_and_says_so() {
     ] {
         assert!(text.contains(line), "{text}");
     }
-    assert!(take.folder.run(PROCESS).contains("`anecho clean`"));
+    let summary = take.folder.json(PROCESS);
+    assert_eq!(causes(&summary), ["file", "reference_out_of_reach"]);
+    let message = summary["troubles"][1]["message"].as_str().unwrap();
+    assert!(
+        message.contains("4.00 s after") && message.contains("`anecho clean`"),
+        "{message}"
+    );
 }
 
 #[test]

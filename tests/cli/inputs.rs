@@ -166,7 +166,9 @@ fn equal_channels_are_cleaned_as_one_and_all_reported() {
         );
         assert_eq!(summary["microphones"][1], summary["microphones"][0]);
         assert!(
-            summary.to_string().contains("microphone 3 clips"),
+            summary
+                .to_string()
+                .contains("\"microphone 3 from 0.0 to 2.0 s: the recording clips"),
             "{summary}"
         );
         let (_, output) = cleaned(&[&one, &nearly]);

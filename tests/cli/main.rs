@@ -5,9 +5,11 @@
 mod batch;
 mod clean;
 mod compare;
+mod edits;
 mod inputs;
 mod losses;
 mod manuals;
+mod own_voice;
 mod papers;
 mod pipes;
 mod process;
@@ -15,3 +17,4 @@ mod profiles;
 mod refusals;
 mod room;
 mod support;
+mod takes;

@@ -341,7 +341,8 @@ impl Chain {
         };
         self.subtractor.learn_distortion(lead, &echoes[lead]);
         let block = context.observe(&self.subtractor, &self.echo_state, lead);
-        if self.delay.follow_spill(&block) {
+        // All that the filters have learnt may be the talker.
+        if self.delay.follow_spill(&block) && !self.echo_state.has_earlier_echo() {
             self.echo_state.forget_echoes();
             self.subtractor.forget_paths();
             self.refine.restart();

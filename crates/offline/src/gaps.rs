@@ -18,10 +18,14 @@ const LEAST_SECONDS: f32 = 2.0;
 /// The reference is silent under this share of its usual energy.
 const SILENT: f32 = 1e-6;
 /// The quiet moments are those that this share of the levels lie under.
-const QUIET: f32 = 0.2;
-/// In a gap they have more than the first times the energy that is left elsewhere, and lie within
-/// the second factor of the echo's usual energy.
-const FACTORS: [f32; 2] = [100.0, 30.0];
+const QUIET: f32 = 0.1;
+/// The echo must keep this share of its median energy in them, as music does. A muted talker cannot
+/// be told from one who has made way for the near end.
+const CONTINUOUS: f32 = 0.1;
+/// A gap's quiet moments have at least these multiples of the energy that the echo has in its own,
+/// and of what is left in them elsewhere.
+const OVER_ECHO: f32 = 0.5;
+const OVER_FLOOR: f32 = 4.0;
 
 /// The gaps between the first and the last sound of the reference.
 pub(crate) fn unreferenced(take: Take, timeline: &Timeline, echo: &Spool) -> Result<Spans> {
@@ -45,18 +49,18 @@ pub(crate) fn unreferenced(take: Take, timeline: &Timeline, echo: &Spool) -> Res
                 .filter_map(|(&level, &played)| (played > least).then_some(level)),
         )
     };
-    let (floor, usual) = (
-        quantile(playing(&left), QUIET),
-        quantile(playing(&removed), 0.5),
-    );
-    let expected = (FACTORS[0] * floor).max(usual / FACTORS[1])..FACTORS[1] * usual;
+    let [floor, quiet_echo] = [&left, &removed].map(|levels| quantile(playing(levels), QUIET));
+    if quiet_echo <= CONTINUOUS * quantile(playing(&removed), 0.5) {
+        return Ok(Spans::default());
+    }
+    let expected = (OVER_FLOOR * floor).max(OVER_ECHO * quiet_echo);
     let (mut gaps, mut first) = (Spans::default(), 0);
     for run in played.chunk_by(|a, b| (*a > least) == (*b > least)) {
         let end = first + run.len();
         let is_gap = run[0] <= least && first > 0 && end < played.len();
         if is_gap
             && run.len() as f32 * LEVEL_SECONDS >= LEAST_SECONDS
-            && expected.contains(&quantile(left[first..end].into(), QUIET))
+            && quantile(left[first..end].into(), QUIET) > expected
         {
             gaps.add(first as i64 * length..end as i64 * length, 0);
         }

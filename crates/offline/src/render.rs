@@ -12,7 +12,7 @@ use super::cores;
 use super::progress::Progress;
 use super::source::{CHUNK_FRAMES, Chunk, Source, parts};
 use super::spans::Spans;
-use super::summary::{Cause, Summary};
+use super::summary::{Cause, Summary, Trouble};
 use super::tally::Tally;
 
 /// How much echo the first of two passes hears. More would teach it the room as it was later in
@@ -120,6 +120,14 @@ impl<'a> Renderer<'a> {
             start = 0;
         }
         let mut summary = tally.summary(cpu_time, warnings);
+        // Those troubles have told of the lag already.
+        let is_told = |t: &Trouble| {
+            matches!(
+                t.cause,
+                Cause::ReferenceLate { .. } | Cause::MicrophoneInReference { .. }
+            )
+        };
+        reach.take_if(|_| summary.troubles.iter().any(is_told));
         let offsets = reach
             .map(ReachCheck::finish)
             .transpose()?

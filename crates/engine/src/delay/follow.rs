@@ -157,8 +157,7 @@ impl DelayTracker {
     }
 
     /// Keeps the filters after the lag at which a talker spills into the reference, or they would
-    /// learn to cancel the talker. Returns whether that has just been found, and is all that the
-    /// filters can have learnt.
+    /// learn to cancel the talker. Returns whether that has just been found.
     pub fn follow_spill(&mut self, block: &Observation) -> bool {
         let lags = block.echoes.iter().filter_map(|echo| echo.spill_lag);
         let margin = (block.lookahead + self.format.samples(LEAST_MARGIN_MS)) as f32;
@@ -172,7 +171,7 @@ impl DelayTracker {
         }
         let delay = self.delay() as f32;
         (self.known.arrival).take_if(|arrival| arrival.peak + delay <= least);
-        before.is_none() && self.known.arrival.is_none()
+        before.is_none()
     }
 
     /// The earliest that the filters may start for an echo at `onset`.

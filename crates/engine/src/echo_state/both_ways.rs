@@ -52,10 +52,14 @@ pub struct Way {
 }
 
 impl Way {
+    /// The least directness of a path whose first arrival stands out.
+    const DIRECT_SOUND: f32 = 0.3;
+    /// Lags within this of each other are the same arrival.
+    pub(super) const SAME_MS: f32 = 0.5;
     /// A share under this shows nothing at all.
     pub(super) const LEAST_SHARE: f32 = 0.005;
-    /// The least directness of a wire.
-    pub(super) const WIRE: f32 = 0.5;
+    /// The least directness of a wire. A loudspeaker's, a metre away in a dry room, is about 0.6.
+    const WIRE: f32 = 0.7;
 }
 
 /// One microphone's fits, with the reference channel that does best each way.
@@ -67,6 +71,9 @@ pub struct Explained {
     pub reverse: Way,
     /// The power that the microphone's sound has in the reference, over its own.
     pub gain: f32,
+    /// What the forward fit explains of the reverse one's sound, judged by its strongest arrival.
+    /// Where each signal is in the other, the rest of the forward share is a true echo.
+    opposed: f32,
 }
 
 impl Explained {
@@ -76,6 +83,10 @@ impl Explained {
     const CHANCE: f32 = 0.015;
     /// A steady sound with nothing added explains its source almost as well as the source does it.
     const TIE: f32 = 1.15;
+    /// Through a reverberant room, chance sways the two further.
+    const DIFFUSE_TIE: f32 = 1.35;
+    /// A wire's reverse share is at least this much of its forward one.
+    const ALIKE: f32 = 0.95;
 
     /// Whether one way's share is plainly above the other's.
     pub(super) fn leads(share: f32, other: f32) -> bool {
@@ -84,19 +95,23 @@ impl Explained {
 
     /// Positive if the microphone's sound has gone into the reference.
     pub fn spill(&self) -> f32 {
-        self.reverse.share - Self::TIE * self.forward.share - Self::CHANCE
+        let is_diffuse = self.reverse.directness <= Way::DIRECT_SOUND;
+        let tie = if is_diffuse {
+            Self::DIFFUSE_TIE
+        } else {
+            Self::TIE
+        };
+        self.reverse.share - tie * self.opposed - Self::CHANCE
+    }
+
+    /// Whether the reverse fit has no room in it. That shows a second before it explains much.
+    pub fn is_direct(&self) -> bool {
+        self.reverse.directness > Way::WIRE && self.reverse.share > Way::LEAST_SHARE
     }
 
     /// Whether the signals share a sound through a wire, which explains about as much either way.
     pub fn is_wire(&self) -> bool {
-        let (forward, reverse) = (self.forward, self.reverse);
-        reverse.directness > Way::WIRE
-            && reverse.share > (0.95 * forward.share).max(Way::LEAST_SHARE)
-    }
-
-    /// Whether the reverse fit is so direct that it shows a wire a second before it explains much.
-    pub fn has_plain_wire(&self) -> bool {
-        self.reverse.directness > 0.7 && self.reverse.share > Way::LEAST_SHARE
+        self.is_direct() && self.reverse.share > Self::ALIKE * self.opposed
     }
 
     /// Positive if the reference's sound has gone into the microphone.
@@ -258,9 +273,8 @@ impl Fit {
         })
     }
 
-    /// The strongest arrival: by what share of a hop it comes after this fit's lag, and its share
-    /// of the energy of all arrivals.
-    fn peak(&self, spectrum: &mut Spectrum, transform: &mut Transform) -> (f32, f32) {
+    /// The strength of each arrival, up to a hop after this fit's lag and then up to a hop before it.
+    fn arrivals<'a>(&self, spectrum: &mut Spectrum, transform: &'a mut Transform) -> &'a [f32] {
         vectorized!(|simd| {
             for chunk in 0..CHUNKS {
                 let energies = simd.load(self.source[chunk]) * self.target[chunk];
@@ -268,15 +282,7 @@ impl Fit {
                 spectrum.set_chunk(chunk, Complex::load(simd, self.cross[chunk]).scaled(scale));
             }
         });
-        let arrivals = transform.inverse(spectrum);
-        let (size, hop) = (arrivals.len(), arrivals.len() / 2);
-        let peak = (0..size).max_by(|&a, &b| arrivals[a].abs().total_cmp(&arrivals[b].abs()));
-        let peak = peak.unwrap_or(0);
-        // The bins fill only part of the transform, which spreads one arrival over several samples.
-        let width = hop as f32 / (CHUNKS * LANES) as f32;
-        let share = width * arrivals[peak].powi(2) / (energy(arrivals) + TINY);
-        // The second half has wrapped around.
-        (((peak + hop) % size) as f32 / hop as f32 - 1.0, share)
+        transform.inverse(spectrum)
     }
 }
 
@@ -364,6 +370,23 @@ impl BothWays {
         for microphone in due.clone() {
             self.results[microphone] = Explained::default();
             (0..references.len()).for_each(|channel| self.fit(microphone, channel));
+            let Explained {
+                forward,
+                reverse,
+                opposed,
+                ..
+            } = &mut self.results[microphone];
+            // In a room's reflections the strongest is so partly by chance, and tells nothing.
+            *opposed = if reverse.directness > Way::DIRECT_SOUND {
+                forward.share.min(*opposed)
+            } else {
+                forward.share
+            };
+            if self.format.ms((forward.lag - reverse.lag).abs()) < Way::SAME_MS
+                && *opposed < reverse.share
+            {
+                forward.share = *opposed;
+            }
         }
         due.map(|microphone| (microphone, self.results[microphone]))
     }
@@ -380,28 +403,40 @@ impl BothWays {
             forward[lag].update(played, heard);
             reverse[LAGS - 1 - lag].update(heard, played);
         }
-        let total = &mut self.results[microphone];
-        let mut take = |way: &mut Way, fits: &[Fit], zero: usize, sign: f32| {
+        let (total, size) = (&mut self.results[microphone], self.transform.size());
+        let (hop, samples) = (size / 2, (HOP_BLOCKS * self.format.block()) as f32);
+        let ways = [
+            (&mut total.forward, &*forward),
+            (&mut total.reverse, &*reverse),
+        ];
+        for ((way, fits), is_reverse) in ways.into_iter().zip([false, true]) {
             let (best, share) = onset(fits);
-            if share > way.share {
-                let (within, directness) = fits[best].peak(&mut self.spectrum, &mut self.transform);
-                let hops = sign * (best as f32 - zero as f32 + within);
-                let lag = hops * (HOP_BLOCKS * self.format.block()) as f32;
-                *way = Way {
-                    share,
-                    lag,
-                    directness,
-                    ..*way
-                };
+            way.steady_share =
+                (fits.iter()).fold(way.steady_share, |most, fit| most.max(fit.explained));
+            if is_reverse && share > 0.0 {
+                total.gain += fits[best].power_gain(&heard.usual);
             }
-            way.steady_share = fits
-                .iter()
-                .fold(way.steady_share, |most, fit| most.max(fit.explained));
-            (share > 0.0).then_some(best)
-        };
-        take(&mut total.forward, forward, EARLY_LAGS, 1.0);
-        if let Some(best) = take(&mut total.reverse, reverse, LAGS - 1 - EARLY_LAGS, -1.0) {
-            total.gain += reverse[best].power_gain(&heard.usual);
+            if share <= way.share {
+                continue;
+            }
+            let arrivals = fits[best].arrivals(&mut self.spectrum, &mut self.transform);
+            let peak = (0..size).max_by(|&a, &b| arrivals[a].abs().total_cmp(&arrivals[b].abs()));
+            let (peak, height) = peak.map_or((0, 0.0), |peak| (peak, arrivals[peak].powi(2)));
+            // The bins fill only part of the transform, which spreads an arrival over its samples.
+            way.directness =
+                height / (energy(arrivals) + TINY) * hop as f32 / (CHUNKS * LANES) as f32;
+            let hops = best as f32 + ((peak + hop) % size) as f32 / hop as f32 - 1.0;
+            let hops = if is_reverse {
+                (LAGS - 1) as f32 - hops
+            } else {
+                hops
+            };
+            (way.share, way.lag) = (share, (hops - EARLY_LAGS as f32) * samples);
+            if is_reverse {
+                let other =
+                    forward[LAGS - 1 - best].arrivals(&mut self.spectrum, &mut self.transform);
+                total.opposed = share * other[(size - peak) % size].powi(2) / (height + TINY);
+            }
         }
     }
 

@@ -103,6 +103,13 @@ impl EchoState {
         }
     }
 
+    /// Whether any microphone has shown an echo that its spill cannot account for.
+    pub fn has_earlier_echo(&self) -> bool {
+        self.detectors
+            .iter()
+            .any(|detectors| detectors.spill.has_echo())
+    }
+
     /// All that seemed an echo so far was a talker who spills into the reference.
     pub fn forget_echoes(&mut self) {
         for detectors in &mut self.detectors {

@@ -20,6 +20,8 @@ const LEAST_BENEFIT: f32 = 0.02;
 /// The signals take this long of active reference to show an echo. Until then, it is enough that the
 /// microphone holds no steady note.
 const OPENING_SECONDS: f32 = 0.5;
+/// For this long, a proof is taken back if the sound seems to have gone the other way.
+const RETRACTION_SECONDS: f32 = 2.0;
 /// The proof lapses when the estimate has not helped for this long of active reference.
 const LAPSE_SECONDS: f32 = 3.0;
 /// A path that leaves less than this of the old estimate's power is gone, as when muted.
@@ -35,8 +37,9 @@ pub(super) struct EchoDetector {
     found_seconds: f32,
     /// Whether the reference explains the microphone at present.
     is_explained: bool,
+    /// Seconds of active reference: in all, and with a proof.
     played_seconds: f32,
-    has_given_path: bool,
+    proven_seconds: f32,
     /// Seconds of active reference for which a loaded path counts as good, until it can be judged.
     trusted_seconds: f32,
     lasting: ErrorStatistics,
@@ -71,6 +74,7 @@ impl EchoDetector {
             significance > SIGNIFICANCES[1] && lasting.benefit > GOOD_BENEFIT * lasting.bins;
         self.proven |= (is_found && significance > SIGNIFICANCES[0]) || (is_likely && is_good);
         self.was_found |= self.proven;
+        self.proven_seconds += f32::from(self.proven) * seconds;
         if audible == 1.0 {
             self.was_good = lasting.benefit > LEAST_BENEFIT * lasting.bins;
         }
@@ -99,7 +103,7 @@ impl EchoDetector {
     pub fn follow(&mut self, direction: Direction) {
         self.is_explained = matches!(direction, Direction::Echo | Direction::Either);
         self.was_found |= direction == Direction::Echo;
-        if direction == Direction::LikelySpill && !self.has_given_path {
+        if direction == Direction::LikelySpill && self.proven_seconds < RETRACTION_SECONDS {
             *self = Self {
                 played_seconds: self.played_seconds,
                 ..Self::default()
@@ -111,7 +115,7 @@ impl EchoDetector {
     /// at another delay, the room has changed as surely as if it had been learnt here.
     pub fn accept_given_path(&mut self) {
         (self.proven, self.was_good, self.was_found) = (true, true, true);
-        self.has_given_path = true;
+        self.proven_seconds = RETRACTION_SECONDS;
         if self.lasting.bins == 0.0 {
             self.trusted_seconds = PROOF_SECONDS;
         }

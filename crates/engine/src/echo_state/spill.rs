@@ -13,9 +13,7 @@ use crate::reports::FilterReport;
 /// The [evidence](Explained::spill), times the seconds that it lasted, that finds a spill: at first,
 /// once there is an echo to lose by a mistake, and at a lag where that echo's own reflections lie.
 const EVIDENCE: [f32; 3] = [0.005, 0.02, 0.1];
-/// Lags within the first of each other are the same arrival. Within the second, they are the same
-/// sound's reflections, which take turns at being the strongest.
-const SAME_MS: f32 = 0.5;
+/// Lags within this of each other are one sound's reflections, which take turns at being the strongest.
 const REFLECTIONS_MS: f32 = 50.0;
 /// Held notes alone, with no echo, explain less than this.
 const STEADY_SHARE: f32 = 0.03;
@@ -23,8 +21,9 @@ const STEADY_SHARE: f32 = 0.03;
 /// reference, and is not found there.
 const GAIN_SECONDS: f32 = 1.0;
 const MISSING_SECONDS: f32 = 0.5;
-/// The spill is gone when only echo has been found for this long.
-const GONE_SECONDS: f32 = 30.0;
+/// The spill is gone when only echo has been found for this long: through a room, and through a wire,
+/// which would have carried that echo too.
+const GONE_SECONDS: [f32; 2] = [30.0, 1.5];
 const LEVEL_SECONDS: f32 = 0.03;
 /// The talker dominates above this share of the reference's power. It is low because the gain
 /// leaves out the room's reverberation.
@@ -50,6 +49,7 @@ pub(super) enum Direction {
 struct Spill {
     lag: f32,
     gain: f32,
+    is_wire: bool,
     echo_seconds: f32,
     /// Seconds of active reference, and those of them in which the talker dominated.
     seconds: f32,
@@ -79,13 +79,13 @@ impl SpillDetector {
             explained.reverse,
         );
         // A talker reaches the reference before anything that the reference holds can come back.
-        let precedes = (self.echo_lag).map(|lag| format.ms(lag - reverse.lag) > 2.0 * SAME_MS);
+        let precedes = (self.echo_lag).map(|lag| format.ms(lag - reverse.lag) > 2.0 * Way::SAME_MS);
         // A wire is the microphone's, unless the reference has
         // the sound first or has been its source before.
-        let is_wire = format.ms(reverse.lag) < SAME_MS
+        let is_wire = format.ms(reverse.lag) < Way::SAME_MS
             && match precedes {
                 None => explained.is_wire(),
-                Some(precedes) => precedes && explained.has_plain_wire(),
+                Some(precedes) => precedes && explained.is_direct(),
             };
         self.direction = self.direction_since(&last, format);
         if self.direction == Direction::Echo && !is_wire {
@@ -93,7 +93,7 @@ impl SpillDetector {
         }
 
         // A held chord fits at another lag each time.
-        let is_steady = format.ms((reverse.lag - last.reverse.lag).abs()) < SAME_MS;
+        let is_steady = format.ms((reverse.lag - last.reverse.lag).abs()) < Way::SAME_MS;
         let is_seen = is_steady && (is_wire || explained.spill() > 0.0);
         let needed = EVIDENCE[match (self.spill, precedes) {
             (None, Some(false)) => 2,
@@ -108,12 +108,14 @@ impl SpillDetector {
         self.evidence = (self.evidence + evidence * seconds).clamp(0.0, needed);
         let dominant_seconds = std::mem::take(&mut self.dominant_seconds);
         if is_seen && (is_wire || self.evidence >= needed) {
+            self.echo_lag.take_if(|_| precedes == Some(false));
             let spill = self.spill.get_or_insert(Spill {
                 gain: explained.gain,
                 ..Spill::default()
             });
             smooth(&mut spill.gain, explained.gain, seconds / GAIN_SECONDS);
             (spill.lag, spill.echo_seconds) = (reverse.lag, 0.0);
+            spill.is_wire |= is_wire;
         } else if let Some(spill) = &mut self.spill
             && (explained.echo() > 0.0 || reverse.share < Way::LEAST_SHARE)
         {
@@ -122,7 +124,7 @@ impl SpillDetector {
             spill.dominant_seconds *= keep;
             spill.echo_seconds += seconds * f32::from(explained.echo() > 0.0);
         }
-        (self.spill).take_if(|spill| spill.echo_seconds > GONE_SECONDS);
+        (self.spill).take_if(|spill| spill.echo_seconds > GONE_SECONDS[usize::from(spill.is_wire)]);
     }
 
     fn direction_since(&self, before: &Explained, format: Format) -> Direction {
@@ -130,7 +132,7 @@ impl SpillDetector {
             forward, reverse, ..
         } = self.last;
         let moved_ms = |now: f32, before: f32| format.ms((now - before).abs());
-        if self.last.echo() > 0.0 && moved_ms(forward.lag, before.forward.lag) < SAME_MS {
+        if self.last.echo() > 0.0 && moved_ms(forward.lag, before.forward.lag) < Way::SAME_MS {
             Direction::Echo
         } else if self.spill.is_some() {
             Direction::Unknown
@@ -159,16 +161,16 @@ impl SpillDetector {
         } = self.last;
         let is_new = match self.echo_lag.map(|lag| format.ms(forward.lag - lag)) {
             None => Explained::leads(self.last.echo() + reverse.share, reverse.share),
-            Some(later_ms) if later_ms > 2.0 * SAME_MS => later_ms > REFLECTIONS_MS,
+            Some(later_ms) if later_ms > 2.0 * Way::SAME_MS => later_ms > REFLECTIONS_MS,
             // A wire that has just been switched on fits forward first.
-            Some(later_ms) if later_ms < -2.0 * SAME_MS => {
-                forward.directness < Way::WIRE || format.ms(forward.lag) > SAME_MS
+            Some(later_ms) if later_ms < -2.0 * Way::SAME_MS => {
+                format.ms(forward.lag) > Way::SAME_MS
             }
             Some(_) => true,
         };
         if is_new {
             self.echo_lag = Some(forward.lag);
-            (self.spill).take_if(|spill| format.ms(forward.lag - spill.lag) < SAME_MS);
+            (self.spill).take_if(|spill| format.ms(forward.lag - spill.lag) < Way::SAME_MS);
         }
     }
 
@@ -194,6 +196,10 @@ impl SpillDetector {
 
     pub fn direction(&self) -> Direction {
         self.direction
+    }
+
+    pub fn has_echo(&self) -> bool {
+        self.echo_lag.is_some()
     }
 
     pub fn lag(&self) -> Option<f32> {

@@ -9,6 +9,7 @@ mod invariance;
 mod matrix;
 mod meters;
 mod noise_reduction;
+mod own_voice;
 mod papers;
 mod path_changes;
 mod refine;

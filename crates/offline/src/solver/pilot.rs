@@ -14,7 +14,7 @@ use super::stretch::{REACH_SECONDS, Stretch};
 const CHUNKS: usize = 10;
 const BAND_HZ: [f32; 2] = [200.0, 3600.0];
 /// The shortest hop and the longest, in the engine's blocks: about 21 and 85 ms.
-pub(super) const HOP_BLOCKS: [usize; 2] = [4, 16];
+const HOP_BLOCKS: [usize; 2] = [4, 16];
 /// The frames are made longer until a channel has no more taps than the first, and all have no
 /// more than the second. Short frames see more of the talker's pauses, but the work grows with the
 /// square of the taps.

@@ -10,7 +10,6 @@ use anyhow::Result;
 use rayon::prelude::*;
 
 use super::chunk_filter::ChunkFilter;
-use super::pilot::HOP_BLOCKS;
 use super::settle::settle;
 use super::spectra::{Spectra, TOP_HZ};
 use super::states::best_states;
@@ -26,32 +25,45 @@ const VOICE_HZ: f32 = 4000.0;
 /// bin. Subtracting is favoured by the next benefit, since a voice that is left is the greater harm.
 const SWITCH_SECONDS: f32 = 0.05;
 const FAVOUR: f32 = 0.01;
+/// A path is taken for a wire if that gains this share of what a room does. A room's direct sound
+/// alone gains about a third.
+const WIRE_SHARE: f32 = 0.6;
 
 /// The spill during `span`, where `take` has the microphones as its reference, in step already. The
 /// times that have any are added to `present`.
 pub(crate) fn estimate_spill(
     take: Take,
     span: Range<i64>,
-    is_wire: bool,
     present: &mut Spans,
 ) -> Result<Vec<f32>> {
     let mut stretch = Stretch::read(take, None, span.clone(), Timeline::constant(0))?;
-    let (spectra, mut errors);
-    if is_wire {
-        spectra = stretch.analyse(&wire::shape(HOP_BLOCKS[0] * take.format.block()), TOP_HZ);
-        errors = wire::errors(&spectra);
+    let shape = settle(&mut stretch, false)?.trimmed_shape();
+    let spectra = stretch.analyse(&shape, TOP_HZ);
+    let filters = (0..spectra.chunks)
+        .into_par_iter()
+        .map(|chunk| ChunkFilter::new(&spectra, chunk));
+    let [room, wire] = [
+        filters.map(|filter| filter.errors).collect(),
+        wire::errors(&spectra),
+    ]
+    .map(|errors| {
+        let benefits = benefits(&spectra, &errors);
+        let learnt = benefits
+            .iter()
+            .zip(&spectra.learnt)
+            .filter(|(_, learnt)| **learnt);
+        (
+            learnt.map(|(benefit, _)| benefit).sum::<f32>(),
+            benefits,
+            errors,
+        )
+    });
+    let (_, benefits, mut errors) = if wire.0 > WIRE_SHARE * room.0 {
+        wire
     } else {
-        let shape = settle(&mut stretch, false)?.trimmed_shape();
-        spectra = stretch.analyse(&shape, TOP_HZ);
-        let filters = (0..spectra.chunks)
-            .into_par_iter()
-            .map(|chunk| ChunkFilter::new(&spectra, chunk));
-        errors = filters.map(|filter| filter.errors).collect();
-    }
-    let is_on = best_states(
-        &benefits(&spectra, &errors),
-        SWITCH_SECONDS / spectra.hop_seconds,
-    );
+        room
+    };
+    let is_on = best_states(&benefits, SWITCH_SECONDS / spectra.hop_seconds);
     for (chunk, errors) in errors.iter_mut().enumerate() {
         vectorized!(|simd| {
             for ((error, &heard), &is_on) in

@@ -8,20 +8,16 @@ use anecho_dsp::simd::{LANES, Lanes, vectorized};
 use anecho_dsp::toeplitz;
 use anecho_dsp::vector::{Complex, Vectors};
 
-use super::spectra::{Shape, Spectra};
+use super::spectra::Spectra;
 
-/// The filter reaches this far on each side, in frames' lengths: about a millisecond.
-const REACH: f32 = 0.012;
+/// The filter reaches this far on each side.
+const REACH_SECONDS: f32 = 0.001;
 /// Each round weights the frames by the errors of the last, and fits each source in turn.
 const ROUNDS: usize = 5;
 /// This share is added to the diagonal, for the bands that the source leaves empty.
 const RIDGE: f64 = 1e-6;
 
-pub(super) fn shape(hop: usize) -> Shape {
-    Shape { hop, lags: 0..1 }
-}
-
-/// Each chunk's errors. The `spectra` have a wire's [`shape`].
+/// Each chunk's errors.
 pub(super) fn errors(spectra: &Spectra) -> Vec<Vec<Cell>> {
     let mut errors =
         Vec::from_iter((0..spectra.chunks).map(|chunk| spectra.microphone(chunk).to_vec()));
@@ -29,7 +25,8 @@ pub(super) fn errors(spectra: &Spectra) -> Vec<Vec<Cell>> {
         .cycle()
         .take(ROUNDS * spectra.references())
     {
-        let frames = |chunk| spectra.columns(chunk, 1, 0..spectra.frames()).sources[source];
+        let frames =
+            |chunk| &spectra.signals[source].chunk(chunk)[spectra.shape.lags.end as usize - 1..];
         let sums = errors
             .iter()
             .enumerate()
@@ -70,7 +67,7 @@ fn sums(spectra: &Spectra, source: &[Cell], errors: &[Cell]) -> (Cell, Lanes) {
 
 /// The gains of the short filter that fits each chunk's `sums` best.
 fn short_filter(spectra: &Spectra, sums: &[(Cell, Lanes)]) -> Vec<Cell> {
-    let reach = (REACH * spectra.size as f32) as i32;
+    let reach = (REACH_SECONDS / spectra.hop_seconds * spectra.shape.hop as f32) as i32;
     let turn = |chunk: usize, bin: usize, tap: i32| {
         (f64::from(spectra.frequencies(chunk).0[bin]) * f64::from(tap)).sin_cos()
     };

@@ -31,8 +31,8 @@ const SOURCE_SECONDS: f32 = 1.5;
 const ALONE: f32 = 4.0;
 /// The reverse fit of a wire that is switched on reaches this much of the forward one's share.
 const CAUGHT_UP: f32 = 0.7;
-/// Signals with this directness and the next share are copies of each other.
-const COPY: [f32; 2] = [0.8, 0.5];
+/// With this directness, a wire that explains alike both ways has nothing added to it.
+const COPY: f32 = 0.8;
 
 /// A moment at which the microphone is in the reference.
 pub(crate) struct Sighting {
@@ -41,7 +41,6 @@ pub(crate) struct Sighting {
     /// At its end.
     pub lag: f64,
     pub slope: f64,
-    pub directness: f32,
 }
 
 pub(crate) fn find(take: Take, alignment: &Alignment, advance: Advance) -> Result<Vec<Sighting>> {
@@ -70,7 +69,7 @@ pub(crate) fn find(take: Take, alignment: &Alignment, advance: Advance) -> Resul
                 evidence += seconds * now.spill().max(0.0);
                 wire_seconds += seconds * f32::from(now.is_wire());
                 has_caught_up |=
-                    now.has_plain_wire() && now.reverse.share > CAUGHT_UP * now.forward.share;
+                    now.is_direct() && now.reverse.share > CAUGHT_UP * now.forward.share;
             }
         }
         let (own, later) = (
@@ -86,15 +85,14 @@ pub(crate) fn find(take: Take, alignment: &Alignment, advance: Advance) -> Resul
         // Where both ways explain alike, the signal that has the sound first is its source. A copy
         // is never taken for an echo, since nothing would be left of it.
         let is_first = lag - (alignment.expected as f64) < f64::from(same);
-        let is_copy = reverse.directness > COPY[0] && reverse.share > COPY[1];
+        let is_copy = reverse.directness > COPY;
         let is_shown = match evidence > EVIDENCE {
             true => explained.is_wire() || explained.spill() > 0.0,
             false => explained.is_wire() && wire_seconds > WIRE_SECONDS && (is_first || is_copy),
         };
         // A talkback key puts a wire before the room's echo, and that fits forward at first.
-        let is_switched = has_caught_up
-            && explained.has_plain_wire()
-            && echo_later > SOURCE_SECONDS.max(as_source);
+        let is_switched =
+            has_caught_up && explained.is_direct() && echo_later > SOURCE_SECONDS.max(as_source);
         if is_switched || (is_shown && as_source < SOURCE_SECONDS.max(ALONE * as_spill)) {
             let [end, start] =
                 [MEMORY_SECONDS.start, MEMORY_SECONDS.end].map(|ago| time - take.samples(ago));
@@ -103,7 +101,6 @@ pub(crate) fn find(take: Take, alignment: &Alignment, advance: Advance) -> Resul
                 span: start - lag as i64..end - lag as i64,
                 lag,
                 slope: segment.slope,
-                directness: reverse.directness,
             });
         }
     }

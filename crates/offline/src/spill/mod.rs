@@ -23,8 +23,6 @@ use crate::timeline::{Segment, Timeline};
 /// over the next time. What is left may then be just the error of its removal.
 const DOMINANT: f32 = 2.0;
 const LEVEL_SECONDS: f32 = 0.04;
-/// A spill whose median directness is above this has no room in it.
-const WIRE: f32 = 0.7;
 /// More than the solver reads around a stretch.
 const MARGIN_SECONDS: f32 = 4.0;
 
@@ -48,14 +46,13 @@ pub(crate) fn remove(
     };
     let (take, reference) = (takes[0], takes[0].reference);
     for span in stretches(reference.length(), take) {
-        let (mut seen, mut lines, mut is_wire) = (Spans::default(), Vec::new(), true);
+        let (mut seen, mut lines) = (Spans::default(), Vec::new());
         for (microphone, sightings) in sightings.iter().enumerate() {
             let within = sightings
                 .iter()
                 .filter(|s| span.contains(&s.span.start.max(0)));
             let within = Vec::from_iter(within);
             within.iter().for_each(|s| seen.add(s.span.clone(), 0));
-            is_wire &= 2 * within.iter().filter(|s| s.directness > WIRE).count() >= within.len();
             lines.extend(inverse_line(&within).map(|line| (microphone, line)));
         }
         if !lines.is_empty() {
@@ -67,7 +64,7 @@ pub(crate) fn remove(
                 ignored: &ignored,
                 ..take
             };
-            for present in subtract(swapped, &span, is_wire, &mut removal.dominated)?.iter() {
+            for present in subtract(swapped, &span, &mut removal.dominated)?.iter() {
                 for (microphone, line) in &lines {
                     let [from, to] = [present.start, present.end].map(|time| {
                         (time - line.segments[0].lag_at(time) as i64).clamp(0, take.length())
@@ -115,18 +112,13 @@ fn copy_sources(takes: &[Take], lines: &[(usize, Timeline)], span: &Range<i64>) 
 
 /// Subtracts the spill from `span` of every channel, and adds to where it has `dominated`. Returns
 /// when there was any.
-fn subtract(
-    swapped: Take,
-    span: &Range<i64>,
-    is_wire: bool,
-    dominated: &mut Spans,
-) -> Result<Spans> {
+fn subtract(swapped: Take, span: &Range<i64>, dominated: &mut Spans) -> Result<Spans> {
     let length = swapped.samples(LEVEL_SECONDS);
     let mut excesses = vec![0.0; ((span.end - span.start) / length + 1) as usize];
     let mut present = Spans::default();
     for channel in 0..swapped.recording.channels() {
         let take = Take { channel, ..swapped };
-        let spill = estimate_spill(take, span.clone(), is_wire, &mut present)?;
+        let spill = estimate_spill(take, span.clone(), &mut present)?;
         let mut kept = take.read(span.clone())?;
         kept.iter_mut()
             .zip(&spill)
