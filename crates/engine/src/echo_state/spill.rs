@@ -21,9 +21,10 @@ const STEADY_SHARE: f32 = 0.03;
 /// reference, and is not found there.
 const GAIN_SECONDS: f32 = 1.0;
 const MISSING_SECONDS: f32 = 0.5;
-/// The spill is gone when only echo has been found for this long: through a room, and through a wire,
-/// which would have carried that echo too.
-const GONE_SECONDS: [f32; 2] = [30.0, 1.5];
+/// The spill is gone when only echo has been found for this long, or after the next time of echo that
+/// it rules out.
+const GONE_SECONDS: f32 = 30.0;
+const REFUTED_SECONDS: f32 = 1.5;
 const LEVEL_SECONDS: f32 = 0.03;
 /// The talker dominates above this share of the reference's power. It is low because the gain
 /// leaves out the room's reverberation.
@@ -50,10 +51,35 @@ struct Spill {
     lag: f32,
     gain: f32,
     is_wire: bool,
+    /// Since it was last seen.
     echo_seconds: f32,
+    refuted_seconds: f32,
     /// Seconds of active reference, and those of them in which the talker dominated.
     seconds: f32,
     dominant_seconds: f32,
+}
+
+impl Spill {
+    /// Takes so many `seconds` in which it was not seen, and those of them in which it should have
+    /// dominated.
+    fn miss(&mut self, explained: &Explained, seconds: f32, dominant_seconds: f32, format: Format) {
+        let (forward, is_echo) = (explained.forward, explained.echo() > 0.0);
+        if is_echo || explained.reverse.share < Way::LEAST_SHARE {
+            let keep = 1.0 - dominant_seconds / MISSING_SECONDS;
+            (self.gain, self.dominant_seconds) = (keep * self.gain, keep * self.dominant_seconds);
+        }
+        // A wire would have carried the echo too, and no echo comes as early as a true spill.
+        let is_refuted = match self.is_wire {
+            true => is_echo,
+            false => {
+                !explained.reverse_leads
+                    && forward.share > STEADY_SHARE
+                    && format.ms(forward.lag - self.lag) < Way::SAME_MS
+            }
+        };
+        self.echo_seconds += seconds * f32::from(is_echo);
+        self.refuted_seconds += seconds * f32::from(is_refuted);
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -114,17 +140,14 @@ impl SpillDetector {
                 ..Spill::default()
             });
             smooth(&mut spill.gain, explained.gain, seconds / GAIN_SECONDS);
-            (spill.lag, spill.echo_seconds) = (reverse.lag, 0.0);
+            (spill.lag, spill.echo_seconds, spill.refuted_seconds) = (reverse.lag, 0.0, 0.0);
             spill.is_wire |= is_wire;
-        } else if let Some(spill) = &mut self.spill
-            && (explained.echo() > 0.0 || reverse.share < Way::LEAST_SHARE)
-        {
-            let keep = 1.0 - dominant_seconds / MISSING_SECONDS;
-            spill.gain *= keep;
-            spill.dominant_seconds *= keep;
-            spill.echo_seconds += seconds * f32::from(explained.echo() > 0.0);
+        } else if let Some(spill) = &mut self.spill {
+            spill.miss(&explained, seconds, dominant_seconds, format);
         }
-        (self.spill).take_if(|spill| spill.echo_seconds > GONE_SECONDS[usize::from(spill.is_wire)]);
+        (self.spill).take_if(|spill| {
+            spill.echo_seconds > GONE_SECONDS || spill.refuted_seconds > REFUTED_SECONDS
+        });
     }
 
     fn direction_since(&self, before: &Explained, format: Format) -> Direction {
@@ -136,10 +159,7 @@ impl SpillDetector {
             Direction::Echo
         } else if self.spill.is_some() {
             Direction::Unknown
-        } else if !Explained::leads(
-            reverse.steady_share - Way::LEAST_SHARE,
-            forward.steady_share,
-        ) {
+        } else if !self.last.leans_to_spill() {
             if forward.steady_share > STEADY_SHARE {
                 Direction::Either
             } else {

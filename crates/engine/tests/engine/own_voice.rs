@@ -68,3 +68,19 @@ fn talkback_is_kept_and_cancelling_resumes_after_it() {
     assert_at_least("afterwards", take.erle_db(15.0..17.9), 25.0);
     assert_eq!(take.snapshot.trouble, Trouble::default());
 }
+
+/// Until then the reference was loud while the microphone was quiet, as in a spill.
+#[test]
+fn a_loudspeaker_that_is_turned_up_late_is_no_spill() {
+    for played in [
+        scenes::noise(1, RATE, 10.0),
+        scenes::music(1, RATE, 10.0)[0].clone(),
+    ] {
+        let echo = scenes::convolve(&played, &response(RATE, 1, 0.5));
+        let scene = Scene::new(&played, gated(&echo, |time| time > 5.0));
+        let take = scene.play_with(&mut scene.engine(&Settings::default()), 160, |engine, _| {
+            assert!(!engine.snapshot().trouble.microphone_in_reference);
+        });
+        assert_at_least("ERLE", take.erle_db(7.5..9.9), 20.0);
+    }
+}

@@ -31,8 +31,6 @@ const SOURCE_SECONDS: f32 = 1.5;
 const ALONE: f32 = 4.0;
 /// The reverse fit of a wire that is switched on reaches this much of the forward one's share.
 const CAUGHT_UP: f32 = 0.7;
-/// With this directness, a wire that explains alike both ways has nothing added to it.
-const COPY: f32 = 0.8;
 
 /// A moment at which the microphone is in the reference.
 pub(crate) struct Sighting {
@@ -82,13 +80,10 @@ pub(crate) fn find(take: Take, alignment: &Alignment, advance: Advance) -> Resul
             sources.count(&later),
         ]
         .map(|count| seconds * count as f32);
-        // Where both ways explain alike, the signal that has the sound first is its source. A copy
-        // is never taken for an echo, since nothing would be left of it.
-        let is_first = lag - (alignment.expected as f64) < f64::from(same);
-        let is_copy = reverse.directness > COPY;
+        // Where both ways explain alike, the microphone is kept, since little would be left of it.
         let is_shown = match evidence > EVIDENCE {
             true => explained.is_wire() || explained.spill() > 0.0,
-            false => explained.is_wire() && wire_seconds > WIRE_SECONDS && (is_first || is_copy),
+            false => explained.is_wire() && wire_seconds > WIRE_SECONDS,
         };
         // A talkback key puts a wire before the room's echo, and that fits forward at first.
         let is_switched =
