@@ -17,7 +17,7 @@ use crate::aligned::Aligned;
 use crate::alignment::{self, Alignment, align};
 use crate::gaps::unreferenced;
 use crate::level::{energy, level_db};
-use crate::progress::{Progress, for_each_in_shares, in_shares};
+use crate::progress::{Progress, for_each_in_shares};
 use crate::recordings::{Recordings, Stored, store};
 use crate::render::Renderer;
 use crate::solver::{Adaptive, Solution, solve};
@@ -81,13 +81,7 @@ impl<'a> Cleaner<'a> {
             certain: offset.certain,
         };
         let mut alignments = align_all(&takes, offset, progress)?;
-        let sightings =
-            for_each_in_shares(progress, "Comparing", takes.len(), |index, advance| {
-                spill::find(takes[index], &alignments[index], advance)
-            })?;
-        let removal = in_shares(progress, "Separating", |advance| {
-            spill::remove(&takes, &sightings, advance)
-        })?;
+        let removal = spill::remove(&takes, &alignments, progress)?;
         let has_spill = removal.passages.iter().any(|spans| !spans.is_empty());
         if has_spill {
             alignments = align_all(&takes, offset, progress)?;
@@ -95,11 +89,6 @@ impl<'a> Cleaner<'a> {
         let takes = stored.takes(&removal.dominated)?;
         let solutions = for_each_in_shares(progress, "Solving", takes.len(), |index, advance| {
             let (take, alignment) = (takes[index], &alignments[index]);
-            // The Kalman filter would fit the voice from what little is left of it.
-            if has_spill {
-                let solution = solve(take, &alignment.timeline, None, advance)?;
-                return Ok(solution.proven.then_some(solution));
-            }
             let (errors, (sender, written)) = (take.reference.beside(1)?, mpsc::channel());
             let (summary, solution) = thread::scope(|scope| {
                 let summary = scope.spawn(|| adapt(take, alignment, &errors, sender, progress));
@@ -107,14 +96,15 @@ impl<'a> Cleaner<'a> {
                     errors: &errors,
                     written,
                 };
-                let solution = solve(take, &alignment.timeline, Some(adaptive), advance);
+                let solution = solve(take, &alignment.timeline, adaptive, advance);
                 (
                     summary.join().unwrap_or_else(|panic| resume_unwind(panic)),
                     solution,
                 )
             });
             let (solution, summary) = (solution?, summary?);
-            Ok((solution.proven || summary.has_cancelled).then_some(solution))
+            // What is left of a spill is no proof of an echo.
+            Ok((solution.proven || (summary.has_cancelled && !has_spill)).then_some(solution))
         })?;
         Ok(Self {
             stored,

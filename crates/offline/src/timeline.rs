@@ -51,6 +51,11 @@ impl Timeline {
         self.segments[self.index_at(time)]
     }
 
+    /// The moment of the reference that was heard at `time`.
+    pub fn played_at(&self, time: i64) -> i64 {
+        time - self.segment_at(time).lag_at(time) as i64
+    }
+
     /// With each line going on until the lag has jumped from it by more than `least`.
     pub fn without_jumps_under(&self, least: f64) -> Self {
         let mut segments = self.segments.clone();

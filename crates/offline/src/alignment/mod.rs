@@ -71,12 +71,21 @@ impl Alignment {
         self.timeline.segments[0].lag
     }
 
-    /// The reference for the engine, during `span` of the microphone.
+    /// The reference for the engine, during `span` of the microphone. It is silent where it is to
+    /// be ignored.
     pub fn reference(&self, take: Take, span: Range<i64>) -> Result<Vec<Vec<f32>>> {
         let span = span.start + self.lead..span.end + self.lead;
-        (0..take.reference.channels())
-            .map(|channel| self.timeline.read(take.reference, channel, span.clone()))
-            .collect()
+        let read = |channel| {
+            let mut samples = self.timeline.read(take.reference, channel, span.clone())?;
+            let times = span.clone().step_by(take.format.block());
+            for (block, time) in samples.chunks_mut(take.format.block()).zip(times) {
+                if take.ignored.contains(self.timeline.played_at(time)) {
+                    block.fill(0.0);
+                }
+            }
+            Ok(samples)
+        };
+        (0..take.reference.channels()).map(read).collect()
     }
 }
 

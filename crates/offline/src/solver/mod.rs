@@ -81,13 +81,13 @@ pub(crate) fn stretches(length: i64, take: Take) -> impl Iterator<Item = Range<i
 pub(crate) fn solve(
     take: Take,
     timeline: &Timeline,
-    adaptive: Option<Adaptive>,
+    adaptive: Adaptive,
     advance: Advance,
 ) -> Result<Solution> {
     let mut solver = Solver {
         take,
         timeline,
-        errors: adaptive.as_ref().map(|adaptive| adaptive.errors),
+        errors: adaptive.errors,
         echo: take.reference.beside(1)?,
         findings: Vec::new(),
         played: Vec::new(),
@@ -95,9 +95,8 @@ pub(crate) fn solve(
     };
     for span in stretches(take.length(), take) {
         let needed = span.end + take.samples(FADE_SECONDS) + take.samples(MARGIN_SECONDS);
-        if let Some(Adaptive { errors, written }) = &adaptive
-            && !written.iter().any(|length| length >= needed)
-            && errors.length() < take.length()
+        if !adaptive.written.iter().any(|length| length >= needed)
+            && adaptive.errors.length() < take.length()
         {
             // Whatever stopped the errors short has a failure of its own to report.
             break;
@@ -150,7 +149,7 @@ struct Played {
 struct Solver<'a> {
     take: Take<'a>,
     timeline: &'a Timeline,
-    errors: Option<&'a Spool>,
+    errors: &'a Spool,
     echo: Spool,
     findings: Vec<Finding>,
     played: Vec<Played>,
@@ -161,8 +160,12 @@ impl Solver<'_> {
     fn solve(&mut self, span: Range<i64>, cuts: usize) -> Result<()> {
         let (length, fade) = (self.take.length(), self.take.samples(FADE_SECONDS));
         let faded = (span.start - fade).max(0)..(span.end + fade).min(length);
-        let mut stretch =
-            Stretch::read(self.take, self.errors, faded.clone(), self.timeline.clone())?;
+        let mut stretch = Stretch::read(
+            self.take,
+            Some(self.errors),
+            faded.clone(),
+            self.timeline.clone(),
+        )?;
         let power = stretch.reference_energy() / (faded.end - faded.start) as f32;
         let estimate = if power == 0.0 {
             stretch.adaptive_estimate()

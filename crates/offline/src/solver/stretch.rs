@@ -177,8 +177,7 @@ impl<'a> Stretch<'a> {
         let time =
             |frame: usize, quarters: i64| start + frame as i64 * hop + quarters * size as i64 / 4;
         let is_ignored = |frame: usize| {
-            let middle = time(frame, 2);
-            let played = middle - self.course.timeline.segment_at(middle).lag_at(middle) as i64;
+            let played = self.course.timeline.played_at(time(frame, 2));
             self.take.ignored.contains(played)
                 || [0, 4]
                     .iter()

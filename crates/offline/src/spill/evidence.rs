@@ -33,15 +33,17 @@ const ALONE: f32 = 4.0;
 const CAUGHT_UP: f32 = 0.7;
 
 /// A moment at which the microphone is in the reference.
-pub(crate) struct Sighting {
+pub(super) struct Sighting {
     /// In the reference.
     pub span: Range<i64>,
     /// At its end.
     pub lag: f64,
     pub slope: f64,
+    /// What the microphone explains of the reference.
+    pub share: f32,
 }
 
-pub(crate) fn find(take: Take, alignment: &Alignment, advance: Advance) -> Result<Vec<Sighting>> {
+pub(super) fn find(take: Take, alignment: &Alignment, advance: Advance) -> Result<Vec<Sighting>> {
     let timeline = (alignment.timeline).without_jumps_under(JUMP_SECONDS * take.rate());
     let results = fit(take, &timeline, advance)?;
     let period = Explained::BLOCKS * take.format.block();
@@ -96,6 +98,7 @@ pub(crate) fn find(take: Take, alignment: &Alignment, advance: Advance) -> Resul
                 span: start - lag as i64..end - lag as i64,
                 lag,
                 slope: segment.slope,
+                share: reverse.share,
             });
         }
     }

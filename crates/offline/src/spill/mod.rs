@@ -11,8 +11,9 @@ use std::ops::Range;
 use anecho_dsp::simd::energy;
 use anyhow::Result;
 
-pub(crate) use self::evidence::{Sighting, find};
-use crate::progress::Advance;
+use self::evidence::{Sighting, find};
+use crate::alignment::Alignment;
+use crate::progress::{Advance, Progress, for_each_in_shares, in_shares};
 use crate::solver::{estimate_spill, stretches};
 use crate::spans::Spans;
 use crate::spool::Spool;
@@ -23,6 +24,9 @@ use crate::timeline::{Segment, Timeline};
 /// over the next time. What is left may then be just the error of its removal.
 const DOMINANT: f32 = 2.0;
 const LEVEL_SECONDS: f32 = 0.04;
+/// Microphones that explain this share of what the first does are taken out with it, as the sides
+/// of a stereo file must be.
+const ALIKE: f32 = 0.8;
 /// More than the solver reads around a stretch.
 const MARGIN_SECONDS: f32 = 4.0;
 
@@ -34,26 +38,59 @@ pub(crate) struct Removal {
     pub dominated: Spans,
 }
 
-/// `sightings` are by microphone, as `takes` are. Their common reference is overwritten.
+/// `takes` and `alignments` are by microphone. Their common reference is overwritten.
 pub(crate) fn remove(
     takes: &[Take],
-    sightings: &[Vec<Sighting>],
-    advance: Advance,
+    alignments: &[Alignment],
+    progress: &dyn Progress,
 ) -> Result<Removal> {
     let mut removal = Removal {
         passages: vec![Spans::default(); takes.len()],
         ..Removal::default()
     };
+    // A microphone that hears the same talker as a misrouted one seems to be in the reference too,
+    // until that one is taken out.
+    let mut suspects = Vec::from_iter(0..takes.len());
+    while !suspects.is_empty() {
+        let mut found =
+            for_each_in_shares(progress, "Comparing", suspects.len(), |index, advance| {
+                let microphone = suspects[index];
+                Ok((
+                    microphone,
+                    find(takes[microphone], &alignments[microphone], advance)?,
+                ))
+            })?;
+        found.retain(|(_, sightings)| !sightings.is_empty());
+        let strength = |(_, sightings): &(usize, Vec<Sighting>)| {
+            sightings.iter().map(|s| s.share).sum::<f32>()
+        };
+        let least = ALIKE * found.iter().map(strength).fold(0.0, f32::max);
+        let weaker = found.extract_if(.., |found| strength(found) < least);
+        suspects = weaker.map(|(microphone, _)| microphone).collect();
+        in_shares(progress, "Separating", |advance| {
+            remove_found(takes, &found, &mut removal, advance)
+        })?;
+    }
+    Ok(removal)
+}
+
+/// `found` are some microphones, each with its sightings.
+fn remove_found(
+    takes: &[Take],
+    found: &[(usize, Vec<Sighting>)],
+    removal: &mut Removal,
+    advance: Advance,
+) -> Result<()> {
     let (take, reference) = (takes[0], takes[0].reference);
     for span in stretches(reference.length(), take) {
         let (mut seen, mut lines) = (Spans::default(), Vec::new());
-        for (microphone, sightings) in sightings.iter().enumerate() {
+        for (microphone, sightings) in found {
             let within = sightings
                 .iter()
                 .filter(|s| span.contains(&s.span.start.max(0)));
             let within = Vec::from_iter(within);
             within.iter().for_each(|s| seen.add(s.span.clone(), 0));
-            lines.extend(inverse_line(&within).map(|line| (microphone, line)));
+            lines.extend(inverse_line(&within).map(|line| (*microphone, line)));
         }
         if !lines.is_empty() {
             let ignored = seen.complement();
@@ -66,9 +103,8 @@ pub(crate) fn remove(
             };
             for present in subtract(swapped, &span, &mut removal.dominated)?.iter() {
                 for (microphone, line) in &lines {
-                    let [from, to] = [present.start, present.end].map(|time| {
-                        (time - line.segments[0].lag_at(time) as i64).clamp(0, take.length())
-                    });
+                    let [from, to] = [present.start, present.end]
+                        .map(|time| line.played_at(time).clamp(0, take.length()));
                     if from < to {
                         removal.passages[*microphone].add(from..to, take.samples(1.0));
                     }
@@ -77,7 +113,7 @@ pub(crate) fn remove(
         }
         advance((span.end - span.start) as f64 / reference.length() as f64)?;
     }
-    Ok(removal)
+    Ok(())
 }
 
 /// Which moment of a microphone each moment of the reference holds, by the median sighting.
