@@ -196,10 +196,7 @@ impl Chain {
                 &self.subtractor.reports()[index],
                 &self.echo_state.reports()[index],
             );
-            self.subtractor.withdraw(
-                index,
-                is_withdrawn || !self.echo_state.reports()[index].was_found,
-            );
+            self.subtractor.withdraw(index, is_withdrawn);
         }
         for (index, filter) in self.refine.take_results() {
             self.subtractor.adopt(index, filter);
@@ -342,7 +339,7 @@ impl Chain {
         self.subtractor.learn_distortion(lead, &echoes[lead]);
         let block = context.observe(&self.subtractor, &self.echo_state, lead);
         // All that the filters have learnt may be the talker.
-        if self.delay.follow_spill(&block) && !self.echo_state.has_earlier_echo() {
+        if self.delay.follow_spill(&block) && !self.echo_state.has_true_echo() {
             self.echo_state.forget_echoes();
             self.subtractor.forget_paths();
             self.refine.restart();

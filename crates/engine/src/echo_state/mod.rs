@@ -38,6 +38,7 @@ struct Detectors {
     talk: TalkDetector,
     spill: SpillDetector,
     echo_power: f32,
+    has_given_path: bool,
 }
 
 pub(crate) struct EchoState {
@@ -103,11 +104,11 @@ impl EchoState {
         }
     }
 
-    /// Whether any microphone has shown an echo that its spill cannot account for.
-    pub fn has_earlier_echo(&self) -> bool {
+    /// Whether any microphone was given its room, or has shown an echo that no spill accounts for.
+    pub fn has_true_echo(&self) -> bool {
         self.detectors
             .iter()
-            .any(|detectors| detectors.spill.has_echo())
+            .any(|detectors| detectors.has_given_path || detectors.spill.has_echo())
     }
 
     /// All that seemed an echo so far was a talker who spills into the reference.
@@ -125,6 +126,7 @@ impl EchoState {
         let detectors = &mut self.detectors[microphone];
         detectors.path = PathChangeDetector::default();
         detectors.presence.accept_given_path();
+        detectors.has_given_path = true;
         self.reports[microphone].proven = true;
     }
 

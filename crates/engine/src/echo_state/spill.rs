@@ -106,8 +106,8 @@ impl SpillDetector {
         );
         // A talker reaches the reference before anything that the reference holds can come back.
         let precedes = (self.echo_lag).map(|lag| format.ms(lag - reverse.lag) > 2.0 * Way::SAME_MS);
-        // A wire is the microphone's, unless the reference has
-        // the sound first or has been its source before.
+        // A wire is the microphone's, unless the reference has the sound first or has been its
+        // source before.
         let is_wire = format.ms(reverse.lag) < Way::SAME_MS
             && match precedes {
                 None => explained.is_wire(),

@@ -112,7 +112,8 @@ impl Refine {
         echo: &EchoReport,
     ) -> bool {
         self.withdrawals[microphone].update(filter, echo, self.format);
-        self.withdrawals[microphone].is_withdrawn
+        // Least squares too can fit a held note that the music shares.
+        self.withdrawals[microphone].is_withdrawn || !echo.was_found
     }
 
     /// Readies the job that is due for the worker.

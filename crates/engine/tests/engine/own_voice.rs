@@ -2,7 +2,7 @@
 
 use std::f32::consts::TAU;
 
-use anecho_engine::{Settings, Trouble};
+use anecho_engine::{Engine, Prior, Responses, Settings, Trouble};
 use anecho_scenes::{self as scenes, Routing};
 
 use crate::support::*;
@@ -83,4 +83,23 @@ fn a_loudspeaker_that_is_turned_up_late_is_no_spill() {
         });
         assert_at_least("ERLE", take.erle_db(7.5..9.9), 20.0);
     }
+}
+
+#[test]
+fn a_saved_room_outlasts_a_talker_who_is_in_the_reference_first() {
+    let learnt = Scene::far_end(6.0);
+    let mut engine = learnt.engine(&linear());
+    learnt.play_with(&mut engine, 160, |_, _| {});
+    let (format, mut prior) = (engine.format(), Prior::default());
+    let responses = prior
+        .responses
+        .insert(Responses::new(format, engine.response_taps()));
+    while !engine.capture(responses) {}
+
+    let (me, you) = (near_speech(8.0), gated(&far_speech(8.0), |time| time > 4.0));
+    let spill = scenes::gain(&echo_of(&gated(&me, |time| time < 3.5), 2), -24.0);
+    let scene =
+        Scene::new(&scenes::mix(&[&you, &spill]), echo_of(&you, 0)).with_talker(&me, 0.0..3.5);
+    let take = scene.play_with(&mut Engine::new(format, &linear(), &prior), 160, |_, _| {});
+    assert_at_least("ERLE", take.erle_db(4.0..5.0), 22.0);
 }
