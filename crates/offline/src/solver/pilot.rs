@@ -13,6 +13,7 @@ use super::stretch::{REACH_SECONDS, Stretch};
 /// The chunks are spread evenly in pitch over the band in which most echo lies.
 const CHUNKS: usize = 10;
 const BAND_HZ: [f32; 2] = [200.0, 3600.0];
+const WIDE_HZ: f32 = 12_000.0;
 /// The shortest hop and the longest, in the engine's blocks: about 21 and 85 ms.
 const HOP_BLOCKS: [usize; 2] = [4, 16];
 /// The frames are made longer until a channel has no more taps than the first, and all have no
@@ -27,14 +28,29 @@ const WORTHWHILE: f32 = 0.08;
 pub(super) struct Pilot {
     pub spectra: Spectra,
     pub filters: Vec<ChunkFilter>,
+    top_hz: f32,
 }
 
 impl Pilot {
     pub fn new(stretch: &Stretch, shape: &Shape) -> Self {
-        let spectra = stretch.analyse(shape, BAND_HZ[1]);
-        let hz = |index: usize| {
-            BAND_HZ[0] * (BAND_HZ[1] / BAND_HZ[0]).powf(index as f32 / CHUNKS as f32)
-        };
+        Self::up_to(BAND_HZ[1], stretch, shape)
+    }
+
+    /// One that also takes in the treble, where a voice hides little of the echo.
+    pub fn widened(&self, stretch: &Stretch) -> Self {
+        let top_hz = WIDE_HZ.min(0.45 * stretch.take.rate() as f32);
+        Self::up_to(top_hz, stretch, &self.spectra.shape)
+    }
+
+    /// The same chunks of a stretch that follows another course.
+    pub fn refitted(&self, stretch: &Stretch) -> Self {
+        Self::up_to(self.top_hz, stretch, &self.spectra.shape)
+    }
+
+    fn up_to(top_hz: f32, stretch: &Stretch, shape: &Shape) -> Self {
+        let spectra = stretch.analyse(shape, top_hz);
+        let hz =
+            |index: usize| BAND_HZ[0] * (top_hz / BAND_HZ[0]).powf(index as f32 / CHUNKS as f32);
         let mut chunks: Vec<_> = (0..CHUNKS)
             .map(|index| (hz(index) / spectra.chunk_hz) as usize)
             .collect();
@@ -43,7 +59,11 @@ impl Pilot {
             .into_par_iter()
             .map(|chunk| ChunkFilter::new(&spectra, chunk))
             .collect();
-        Self { spectra, filters }
+        Self {
+            spectra,
+            filters,
+            top_hz,
+        }
     }
 
     /// The shape that a search of the whole reach, with the longest frames, suggests.

@@ -69,6 +69,7 @@ fn correct(stretch: &mut Stretch, may_vary: bool) -> Result<Pilot> {
     }
     // A fader moves smoothly. Only where that leaves much is it taken for a limiter, which does not.
     if may_vary && vary(stretch, Pace::Slow, &mut pilot)? {
+        pilot = pilot.widened(stretch);
         vary(stretch, Pace::Quick, &mut pilot)?;
         // The first shape was chosen on a fit that the variation blurred.
         pilot = Pilot::new(stretch, &Pilot::first_shape(stretch));
@@ -104,7 +105,7 @@ fn adopt_best(
     let (mut is_stale, mut is_better) = (false, false);
     for course in proposed {
         stretch.follow(course.clone())?;
-        let next = Pilot::new(stretch, &pilot.spectra.shape);
+        let next = pilot.refitted(stretch);
         is_stale = next.cost() >= most.min(pilot.cost());
         if !is_stale {
             (best, *pilot, is_better) = (course, next, true);
