@@ -180,6 +180,7 @@ impl SpillDetector {
             forward, reverse, ..
         } = self.last;
         let is_new = match self.echo_lag.map(|lag| format.ms(forward.lag - lag)) {
+            // The first must lead twice over, since a wrong one would hide a spill at its lag.
             None => Explained::leads(self.last.echo() + reverse.share, reverse.share),
             Some(later_ms) if later_ms > 2.0 * Way::SAME_MS => later_ms > REFLECTIONS_MS,
             // A wire that has just been switched on fits forward first.

@@ -72,8 +72,9 @@ pub(super) fn find(take: Take, alignment: &Alignment, advance: Advance) -> Resul
                     now.is_direct() && now.reverse.share > CAUGHT_UP * now.forward.share;
             }
         }
+        // A spill comes before any echo, so one among an echo's reflections is that echo.
         let (own, later) = (
-            reverse.lag - same..reverse.lag + same,
+            reverse.lag - reflections..reverse.lag + same,
             reverse.lag + same..f32::MAX,
         );
         let [as_source, as_spill, echo_later] = [
