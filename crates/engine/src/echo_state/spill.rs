@@ -22,9 +22,10 @@ const STEADY_SHARE: f32 = 0.03;
 const GAIN_SECONDS: f32 = 1.0;
 const MISSING_SECONDS: f32 = 0.5;
 /// The spill is gone when only echo has been found for this long, or after the next time of echo that
-/// it rules out.
+/// it rules out. One through a room that has been seen for that long needs the time after instead,
+/// since a singer's held notes fit either way.
 const GONE_SECONDS: f32 = 30.0;
-const REFUTED_SECONDS: f32 = 1.5;
+const REFUTED_SECONDS: [f32; 2] = [1.5, 10.0];
 const LEVEL_SECONDS: f32 = 0.03;
 /// The talker dominates above this share of the reference's power. It is low because the gain
 /// leaves out the room's reverberation.
@@ -51,6 +52,7 @@ struct Spill {
     lag: f32,
     gain: f32,
     is_wire: bool,
+    seen_seconds: f32,
     /// Since it was last seen.
     echo_seconds: f32,
     refuted_seconds: f32,
@@ -60,6 +62,10 @@ struct Spill {
 }
 
 impl Spill {
+    fn is_established(&self) -> bool {
+        !self.is_wire && self.seen_seconds > REFUTED_SECONDS[0]
+    }
+
     /// Takes so many `seconds` in which it was not seen, and those of them in which it should have
     /// dominated.
     fn miss(&mut self, explained: &Explained, seconds: f32, dominant_seconds: f32, format: Format) {
@@ -142,11 +148,13 @@ impl SpillDetector {
             smooth(&mut spill.gain, explained.gain, seconds / GAIN_SECONDS);
             (spill.lag, spill.echo_seconds, spill.refuted_seconds) = (reverse.lag, 0.0, 0.0);
             spill.is_wire |= is_wire;
+            spill.seen_seconds += seconds;
         } else if let Some(spill) = &mut self.spill {
             spill.miss(&explained, seconds, dominant_seconds, format);
         }
         (self.spill).take_if(|spill| {
-            spill.echo_seconds > GONE_SECONDS || spill.refuted_seconds > REFUTED_SECONDS
+            spill.echo_seconds > GONE_SECONDS
+                || spill.refuted_seconds > REFUTED_SECONDS[usize::from(spill.is_established())]
         });
     }
 
@@ -189,9 +197,11 @@ impl SpillDetector {
             }
             Some(_) => true,
         };
-        if is_new {
+        let rules_out = |spill: &Spill| format.ms(forward.lag - spill.lag) < Way::SAME_MS;
+        if is_new && !(self.spill).is_some_and(|spill| spill.is_established() && rules_out(&spill))
+        {
             self.echo_lag = Some(forward.lag);
-            (self.spill).take_if(|spill| format.ms(forward.lag - spill.lag) < Way::SAME_MS);
+            self.spill.take_if(|spill| rules_out(spill));
         }
     }
 
