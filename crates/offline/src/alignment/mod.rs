@@ -50,6 +50,8 @@ pub(crate) struct Offset {
 pub(crate) struct Alignment {
     /// Of the strongest arrival.
     pub timeline: Timeline,
+    /// The offset that was searched from.
+    pub expected: i64,
     /// When the echo first shows, if it does.
     pub first_echo: Option<i64>,
     /// How much earlier than the timeline says the engine gets the reference.
@@ -61,6 +63,7 @@ impl Alignment {
     pub fn at(offset: i64) -> Self {
         Self {
             timeline: Timeline::constant(offset),
+            expected: offset,
             first_echo: None,
             lead: 0,
         }
@@ -185,6 +188,7 @@ pub(crate) fn align(take: Take, offset: Offset, advance: Advance) -> Result<Opti
         ENGINE_DELAY_SECONDS.contains(&((delay - first_arrival) as f64 / take.rate()));
     Ok(Some(Alignment {
         timeline: Timeline { segments },
+        expected: offset.samples,
         first_echo: Some(first.first * decimation),
         lead: if is_in_reach {
             delay

@@ -31,6 +31,8 @@ const SOURCE_SECONDS: f32 = 1.5;
 const ALONE: f32 = 4.0;
 /// The reverse fit of a wire that is switched on reaches this much of the forward one's share.
 const CAUGHT_UP: f32 = 0.7;
+/// Over a whole take, a copy's shares differ by less than this factor. Even a faint noise tips them.
+const MORE: f32 = 1.05;
 
 /// A moment at which the microphone is in the reference.
 pub(super) struct Sighting {
@@ -54,6 +56,9 @@ pub(super) fn find(take: Take, alignment: &Alignment, advance: Advance) -> Resul
         (e.echo() > 0.0 && e.forward.share > ALONE * e.reverse.share).then_some(e.forward.lag)
     });
     let spills = Lags::of(&results, |e| (e.spill() > 0.0).then_some(e.reverse.lag));
+    let direct = results.iter().filter(|explained| explained.is_direct());
+    let leads = direct.map(|e| e.reverse.steady_share - MORE * e.forward.steady_share);
+    let reference_has_more = leads.sum::<f32>() > 0.0;
 
     let (reach, mut sightings) = ((NEAR_SECONDS / seconds) as usize, Vec::new());
     for (index, explained) in results.iter().enumerate() {
@@ -83,10 +88,12 @@ pub(super) fn find(take: Take, alignment: &Alignment, advance: Advance) -> Resul
             sources.count(&later),
         ]
         .map(|count| seconds * count as f32);
-        // Where both ways explain alike, the microphone is kept, since little would be left of it.
+        // Where both ways explain alike, the source is the signal that has the sound first, unless
+        // that is the reference and it has something more.
+        let is_source = reference_has_more || lag - (alignment.expected as f64) < f64::from(same);
         let is_shown = match evidence > EVIDENCE {
             true => explained.is_wire() || explained.spill() > 0.0,
-            false => explained.is_wire() && wire_seconds > WIRE_SECONDS,
+            false => explained.is_wire() && wire_seconds > WIRE_SECONDS && is_source,
         };
         // A talkback key puts a wire before the room's echo, and that fits forward at first.
         let is_switched =
