@@ -20,7 +20,7 @@ use crate::level::{energy, level_db};
 use crate::progress::{Progress, for_each_in_shares};
 use crate::recordings::{Recordings, Stored, store};
 use crate::render::Renderer;
-use crate::solver::{Adaptive, Solution, solve};
+use crate::solver::{Solution, solve};
 use crate::source::{CHUNK_FRAMES, parts};
 use crate::spans::Spans;
 use crate::spill::{self, Removal};
@@ -92,11 +92,7 @@ impl<'a> Cleaner<'a> {
             let (errors, (sender, written)) = (take.reference.beside(1)?, mpsc::channel());
             let (summary, solution) = thread::scope(|scope| {
                 let summary = scope.spawn(|| adapt(take, alignment, &errors, sender, progress));
-                let adaptive = Adaptive {
-                    errors: &errors,
-                    written,
-                };
-                let solution = solve(take, &alignment.timeline, adaptive, advance);
+                let solution = solve(take, &alignment.timeline, &errors, written, advance);
                 (
                     summary.join().unwrap_or_else(|panic| resume_unwind(panic)),
                     solution,

@@ -6,6 +6,7 @@
 use anecho_dsp::simd::energy;
 use anyhow::Result;
 
+use crate::quantile::quantile;
 use crate::spans::Spans;
 use crate::spool::Spool;
 use crate::take::Take;
@@ -49,8 +50,8 @@ pub(crate) fn unreferenced(take: Take, timeline: &Timeline, echo: &Spool) -> Res
                 .filter_map(|(&level, &played)| (played > least).then_some(level)),
         )
     };
-    let [floor, quiet_echo] = [&left, &removed].map(|levels| quantile(playing(levels), QUIET));
-    if quiet_echo <= CONTINUOUS * quantile(playing(&removed), 0.5) {
+    let [floor, quiet_echo] = [&left, &removed].map(|levels| level_at(&playing(levels), QUIET));
+    if quiet_echo <= CONTINUOUS * level_at(&playing(&removed), 0.5) {
         return Ok(Spans::default());
     }
     let expected = (OVER_FLOOR * floor).max(OVER_ECHO * quiet_echo);
@@ -60,7 +61,7 @@ pub(crate) fn unreferenced(take: Take, timeline: &Timeline, echo: &Spool) -> Res
         let is_gap = run[0] <= least && first > 0 && end < played.len();
         if is_gap
             && run.len() as f32 * LEVEL_SECONDS >= LEAST_SECONDS
-            && quantile(left[first..end].into(), QUIET) > expected
+            && level_at(&left[first..end], QUIET) > expected
         {
             gaps.add(first as i64 * length..end as i64 * length, 0);
         }
@@ -69,8 +70,7 @@ pub(crate) fn unreferenced(take: Take, timeline: &Timeline, echo: &Spool) -> Res
     Ok(gaps)
 }
 
-fn quantile(mut values: Vec<f32>, share: f32) -> f32 {
-    values.sort_by(f32::total_cmp);
-    let index = (share * values.len() as f32) as usize;
-    values.get(index).copied().unwrap_or(0.0)
+/// Zero if there are no `levels`.
+fn level_at(levels: &[f32], share: f32) -> f32 {
+    quantile(levels.iter().map(|&level| level.into()), share).unwrap_or(0.0) as f32
 }

@@ -14,6 +14,7 @@ mod cores;
 mod gaps;
 pub mod level;
 mod progress;
+mod quantile;
 mod recordings;
 mod regression;
 mod render;

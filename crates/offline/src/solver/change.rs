@@ -48,9 +48,7 @@ pub(super) fn find_change(pilot: &Pilot) -> Option<Change> {
         && count.min(states.len() - count) >= least
     {
         let mut spans = Spans::default();
-        for frame in (0..states.len()).filter(|&frame| states[frame]) {
-            spans.add(spectra.time(frame)..spectra.time(frame + 1), 0);
-        }
+        spectra.add_times(&states, &mut spans);
         return Some(Change::InTurns(spans));
     }
     (scores[frame] > CLEAR * bins).then(|| Change::Once(spectra.time(frame)))

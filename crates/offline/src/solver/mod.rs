@@ -35,6 +35,7 @@ use super::spool::Spool;
 use super::take::Take;
 use super::timeline::Timeline;
 use crate::progress::Advance;
+use crate::quantile::quantile;
 
 /// Longer stretches would gain little, and need more memory and a stiller room.
 const STRETCH_SECONDS: f32 = 48.0;
@@ -65,29 +66,25 @@ pub(crate) struct Solution {
     pub tail: Option<f64>,
 }
 
-/// What the adaptive filter leaves of the microphone. That may still be under way: `written` tells of
-/// each length that it reaches, and is closed at the end.
-pub(crate) struct Adaptive<'a> {
-    pub errors: &'a Spool,
-    pub written: Receiver<i64>,
-}
-
 /// The equal parts of `length` samples that are each solved as a whole.
 pub(crate) fn stretches(length: i64, take: Take) -> impl Iterator<Item = Range<i64>> + use<> {
     let count = (length as u64).div_ceil(take.samples(STRETCH_SECONDS) as u64) as i64;
     (0..count).map(move |index| index * length / count..(index + 1) * length / count)
 }
 
+/// `errors` are what the adaptive filter leaves of the microphone. They may still be under way:
+/// `written` tells of each length that they reach, and is closed at the end.
 pub(crate) fn solve(
     take: Take,
     timeline: &Timeline,
-    adaptive: Adaptive,
+    errors: &Spool,
+    written: Receiver<i64>,
     advance: Advance,
 ) -> Result<Solution> {
     let mut solver = Solver {
         take,
         timeline,
-        errors: adaptive.errors,
+        errors,
         echo: take.reference.beside(1)?,
         findings: Vec::new(),
         played: Vec::new(),
@@ -95,9 +92,7 @@ pub(crate) fn solve(
     };
     for span in stretches(take.length(), take) {
         let needed = span.end + take.samples(FADE_SECONDS) + take.samples(MARGIN_SECONDS);
-        if !adaptive.written.iter().any(|length| length >= needed)
-            && adaptive.errors.length() < take.length()
-        {
+        if !written.iter().any(|length| length >= needed) && errors.length() < take.length() {
             // Whatever stopped the errors short has a failure of its own to report.
             break;
         }
@@ -105,9 +100,7 @@ pub(crate) fn solve(
         advance((span.end - span.start) as f64 / take.length() as f64)?;
     }
     let median = |figure: fn(&Finding) -> Option<f64>| {
-        let mut values: Vec<_> = solver.findings.iter().filter_map(figure).collect();
-        values.sort_by(f64::total_cmp);
-        values.get(values.len() / 2).copied()
+        quantile(solver.findings.iter().filter_map(figure), 0.5)
     };
     let loudest = solver
         .played
@@ -171,9 +164,14 @@ impl Solver<'_> {
             stretch.adaptive_estimate()
         } else {
             let pilot = settle(&mut stretch, true)?;
-            let (shape, change) = (pilot.trimmed_shape(), change::find_change(&pilot));
+            let shape = pilot.trimmed_shape();
+            let change = if cuts > 0 {
+                change::find_change(&pilot)
+            } else {
+                None
+            };
             drop(pilot);
-            match change.filter(|_| cuts > 0) {
+            match change {
                 None => self.improve(&stretch, &shape),
                 Some(Change::Once(time)) => {
                     drop(stretch);

@@ -6,6 +6,8 @@ use std::ops::Range;
 use anecho_dsp::least_squares::{Cell, Columns, ShortTimeTransform, Spectrogram};
 use anecho_dsp::simd::{LANES, Lanes};
 
+use crate::spans::Spans;
+
 /// Nothing is solved for above this.
 pub(super) const TOP_HZ: f32 = 24_000.0;
 
@@ -53,6 +55,13 @@ impl Spectra {
     /// The middle of a frame.
     pub fn time(&self, frame: usize) -> i64 {
         self.start + (frame * self.shape.hop + self.size / 2) as i64
+    }
+
+    /// Adds the times of the frames whose state is true to `spans`.
+    pub fn add_times(&self, states: &[bool], spans: &mut Spans) {
+        for frame in (0..states.len()).filter(|&frame| states[frame]) {
+            spans.add(self.time(frame)..self.time(frame + 1), 0);
+        }
     }
 
     pub fn references(&self) -> usize {

@@ -75,9 +75,7 @@ pub(crate) fn estimate_spill(
             }
         });
     }
-    for frame in (0..spectra.frames()).filter(|&frame| is_on[frame]) {
-        present.add(spectra.time(frame)..spectra.time(frame + 1), 0);
-    }
+    spectra.add_times(&is_on, present);
     Ok(stretch.restore(&spectra, &errors))
 }
 

@@ -14,6 +14,7 @@ use anyhow::Result;
 use self::evidence::{Sighting, find};
 use crate::alignment::Alignment;
 use crate::progress::{Advance, Progress, for_each_in_shares, in_shares};
+use crate::quantile::quantile;
 use crate::solver::{estimate_spill, stretches};
 use crate::spans::Spans;
 use crate::spool::Spool;
@@ -120,12 +121,11 @@ fn remove_found(
 fn inverse_line(sightings: &[&Sighting]) -> Option<Timeline> {
     let slope = sightings.first()?.slope;
     let slope = -slope / (1.0 - slope);
-    let mut lags = Vec::from_iter(sightings.iter().map(|s| -s.lag - slope * s.span.end as f64));
-    lags.sort_by(f64::total_cmp);
+    let lags = sightings.iter().map(|s| -s.lag - slope * s.span.end as f64);
     let segment = Segment {
         start: 0,
         gap: 0,
-        lag: lags[lags.len() / 2].round(),
+        lag: quantile(lags, 0.5)?.round(),
         slope,
     };
     Some(Timeline {
