@@ -47,6 +47,15 @@ impl Ring {
         &self.samples[end - count..end]
     }
 
+    /// Silences all but the last `count` samples.
+    pub fn clear_before(&mut self, count: usize) {
+        let capacity = self.capacity();
+        let end = self.next + capacity - count.min(capacity);
+        self.samples[self.next..end].fill(0.0);
+        self.samples[..end.saturating_sub(capacity)].fill(0.0);
+        self.samples[self.next + capacity..end.min(capacity).max(self.next) + capacity].fill(0.0);
+    }
+
     pub fn clear(&mut self) {
         self.samples.fill(0.0);
         self.next = 0;
@@ -66,5 +75,19 @@ mod tests {
         ring.push(&ramp[2..]);
         assert_eq!(ring.latest(5), &ramp[8..]);
         assert_eq!(ring.delayed(2, 3), &ramp[8..11]);
+    }
+
+    #[test]
+    fn clears_the_older_past_in_both_copies() {
+        for (pushed, kept) in (5..10).flat_map(|pushed| (0..7).map(move |kept| (pushed, kept))) {
+            let mut ring = Ring::new(5);
+            ring.push(&vec![1.0; pushed]);
+            ring.clear_before(kept);
+            for later in 0..5 {
+                let sounding = ring.latest(5).iter().filter(|&&sample| sample == 1.0);
+                assert_eq!(sounding.count(), kept.min(5 - later));
+                ring.push(&[2.0]);
+            }
+        }
     }
 }

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use anecho_dsp::simd::peak;
 
-use super::{DELAY_MS, Format, Settings, TAIL_MS};
+use super::{DELAY_MS, Format, MAX_MICROPHONES, Residual, Settings, TAIL_MS};
 
 /// The filter starts this long before the echo, for the ringing of converters and resamplers.
 pub(crate) const MARGIN_MS: f32 = 4.0;
@@ -96,6 +96,8 @@ pub(crate) struct Start {
     pub onset: Option<usize>,
     /// The blocks by which Refine's filter starts earlier.
     pub lead: usize,
+    /// By microphone, what its response left when it was saved.
+    pub residuals: [Option<Residual>; MAX_MICROPHONES],
 }
 
 /// The samples by which a filter of `taps` starts before the echo.

@@ -7,7 +7,7 @@ use anecho_dsp::floats::{Floats, zeros};
 
 use super::alignment::{self, Start};
 use super::delay::{DelayTracker, Observation};
-use super::echo_state::{Assessment, Assessor, EchoState, Lateness, Residue};
+use super::echo_state::{Assessment, Assessor, EchoState, HeardBlock};
 use super::guard::{Guard, Heard};
 use super::input::Input;
 use super::meters::Meters;
@@ -15,7 +15,7 @@ use super::refine::Refine;
 use super::reports::{DelayChanged, EchoReport};
 use super::subtractor::{Filters, MicrophoneInput, Subtractor};
 use super::suppressor::{Evidence, Suppressor};
-use super::{CancellerSettings, Format, Settings, SlotMeters, Suppression, Trouble};
+use super::{CancellerSettings, Format, Residual, Settings, SlotMeters, Suppression, Trouble};
 
 /// What holds for one block of one slot.
 pub(crate) struct Context<'a> {
@@ -277,6 +277,8 @@ impl Chain {
                 estimate,
                 is_refined: is_given || filter.is_faithful,
                 is_given,
+                residual: (self.assessor.residual(index))
+                    .filter(|_| filter.is_faithful && !is_given),
                 spectra,
                 filter,
                 echo,
@@ -302,6 +304,7 @@ impl Chain {
                 lookahead: context.lookahead,
                 powers: self.subtractor.heard_powers(index),
                 divergence_score: self.echo_state.reports()[index].divergence_score,
+                is_faithful: self.subtractor.reports()[index].is_faithful,
             };
             guard.process(&heard, span, context.live, output);
         }
@@ -314,17 +317,16 @@ impl Chain {
                 &self.subtractor.reports()[index],
                 &self.echo_state.reports()[index],
             );
-            let residue = Residue {
+            let block = HeardBlock {
+                signals: self.subtractor.heard_signals(index),
                 powers: self.subtractor.heard_powers(index),
                 room_error: self.subtractor.room_error(index),
             };
-            let is_alone = (self.assessor).measure(index, residue, filter, echo, context.live);
+            let is_alone = (self.assessor).measure(index, block, filter, echo, context.live);
             self.meters
                 .observe(index, filter, is_alone.then_some(output));
         }
-        let (power, lookahead) = (context.input.reference_power(), context.lookahead);
-        let latency = (!context.live).then_some(lookahead + 2 * self.format.block());
-        (self.assessor).follow_reference(power, &self.delay.report(), lookahead, latency);
+        (self.assessor).follow_reference(context.input.reference_power());
     }
 
     fn track_delay(&mut self, context: &Context) {
@@ -422,6 +424,7 @@ impl Chain {
     fn start_from(&mut self, start: Option<Start>, fade: bool) {
         let Some(start) = start else { return };
         self.delay.start_at(start);
+        self.assessor.restart(&start.residuals);
         self.generation += 1;
         if !fade && start.onset.is_some() {
             self.subtractor.skip_fade_in();
@@ -446,9 +449,16 @@ impl Chain {
         if shift != 0 {
             self.subtractor.follow_delay(DelayChanged::Shift(shift));
         }
-        self.assessor.forget_lateness();
         self.history_is_stale = true;
         self.generation += 1;
+    }
+
+    /// The reference before this block has been silenced, and the audio goes on.
+    pub fn follow_jump(&mut self) {
+        self.delay.clear_history();
+        self.refine.interrupt();
+        self.echo_state.clear_history();
+        self.history_is_stale = true;
     }
 
     /// Forgets the signals, and keeps what was learnt.
@@ -509,7 +519,12 @@ impl Chain {
         self.assessor.assess(self.echo_state.reports())
     }
 
-    pub fn lateness(&self) -> Lateness {
-        self.assessor.lateness()
+    /// Whether a microphone's filter has learnt an echo, be it heard at present or not.
+    pub fn has_room(&self, microphone: usize) -> bool {
+        self.echo_state.has_shown_echo(microphone)
+    }
+
+    pub fn residual(&self, microphone: usize) -> Option<Residual> {
+        self.assessor.residual(microphone)
     }
 }

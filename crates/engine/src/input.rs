@@ -19,7 +19,7 @@ const CLIPPING_SECONDS: f32 = 2.0;
 /// Filters after the clipping leave ripple on the flat tops, down to this share of their peak.
 const RAIL: f32 = 0.97;
 /// -80 dBFS. A reference below this is dither or a noise floor, not a programme.
-const SILENT_REFERENCE_POWER: f32 = 1e-8;
+pub(crate) const SILENT_REFERENCE_POWER: f32 = 1e-8;
 /// A pause in the reference longer than this is reported.
 const NO_REFERENCE_SECONDS: f32 = 5.0;
 /// What the delay search and the recall of a saved path look back on, beyond delay and tail.

@@ -2,6 +2,7 @@
 
 mod alignment;
 mod analyser;
+mod certainty;
 mod chain;
 mod delay;
 mod echo_state;
@@ -19,6 +20,7 @@ mod range;
 mod refine;
 mod refined_filter;
 mod reports;
+mod residual;
 mod responses;
 mod settings;
 mod snapshot;
@@ -27,7 +29,9 @@ mod subtractor;
 mod suppressor;
 
 #[doc(hidden)]
-pub use echo_state::{Assessment, BothWays, Explained, Lateness, Way, leads_within_latency};
+pub use certainty::Certainty;
+#[doc(hidden)]
+pub use echo_state::{Assessment, BothWays, Explained, Way};
 pub use format::{Format, FormatError, MAX_MICROPHONES, MAX_REFERENCES, SAMPLE_RATES};
 #[doc(hidden)]
 pub use input::LOUDEST;
@@ -35,6 +39,8 @@ pub use paper_settings::{PaperSettings, SharedTail, StepProfile};
 pub use processor::{Engine, Order, Part, Refinement};
 #[doc(hidden)]
 pub use range::clamp_or;
+#[doc(hidden)]
+pub use residual::Residual;
 pub use responses::{Prior, Responses};
 pub use settings::{
     Algorithm, CancellerSettings, DELAY_MS, LOOKAHEAD_MS, Monitor, NOISE_REDUCTION_DB,

@@ -5,10 +5,10 @@ use anecho_dsp::least_squares::Cell;
 use anecho_dsp::simd::{LANES, energy};
 use anecho_dsp::transform::{Spectrum, Transform};
 
-use crate::{Format, alignment};
+use crate::{Certainty, Format, alignment};
 
-/// A voice has little above this to disturb the Kalman filter.
-const HIGHEST_HZ: f32 = 12_000.0;
+/// The length of the solver's frames. At 85 ms they tell a voice's harmonics apart.
+pub(crate) const FRAME_BLOCKS: usize = 16;
 /// A vector of bins ends where this share of its energy is left.
 const NEGLIGIBLE: f32 = 1e-6;
 /// Shares that jump from bin to bin would ring around the block, so they fade out over the top bins.
@@ -21,6 +21,8 @@ pub(crate) struct Response {
     pub start: isize,
     /// By reference channel. One that has no path is empty.
     pub paths: Vec<Vec<f32>>,
+    /// By reference channel.
+    pub certainties: Vec<Certainty>,
 }
 
 impl Response {
@@ -63,9 +65,12 @@ pub(crate) struct RefinedFilter {
 }
 
 impl RefinedFilter {
+    /// A voice has little above this to disturb the Kalman filter.
+    pub const HIGHEST_HZ: f32 = 12_000.0;
+
     /// The Kalman filter's vectors of bins that are refined.
     pub fn chunks(format: Format) -> usize {
-        let bins = (2.0 * HIGHEST_HZ * format.block_seconds()).round() as usize;
+        let bins = (2.0 * Self::HIGHEST_HZ * format.block_seconds()).round() as usize;
         bins.min(format.block()) / LANES
     }
 

@@ -209,15 +209,16 @@ pub(crate) struct TalkReport {
     pub usual_share_left: f32,
 }
 
-/// The time constant of a [`PerformanceReport`], in seconds of loudspeaker alone.
+/// The time constant of a [`PerformanceReport`]'s powers, in seconds of loudspeaker alone.
 pub(crate) const RATIO_SECONDS: f32 = 0.7;
 
-/// How well one microphone's filter does while the loudspeaker alone is heard.
+/// How well one microphone's filter does.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct PerformanceReport {
     pub state: State,
+    /// While the loudspeaker alone is heard.
     pub powers: Powers,
-    pub reference_power: f32,
+    pub erl_db: f32,
     /// 0 until an echo is proven.
     pub erle_db: f32,
     /// As [`EchoMeters::misalignment`](crate::EchoMeters::misalignment).

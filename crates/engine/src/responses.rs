@@ -1,6 +1,6 @@
 //! Impulse responses: how what was learnt leaves the engine and enters it.
 
-use super::{Format, Slot};
+use super::{Certainty, Format, Residual, Slot};
 
 /// The impulse response from every reference channel to every microphone. All share one
 /// [`delay`](Self::delay), so an echo that arrives later than the earliest starts with zeros.
@@ -10,6 +10,10 @@ pub struct Responses {
     taps: usize,
     delay: isize,
     samples: Vec<f32>,
+    /// By path.
+    certainties: Vec<Certainty>,
+    /// By microphone.
+    residuals: Vec<Option<Residual>>,
     pub(crate) capture: Capture,
 }
 
@@ -35,6 +39,8 @@ impl Responses {
             taps,
             delay: 0,
             samples: vec![0.0; format.microphones() * format.references() * taps],
+            certainties: vec![Certainty::default(); format.microphones() * format.references()],
+            residuals: vec![None; format.microphones()],
             capture: Capture::default(),
         }
     }
@@ -69,6 +75,35 @@ impl Responses {
     pub fn path_mut(&mut self, microphone: usize, reference: usize) -> Option<&mut [f32]> {
         let span = self.span(microphone, reference)?;
         self.samples.get_mut(span)
+    }
+
+    /// How sure each response is, by microphone and then by reference channel.
+    #[doc(hidden)]
+    pub fn certainties(&self) -> &[Certainty] {
+        &self.certainties
+    }
+
+    /// The same, to write to.
+    #[doc(hidden)]
+    pub fn certainties_mut(&mut self) -> &mut [Certainty] {
+        &mut self.certainties
+    }
+
+    /// By microphone, how much echo its responses left when they were captured.
+    #[doc(hidden)]
+    pub fn residuals(&self) -> &[Option<Residual>] {
+        &self.residuals
+    }
+
+    /// The same, to write to.
+    #[doc(hidden)]
+    pub fn residuals_mut(&mut self) -> &mut [Option<Residual>] {
+        &mut self.residuals
+    }
+
+    pub(crate) fn certainty(&self, microphone: usize, reference: usize) -> Option<&Certainty> {
+        self.span(microphone, reference)?;
+        (self.certainties).get(microphone * self.format.references() + reference)
     }
 
     fn span(&self, microphone: usize, reference: usize) -> Option<std::ops::Range<usize>> {

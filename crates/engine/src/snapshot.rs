@@ -20,16 +20,16 @@ pub enum State {
     DoubleTalk,
 }
 
-/// One microphone through one slot. The ratios are measured while the loudspeaker alone is
-/// heard, and hold their values otherwise.
+/// One microphone through one slot. The ratios are measured over the last seconds of echo, under a
+/// voice too, and hold their values while there is none.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct EchoMeters {
     /// Echo return loss: the reference over the echo at the microphone.
     pub erl_db: f32,
-    /// Echo return loss enhancement: the microphone over what the adaptive filter leaves.
+    /// Echo return loss enhancement: the echo over what the filter leaves of it.
     pub erle_db: f32,
-    /// Total reduction: the microphone over the output, with suppression.
+    /// Total reduction: that, and what suppression adds while nobody speaks.
     pub total_db: f32,
     /// What the filter is doing.
     pub state: State,

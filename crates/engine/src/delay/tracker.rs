@@ -167,7 +167,12 @@ impl DelayTracker {
         line::fold_delay(response, self.line.delay(), whole, target);
     }
 
-    pub fn start_at(&mut self, Start { delay, onset, lead }: Start) {
+    pub fn start_at(
+        &mut self,
+        Start {
+            delay, onset, lead, ..
+        }: Start,
+    ) {
         (self.lead, self.moved) = (lead, 0);
         (self.line)
             .jump_to((delay as f64).min(self.longest()) - (lead * self.format.block()) as f64);

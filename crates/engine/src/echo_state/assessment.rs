@@ -2,24 +2,19 @@
 
 use anecho_dsp::level::power_to_db;
 
-use super::lateness::{CHECK_SECONDS, Lateness};
-use super::performance::{Performance, Residue};
-use crate::reports::{DelayReport, EchoReport, FilterReport, PerformanceReport};
-use crate::{Format, LOOKAHEAD_MS, MAX_MICROPHONES, State};
+use super::performance::{HeardBlock, Performance};
+use super::residual::Analysis;
+use crate::reports::{EchoReport, FilterReport, PerformanceReport};
+use crate::{Format, MAX_MICROPHONES, Residual, State};
 
 /// The reference's level, in dBFS, from which it counts as playing.
 const PLAYING_DB: f32 = -70.0;
 /// The filters learn while the reference is within this of its loudest.
 const LEARNING_RANGE_DB: f32 = 30.0;
-/// Its timing is checked only within this, since in a pause the delay search holds its last result,
-/// right or wrong.
-const TIMING_RANGE_DB: f32 = 40.0;
 /// A filter that removes this much has found an echo.
 const CANCELLING_DB: f32 = 3.0;
 /// One that removes less than this is more guess than room.
 const ROOM_DB: f32 = 10.0;
-/// One that removes this much has its reference in time, whatever the search says.
-const TIMELY_DB: f32 = 20.0;
 
 /// The echo state's decisions about the heard slot.
 #[derive(Clone, Copy, Debug, Default)]
@@ -40,23 +35,22 @@ pub struct Assessment {
 
 /// What it has measured outlasts a change of filters, so it stands beside the detectors.
 pub(crate) struct Assessor {
-    format: Format,
+    analysis: Analysis,
     microphones: Box<[Performance]>,
     reference_power: f32,
     loudest_power: f32,
-    unchecked_blocks: usize,
-    lateness: Lateness,
 }
 
 impl Assessor {
     pub fn new(format: Format) -> Self {
+        let analysis = Analysis::new(format);
         Self {
-            format,
-            microphones: vec![Performance::default(); format.microphones()].into(),
+            microphones: (0..format.microphones())
+                .map(|index| Performance::new(&analysis, index))
+                .collect(),
+            analysis,
             reference_power: 0.0,
             loudest_power: 0.0,
-            unchecked_blocks: 0,
-            lateness: Lateness::default(),
         }
     }
 
@@ -64,39 +58,26 @@ impl Assessor {
     pub fn measure(
         &mut self,
         microphone: usize,
-        residue: Residue,
+        block: HeardBlock,
         filter: &FilterReport,
         echo: &EchoReport,
         live: bool,
     ) -> bool {
-        self.microphones[microphone].update(residue, filter, echo, live, self.format)
+        self.microphones[microphone].update(block, filter, echo, live, &mut self.analysis)
     }
 
     pub fn performances(&self) -> impl Iterator<Item = PerformanceReport> {
         self.microphones.iter().map(Performance::report)
     }
 
-    /// Ends a block. `latency` is in samples, and `None` in Live mode.
-    pub fn follow_reference(
-        &mut self,
-        power: f32,
-        delay: &DelayReport,
-        lookahead: usize,
-        latency: Option<usize>,
-    ) {
-        (self.reference_power, self.loudest_power) = (power, self.loudest_power.max(power));
-        self.unchecked_blocks = (self.unchecked_blocks + 1) % self.format.blocks(CHECK_SECONDS);
-        if self.unchecked_blocks > 0 || !self.is_within(TIMING_RANGE_DB) {
-            return;
-        }
-        let is_late = delay.reference_is_late && self.performances().any(|p| p.erle_db < TIMELY_DB);
-        let latency_ms = latency.map(|samples| self.format.ms(samples as f32));
-        let usable_ms = latency_ms.filter(|ms| is_late && LOOKAHEAD_MS.contains(ms));
-        (self.lateness).check(delay.delay_ms(lookahead, self.format), usable_ms);
+    /// See [`Performance::settled_residual`].
+    pub fn residual(&self, microphone: usize) -> Option<Residual> {
+        self.microphones[microphone].settled_residual()
     }
 
-    fn is_within(&self, range_db: f32) -> bool {
-        power_to_db(self.reference_power) > power_to_db(self.loudest_power) - range_db
+    /// Ends a block, in which the reference had this power.
+    pub fn follow_reference(&mut self, power: f32) {
+        (self.reference_power, self.loudest_power) = (power, self.loudest_power.max(power));
     }
 
     pub fn assess(&self, echoes: &[EchoReport]) -> Assessment {
@@ -111,17 +92,16 @@ impl Assessor {
             assessment.misalignments[index] = filter.misalignment;
             assessment.in_reference[index] = echoes[index].is_in_reference;
         }
-        assessment.is_learning &= self.is_within(LEARNING_RANGE_DB);
+        assessment.is_learning &=
+            power_to_db(self.reference_power) > power_to_db(self.loudest_power) - LEARNING_RANGE_DB;
         assessment
     }
 
-    pub fn lateness(&self) -> Lateness {
-        self.lateness
-    }
-
-    /// The look-ahead has changed, so the checks so far say nothing.
-    pub fn forget_lateness(&mut self) {
-        self.lateness = Lateness::default();
+    /// See [`Performance::restart`].
+    pub fn restart(&mut self, remembered: &[Option<Residual>]) {
+        for (microphone, &residual) in self.microphones.iter_mut().zip(remembered) {
+            microphone.restart(residual);
+        }
     }
 
     pub fn clear_history(&mut self) {
@@ -130,7 +110,8 @@ impl Assessor {
     }
 
     pub fn forget(&mut self) {
-        self.microphones.fill(Performance::default());
-        (self.loudest_power, self.lateness) = Default::default();
+        self.restart(&[None; MAX_MICROPHONES]);
+        (self.microphones.iter_mut()).for_each(Performance::clear_history);
+        self.loudest_power = 0.0;
     }
 }

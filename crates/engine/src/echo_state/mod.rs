@@ -1,13 +1,14 @@
 //! The one place that decides, for each microphone: is there an echo, has its path changed, is
-//! someone talking, and whose sound is in the reference? From the filters' success it also [assesses](assessment) the slot as a whole.
+//! someone talking, and whose sound is in the reference? From the filters' success it also
+//! [assesses](assessment) the slot as a whole.
 
 mod assessment;
 mod balance;
 mod both_ways;
-mod lateness;
 mod path_change;
 mod performance;
 mod presence;
+mod residual;
 mod spill;
 mod talk;
 
@@ -18,9 +19,8 @@ pub use self::assessment::Assessment;
 pub(crate) use self::assessment::Assessor;
 use self::balance::BalanceDetector;
 pub use self::both_ways::{BothWays, Explained, Way};
-pub use self::lateness::{Lateness, leads_within_latency};
 use self::path_change::PathChangeDetector;
-pub(crate) use self::performance::Residue;
+pub(crate) use self::performance::HeardBlock;
 use self::presence::EchoDetector;
 use self::spill::{Direction, SpillDetector};
 use self::talk::TalkDetector;
@@ -102,6 +102,11 @@ impl EchoState {
         if detectors.spill.direction() != Direction::LikelySpill {
             detectors.presence.confirm();
         }
+    }
+
+    pub fn has_shown_echo(&self, microphone: usize) -> bool {
+        let presence = &self.detectors[microphone].presence;
+        presence.proven || presence.was_found
     }
 
     /// Whether any microphone was given its room, or has shown an echo that no spill accounts for.
@@ -206,7 +211,7 @@ impl Detectors {
             divergence_score: self.path.divergence_score(),
             mismatch: self.path.mismatch(),
             spill_lag: self.spill.lag(),
-            is_in_reference: self.spill.fills_reference(),
+            is_in_reference: self.spill.fills_reference(self.has_given_path),
             talk: TalkReport {
                 cross_talk,
                 double_talk: talk.double_talk || cross_talk,

@@ -1,32 +1,41 @@
-//! Estimates how well one microphone's filter does, from the moments when the loudspeaker alone is
-//! heard.
+//! Estimates how well one microphone's filter does.
 
-use anecho_dsp::level::{power_to_db, smooth};
+use anecho_dsp::level::smooth;
 
+use super::residual::{Analysis, ResidualEstimator};
 use crate::powers::Powers;
 use crate::reports::{EchoReport, FilterReport, PerformanceReport, RATIO_SECONDS};
-use crate::{Format, State};
+use crate::{Format, Residual, State};
 
-/// The filter counts as converged once its own uncertainty leaves less than this of the echo.
-const CONVERGED: f32 = 0.02;
+/// The filter counts as converged once it removes this much, or else the next figure if its own
+/// uncertainty explains less than the next share of what it leaves: a noisy room allows no more.
+const CONVERGED_DB: f32 = 17.0;
+const LEAST_CONVERGED_DB: f32 = 10.0;
+const UNCERTAIN_SHARE: f32 = 0.3;
 
-/// What the subtractor left of one block.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Residue {
-    /// Of the filter that is heard.
+/// One block of the subtractor's work.
+#[derive(Clone, Copy)]
+pub(crate) struct HeardBlock<'a> {
+    /// The microphone, and the estimate that is heard.
+    pub signals: [&'a [f32]; 2],
     pub powers: Powers,
     /// The power left by the filter whose responses are captured. The equalizer is designed from
     /// those, so the misalignment must be theirs.
     pub room_error: f32,
 }
 
-#[derive(Clone, Copy, Default)]
 pub(super) struct Performance {
-    last: Residue,
-    /// Averages over the loudspeaker alone.
+    estimator: ResidualEstimator,
+    averages: Averages,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Averages {
+    /// The last block's powers and room error.
+    last: (Powers, f32),
+    /// Over the loudspeaker alone: the powers, and the error that the filter expects.
     alone: Powers,
-    reference: f32,
-    residual: f32,
+    expected: f32,
     /// The averages of equations (18) and (19) of the listening-room compensation paper.
     silent_error: f32,
     silent_reference: f32,
@@ -36,19 +45,18 @@ pub(super) struct Performance {
     double_talk: bool,
 }
 
-impl Performance {
-    /// Returns whether the loudspeaker alone was heard. Unless `live`, the averages take the block
-    /// before, which is the one that the output has reached.
-    pub fn update(
+impl Averages {
+    /// Unless `live`, it takes the block before, which is the one that the output has reached.
+    fn update(
         &mut self,
-        now: Residue,
+        now: (Powers, f32),
         filter: &FilterReport,
         echo: &EchoReport,
         live: bool,
         format: Format,
     ) -> bool {
         let before = std::mem::replace(&mut self.last, now);
-        let Residue { powers, room_error } = if live { now } else { before };
+        let (powers, room_error) = if live { now } else { before };
         if !filter.active {
             self.double_talk = false;
             return false;
@@ -64,42 +72,89 @@ impl Performance {
         }
         let share = format.smoothing(RATIO_SECONDS);
         self.alone.smooth(powers, share);
-        smooth(&mut self.reference, filter.reference_power, share);
-        smooth(&mut self.residual, filter.residual_power, share);
+        smooth(&mut self.expected, filter.residual_power, share);
         if echo.proven && echo.talk.silent {
             smooth(&mut self.silent_error, room_error, share);
             smooth(&mut self.silent_reference, filter.reference_power, share);
         }
         true
     }
+}
 
-    fn is_converged(&self) -> bool {
-        self.residual.min(self.alone.error) < CONVERGED * self.alone.estimate
-            || self.residual < 0.3 * self.alone.error
+impl Performance {
+    pub fn new(analysis: &Analysis, microphone: usize) -> Self {
+        Self {
+            estimator: ResidualEstimator::new(analysis, microphone),
+            averages: Averages::default(),
+        }
+    }
+
+    /// Returns whether the loudspeaker alone was heard.
+    pub fn update(
+        &mut self,
+        block: HeardBlock,
+        filter: &FilterReport,
+        echo: &EchoReport,
+        live: bool,
+        analysis: &mut Analysis,
+    ) -> bool {
+        if echo.change.is_some_and(|change| change.is_real()) && !filter.is_refined {
+            self.estimator.restart(None);
+        }
+        self.estimator
+            .update(block.signals, filter, echo.talk.silent, analysis);
+        let now = (block.powers, block.room_error);
+        (self.averages).update(now, filter, echo, live, analysis.format)
+    }
+
+    /// What the filter leaves, if that is known well enough to steer by.
+    pub fn settled_residual(&self) -> Option<Residual> {
+        self.estimator.settled()
     }
 
     pub fn report(&self) -> PerformanceReport {
-        let erle_db = power_to_db(self.alone.microphone) - power_to_db(self.alone.error);
+        let averages = &self.averages;
+        let residual = self.estimator.residual().unwrap_or_default();
+        let is_sure = averages.expected < UNCERTAIN_SHARE * averages.alone.error;
+        let least_db = if is_sure {
+            LEAST_CONVERGED_DB
+        } else {
+            CONVERGED_DB
+        };
         PerformanceReport {
-            state: if !self.proven {
+            state: if !averages.proven {
                 State::NoEcho
-            } else if self.double_talk {
+            } else if averages.double_talk {
                 State::DoubleTalk
-            } else if self.is_converged() {
+            } else if residual.erle_db >= least_db {
                 State::Converged
             } else {
                 State::Converging
             },
-            powers: self.alone,
-            reference_power: self.reference,
-            erle_db: if self.proven { erle_db } else { 0.0 },
-            misalignment: (self.silent_reference > 0.0)
-                .then(|| self.silent_error / self.silent_reference),
-            is_refined: self.refined_seconds > 0.0,
+            powers: averages.alone,
+            erl_db: residual.erl_db,
+            erle_db: if averages.proven {
+                residual.erle_db
+            } else {
+                0.0
+            },
+            misalignment: (averages.silent_reference > 0.0)
+                .then(|| averages.silent_error / averages.silent_reference),
+            is_refined: averages.refined_seconds > 0.0,
         }
     }
 
+    /// The filter starts again, from a saved response that left so much or from nothing.
+    pub fn restart(&mut self, remembered: Option<Residual>) {
+        self.estimator.restart(remembered);
+        self.averages = Averages {
+            proven: remembered.is_some(),
+            ..Averages::default()
+        };
+    }
+
     pub fn clear_history(&mut self) {
-        self.last = Residue::default();
+        self.estimator.clear_history();
+        self.averages.last = Default::default();
     }
 }

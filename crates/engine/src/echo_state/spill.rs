@@ -237,7 +237,9 @@ impl SpillDetector {
         self.spill.map(|spill| spill.lag)
     }
 
-    pub fn fills_reference(&self) -> bool {
-        (self.spill).is_some_and(|spill| spill.dominant_seconds > FILLING_SHARE * spill.seconds)
+    /// In a `known_room` the loudspeaker has only not had its turn yet, unless the spill is a wire.
+    pub fn fills_reference(&self, known_room: bool) -> bool {
+        let spill = self.spill.filter(|spill| spill.is_wire || !known_room);
+        spill.is_some_and(|spill| spill.dominant_seconds > FILLING_SHARE * spill.seconds)
     }
 }

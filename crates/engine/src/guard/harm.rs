@@ -47,8 +47,14 @@ impl HarmDetector {
     }
 
     /// Weighs a finished block. `divergence_score` is how surely the Kalman filter's estimate is
-    /// wrong. Harm to a quiet block is left to the level check, unless `live`.
-    pub fn observe(&mut self, powers: Powers, divergence_score: f32, live: bool, format: Format) {
+    /// wrong. Harm to a quiet block is left to the level check, unless `stops_quiet`.
+    pub fn observe(
+        &mut self,
+        powers: Powers,
+        divergence_score: f32,
+        stops_quiet: bool,
+        format: Format,
+    ) {
         let adds = |powers: Powers, factor: f32| powers.error > factor * powers.microphone;
         self.average.smooth(powers, format.smoothing(HARM_SECONDS));
         smooth(
@@ -60,7 +66,7 @@ impl HarmDetector {
         self.helps = !adds(powers, CLEAR_HELP);
         let quiet_harm = if self.harms_quiet { 1.0 } else { QUIET_HARM };
         self.harms_quiet = powers.error < QUIET * self.level && adds(powers, quiet_harm);
-        if (live && self.harms_quiet)
+        if (stops_quiet && self.harms_quiet)
             || (divergence_score > SURE_DIVERGENCE && adds(powers, HARM))
             || (divergence_score > LIKELY_DIVERGENCE && adds(powers, GROSS_HARM))
         {

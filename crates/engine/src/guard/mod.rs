@@ -19,6 +19,9 @@ use crate::Format;
 use crate::powers::Powers;
 use crate::reports::GuardReport;
 
+/// In standard deviations: the least sign, across the band, that the estimate is wrong.
+const SOME_DIVERGENCE: f32 = 2.0;
+
 /// What the guard holds one microphone's output against.
 pub(crate) struct Heard<'a> {
     /// The microphone, of which the slot has yet to see the last `lookahead` samples.
@@ -27,6 +30,8 @@ pub(crate) struct Heard<'a> {
     /// Of the subtractor's last whole block.
     pub powers: Powers,
     pub divergence_score: f32,
+    /// Whether least squares models the device well.
+    pub is_faithful: bool,
 }
 
 /// One microphone's.
@@ -58,7 +63,15 @@ impl Guard {
         let (ring, lookahead, output) =
             (heard.microphone, heard.lookahead, &mut output[span.clone()]);
         if span.end == self.format.block() {
-            (self.harm).observe(heard.powers, heard.divergence_score, live, self.format);
+            // A voice cancels the echo by chance in many a quiet block. That is no reason to let a
+            // block of echo through behind a good filter.
+            let is_doubted = !heard.is_faithful || heard.divergence_score > SOME_DIVERGENCE;
+            (self.harm).observe(
+                heard.powers,
+                heard.divergence_score,
+                live && is_doubted,
+                self.format,
+            );
         }
         if live {
             (self.limiter).limit(ring.delayed(lookahead, span.end), output, self.format);

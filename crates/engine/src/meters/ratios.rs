@@ -45,13 +45,13 @@ impl Ratios {
     }
 
     pub fn read(&self, filter: &PerformanceReport) -> EchoMeters {
-        let microphone_db = power_to_db(filter.powers.microphone);
+        let suppressed_db = power_to_db(filter.powers.error) - power_to_db(self.output);
         EchoMeters {
-            erl_db: power_to_db(filter.reference_power) - microphone_db,
+            erl_db: filter.erl_db,
             erle_db: filter.erle_db,
             total_db: match filter.state {
                 State::NoEcho => 0.0,
-                _ => microphone_db - power_to_db(self.output),
+                _ => filter.erle_db + suppressed_db,
             },
             state: filter.state,
             refine_gain_db: filter.is_refined.then_some(self.refine_gain_db),

@@ -53,6 +53,8 @@ pub struct Engine {
     received: usize,
     /// Whether no sample has come since the history was last empty, so that nothing needs a fade.
     at_rest: bool,
+    /// Samples received since a jump that the filters have yet to reach.
+    since_jump: Option<usize>,
 }
 
 /// The settings that move the output in time. They change only while it is faded out.
@@ -89,6 +91,7 @@ impl Engine {
             retiming: false,
             received: 0,
             at_rest: true,
+            since_jump: None,
         }
     }
 
@@ -99,13 +102,13 @@ impl Engine {
 
     /// The samples by which the output trails the microphones, at the settings last set.
     pub fn latency(&self) -> usize {
-        let timing = Timing::of(&self.wanted, self.format);
-        timing.lookahead
-            + if timing.live {
-                0
-            } else {
-                2 * self.format.block()
-            }
+        Self::latency_with(self.format, &self.wanted)
+    }
+
+    /// The latency that an engine would have, without building one.
+    pub fn latency_with(format: Format, settings: &Settings) -> usize {
+        let timing = Timing::of(&settings.clamped(), format);
+        timing.lookahead + usize::from(!timing.live) * 2 * format.block()
     }
 
     /// Cleans the microphones in place, for as many samples as the longest of them has.
@@ -145,6 +148,7 @@ impl Engine {
                 self.input
                     .push_reference(index, &channel[part(channel.len())], span.len());
             }
+            self.since_jump = self.since_jump.map(|samples| samples + span.len());
             if live {
                 self.run(&span);
             }
@@ -238,6 +242,11 @@ impl Engine {
         self.settings = self.wanted;
         let at_rest = std::mem::take(&mut self.at_rest);
         self.slots.mount(self.timing.lookahead, !at_rest);
+        let is_reached = |samples: &mut usize| *samples >= received + self.timing.lookahead;
+        if let Some(samples) = self.since_jump.take_if(is_reached) {
+            (self.input.references.iter_mut()).for_each(|ring| ring.clear_before(samples));
+            self.slots.chains().for_each(Chain::follow_jump);
+        }
         let settings = &self.settings;
         for (slot, state) in SLOTS.into_iter().zip(&mut self.slots.states) {
             let Some(chain) = &mut state.chain else {
@@ -363,7 +372,14 @@ impl Engine {
         self.output.clear();
         self.slots.chains().for_each(Chain::clear_history);
         self.slots.mount(self.timing.lookahead, false);
-        (self.received, self.at_rest) = (0, true);
+        (self.received, self.at_rest, self.since_jump) = (0, true, None);
+    }
+
+    /// The next samples come from another place in a recording, so the microphones do not ring with
+    /// the reference so far. Unlike [`clear_history`](Self::clear_history), this lets the samples
+    /// that are on their way come out.
+    pub fn jump(&mut self) {
+        self.since_jump = Some(0).filter(|_| !self.at_rest);
     }
 
     /// Forgets what was learnt, after a fade.

@@ -5,12 +5,12 @@ use anecho_dsp::level::power_to_db;
 use super::Engine;
 use crate::chain::Chain;
 use crate::responses::Capture;
-use crate::{Assessment, Lateness, Levels, Responses, SILENCE_DB, Snapshot};
+use crate::{Assessment, Certainty, Levels, Responses, SILENCE_DB, Snapshot};
 
 impl Engine {
     /// Copies what the heard slot has learnt of the room into `responses`, one path a call to keep
     /// the load even, and returns true when they are complete. Call it with the same `responses`
-    /// until then. It never completes if their format is not the engine's, or for a plain filter
+    /// until then. A microphone in which no echo has been found gets silence. It never completes if their format is not the engine's, or for a plain filter
     /// behind the prefilter, which does not know the room.
     pub fn capture(&mut self, responses: &mut Responses) -> bool {
         let chain = self.slots.states[self.heard as usize].chain.as_mut();
@@ -32,11 +32,19 @@ impl Engine {
             responses.set_delay(chain.delay.origin_delay().round() as isize - lookahead);
         }
         let whole = responses.delay().saturating_add(lookahead);
+        let (has_room, residual) = (chain.has_room(microphone), chain.residual(microphone));
         let room = chain.subtractor.read_room(microphone, reference);
         let Some((room, target)) = room.zip(responses.path_mut(microphone, reference)) else {
             return false;
         };
+        // Without an echo, the weights are noise or the talker.
+        let room = if has_room { room } else { &[] };
         chain.delay.fold_delay(room, whole, target);
+        responses.residuals_mut()[microphone] = residual.filter(|_| has_room);
+        responses.certainties_mut()[path] = match has_room {
+            true => chain.subtractor.certainty(microphone, reference),
+            false => Certainty::default(),
+        };
         let next_path = (path + 1) % (self.format.microphones() * self.format.references());
         responses.capture = Capture { next_path, source };
         next_path == 0
@@ -53,12 +61,6 @@ impl Engine {
     #[doc(hidden)]
     pub fn assessment(&self) -> Assessment {
         (self.slots.get(self.heard)).map_or_else(Assessment::default, Chain::assessment)
-    }
-
-    /// What it has decided of the reference's timing.
-    #[doc(hidden)]
-    pub fn lateness(&self) -> Lateness {
-        (self.slots.get(self.heard)).map_or_else(Lateness::default, Chain::lateness)
     }
 
     /// The meters as of the last whole block.

@@ -121,6 +121,19 @@ impl Band {
         errors
     }
 
+    /// The weighted energy of a source's frames, in a column that has been there from the start.
+    pub fn information(&self, source: usize, window: &Window) -> Lanes {
+        let arrival = window.arrivals.first().copied().unwrap_or(0);
+        (self.equations).energy(source * self.fit.lags + arrival.min(self.fit.lags - 1))
+    }
+
+    /// Takes it that frames with this weighted energy have shown a source's taps to be zero.
+    pub fn add_information(&mut self, source: usize, energy: Lanes) {
+        for lag in 0..self.fit.lags {
+            (self.equations).add_to_diagonal(source * self.fit.lags + lag, energy);
+        }
+    }
+
     pub fn rearrange(&mut self, lags: usize, origins: &[Option<usize>]) {
         self.equations = self.equations.rearranged(origins);
         self.fit.rearrange(lags, origins);

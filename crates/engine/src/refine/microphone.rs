@@ -70,7 +70,8 @@ impl MicrophoneSolver {
     /// Whether the equations will be formed afresh again. Long pauses would take too much memory.
     fn is_young(&self, scratch: &Scratch) -> bool {
         let held = scratch.seconds((self.next - self.first) as usize);
-        2.0 * scratch.seconds(self.reweighted) < REWEIGHTED_SECONDS
+        !self.problem.has_earlier_audio()
+            && 2.0 * scratch.seconds(self.reweighted) < REWEIGHTED_SECONDS
             && held < 1.5 * REWEIGHTED_SECONDS
     }
 

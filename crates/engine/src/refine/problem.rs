@@ -2,7 +2,7 @@
 
 use anecho_dsp::least_squares::Cell;
 use anecho_dsp::level::TINY;
-use anecho_dsp::simd::{Lanes, energy, peak, sum};
+use anecho_dsp::simd::{LANES, Lanes, energy, peak, sum};
 
 use super::audio::Audio;
 use super::band::Band;
@@ -10,6 +10,7 @@ use super::batch::Batch;
 use super::choice;
 use super::scratch::Scratch;
 use super::shape::{self, Decay, Window};
+use crate::Certainty;
 use crate::refined_filter::Response;
 
 /// The frames of evidence that each bin remembers, against the Kalman filter and the microphone,
@@ -59,8 +60,22 @@ impl Problem {
             base,
             ..Self::default()
         };
+        if let Some(base) = &problem.base {
+            for (chunk, band) in problem.bands.iter_mut().enumerate() {
+                for (source, &channel) in problem.window.channels.iter().enumerate() {
+                    let bin =
+                        |lane| base.certainties[channel].get(chunk * LANES + lane, scratch.format);
+                    band.add_information(source, Lanes(std::array::from_fn(bin)));
+                }
+            }
+        }
         problem.synthesise(scratch);
         problem
+    }
+
+    /// Whether the base stands for earlier audio, which the equations then hold too.
+    pub fn has_earlier_audio(&self) -> bool {
+        (self.base.iter().flat_map(|base| &base.certainties)).any(Certainty::is_known)
     }
 
     /// Keeps what is known of the columns that both windows have. Returns whether they hold most of
@@ -173,7 +188,7 @@ impl Problem {
     /// Solves the equations. If `batch` holds all their frames, those are then weighted by the new
     /// errors and solved again, where that helps.
     pub fn solve(&mut self, batch: &Batch, holds_all: bool) {
-        let factors = &mut Vec::new();
+        let (factors, continues) = (&mut Vec::new(), self.has_earlier_audio());
         let energies = self
             .bands
             .iter()
@@ -192,6 +207,11 @@ impl Problem {
             if !(self.has_prior && self.proves_echo) {
                 band.fit = Band::first_fit(&self.window, band.fit.lags);
                 band.fit.guess_levels(&band.equations, most_guessed);
+            }
+            // The earlier audio would seem to prove the base exact, and the prior would close on it.
+            if continues {
+                band.fit.solve(&band.equations, factors);
+                continue;
             }
             band.fit.solve_and_learn(&band.equations, factors, most);
             if !holds_all {
@@ -272,8 +292,15 @@ impl Problem {
                 paths[channel] = path.split_off((window.start - window.first_lag * hop) as usize);
             }
         }
+        let certainty = |channel: usize| {
+            let source = window.channels.iter().position(|&other| other == channel);
+            let bins = |band: &Band| band.information(source.unwrap_or(0), window).0;
+            let bands = self.bands.iter().filter(|_| source.is_some());
+            Certainty::from_bins(bands.flat_map(bins), scratch.format)
+        };
         self.response = Response {
             start: window.start,
+            certainties: (0..paths.len()).map(certainty).collect(),
             paths,
         };
         if let Some(base) = &self.base {

@@ -6,10 +6,9 @@ use anecho_dsp::transform::Transform;
 
 use crate::Format;
 use crate::alignment::longest_response;
-use crate::refined_filter::RefinedFilter;
+use crate::refined_filter::{FRAME_BLOCKS, RefinedFilter};
 
-/// Frames of 85 ms tell a voice's harmonics apart.
-pub(super) const HOP_BLOCKS: usize = 4;
+pub(super) const HOP_BLOCKS: usize = FRAME_BLOCKS / 4;
 /// How many of the solver's bins span one of the Kalman filter's.
 pub(super) const FINER: usize = 2 * HOP_BLOCKS;
 

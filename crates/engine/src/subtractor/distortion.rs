@@ -110,7 +110,8 @@ impl Distortion {
         let due = self.regression.in_use
             || self.blocks < period
             || self.regression.evidence < LEAST_EVIDENCE;
-        if !due || !echo.proven || echo.suspects_change || filter.age < PERIOD_SECONDS {
+        let is_heard = echo.proven && filter.statistics.is_some();
+        if !due || !is_heard || echo.suspects_change || filter.age < PERIOD_SECONDS {
             self.probed_in_a_row = 0;
             return;
         }

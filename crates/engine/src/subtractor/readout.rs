@@ -4,7 +4,7 @@ use super::stage::Subtractor;
 use crate::powers::Powers;
 use crate::reports::{EchoSpectra, FilterBlock, FilterReport, SavedPath};
 use crate::source::Source;
-use crate::{CancellerSettings, Format, MAX_REFERENCES};
+use crate::{CancellerSettings, Certainty, Format, MAX_REFERENCES};
 
 /// The last block.
 impl Subtractor {
@@ -22,6 +22,12 @@ impl Subtractor {
     pub fn is_given(&self, microphone: usize) -> bool {
         let microphone = &self.microphones[microphone];
         microphone.is_given && microphone.powers.estimate > 0.0
+    }
+
+    /// A microphone's block, and the estimate that is heard.
+    pub fn heard_signals(&self, microphone: usize) -> [&[f32]; 2] {
+        let heard = &self.filters.channels()[microphone].microphone;
+        [heard, &self.microphones[microphone].estimate]
     }
 
     /// The last block's powers, with the estimate that is heard.
@@ -140,6 +146,14 @@ impl Subtractor {
             reference,
             delay,
             response,
+        })
+    }
+
+    /// How sure the response is that [`read_room`](Self::read_room) gives.
+    pub fn certainty(&self, microphone: usize, reference: usize) -> Certainty {
+        let solved = (self.filters.kalman.as_ref()).and_then(|kalman| kalman.solved(microphone));
+        solved.map_or_else(Certainty::default, |solved| {
+            solved.certainties[reference].clone()
         })
     }
 

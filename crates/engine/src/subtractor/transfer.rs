@@ -7,7 +7,7 @@ use super::filters::{Filters, Scratch};
 use crate::alignment::{self, Start};
 use crate::refined_filter::Response;
 use crate::reports::Placement;
-use crate::{Format, Responses};
+use crate::{Certainty, Format, Responses};
 
 fn paths(format: Format) -> impl Iterator<Item = (usize, usize)> + Clone {
     (0..format.microphones()).flat_map(move |microphone| {
@@ -129,6 +129,14 @@ impl Filters {
         let silence =
             onset.filter(|&onset| onset as f32 > alignment::latest_onset(format, self.taps()));
         let skipped = silence.map_or(0, |onset| onset - alignment::margin(format, self.taps()));
+        // Music leaves a solved response free to ring ahead, and it is right only as a whole.
+        let is_solved = self.chosen.is_none()
+            && self.built.refine
+            && responses.certainties().iter().any(Certainty::is_known);
+        let skipped = match is_solved {
+            true => (skipped / format.block()).min(alignment::lead_blocks(format)) * format.block(),
+            false => skipped,
+        };
         let first_tap = responses.delay().saturating_add_unsigned(lookahead);
         let delay = first_tap.saturating_add_unsigned(skipped).max(0);
         let by = delay.saturating_sub(first_tap);
@@ -143,11 +151,17 @@ impl Filters {
         for (_, reference, path) in given() {
             self.merged[reference] &= path.iter().all(|&tap| tap == 0.0);
         }
-        let lead = alignment::lead_blocks(format).min(delay as usize / format.block());
+        let most_lead = if is_solved {
+            skipped.min(delay as usize)
+        } else {
+            delay as usize
+        };
+        let lead = alignment::lead_blocks(format).min(most_lead / format.block());
         let start = Start {
             delay: delay as usize,
             onset: onset.and_then(|onset| onset.checked_add_signed(-by)),
             lead,
+            residuals: std::array::from_fn(|index| *responses.residuals().get(index)?),
         };
         let origin = -((lead * format.block()) as isize);
         self.place(Placement { origin, lead });
@@ -168,9 +182,14 @@ impl Filters {
                     copy_shifted(given, by.saturating_add(origin), &mut path);
                     path
                 };
+                let certainty = |reference| {
+                    let known = responses.certainty(microphone, reference);
+                    known.cloned().unwrap_or_default()
+                };
                 let response = Response {
                     start: origin,
                     paths: (0..format.references()).map(path).collect(),
+                    certainties: (0..format.references()).map(certainty).collect(),
                 };
                 kalman.start_refined(microphone, response);
             }
@@ -182,7 +201,8 @@ impl Filters {
     pub fn read_room(&mut self, microphone: usize, reference: usize) -> Option<&[f32]> {
         let taps = self.response_taps();
         if let Some(kalman) = &mut self.kalman {
-            kalman.read_heard(microphone, reference, &mut self.responses[0][..taps]);
+            let [response, scratch] = &mut self.responses;
+            kalman.read_room(microphone, reference, &mut response[..taps], scratch);
         } else {
             let lead = self.lead();
             let (filter, [response, _]) = self.room_filter()?;

@@ -35,7 +35,7 @@ pub(super) struct Bands {
     pub present: ByBand,
 }
 
-fn centre_hz(band: isize) -> f32 {
+pub(super) fn centre_hz(band: isize) -> f32 {
     let ratio = (HIGHEST_HZ + CORNER_HZ) / (LOWEST_HZ + CORNER_HZ);
     (LOWEST_HZ + CORNER_HZ) * ratio.powf(band as f32 / (BANDS - 1) as f32) - CORNER_HZ
 }

@@ -1,7 +1,7 @@
 //! All that the suppressor is told of a block, besides the signal that it cleans.
 
-use crate::Suppression;
 use crate::reports::{EchoReport, EchoSpectra, FilterReport};
+use crate::{Residual, Suppression};
 
 /// A filter that usually leaves this share of the microphone may be up against a faulty device.
 const POOR_SHARE: f32 = 0.1;
@@ -15,6 +15,8 @@ pub(crate) struct Evidence<'a> {
     pub is_refined: bool,
     /// Whether it was solved from the whole take.
     pub is_given: bool,
+    /// What it leaves, where that has been measured and least squares models the device.
+    pub residual: Option<Residual>,
     pub spectra: EchoSpectra<'a>,
     pub filter: &'a FilterReport,
     pub echo: &'a EchoReport,

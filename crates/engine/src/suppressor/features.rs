@@ -71,6 +71,8 @@ impl FeatureExtractor {
         let share = sounds * (seconds / LEVEL_SECONDS).max(1.0 / self.steps.max(1.0));
         smooth(&mut self.level, heard / LANES as f32, share);
         let fall = sounds * FALL_PER_SECOND * seconds;
+        // Beside an idle reference, the microphone's noise would pass for a strong echo.
+        let may_play = sounds * f32::from(evidence.filter.activity > 0.0);
         vectorized!(|simd| {
             let level = (simd.load(self.level) + TINY).rough_log2();
             for i in 0..VECTORS {
@@ -87,7 +89,7 @@ impl FeatureExtractor {
                     (reference + TINY).rough_log2(),
                 );
                 let usual = reference.follow_in(&mut self.usual_reference[i], share);
-                let plays = reference.if_below(usual * PLAYING + 1e3 * TINY, 0.0, sounds);
+                let plays = reference.if_below(usual * PLAYING + 1e3 * TINY, 0.0, may_play);
                 self.played_steps[i] = (plays + self.played_steps[i]).lanes;
                 let quantiles = [
                     (

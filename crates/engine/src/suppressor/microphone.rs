@@ -7,13 +7,13 @@ use anecho_dsp::noise::Noise;
 use anecho_dsp::ring::Ring;
 use anecho_dsp::simd::vectorized;
 
-use super::bands::ByBand;
+use super::bands::{BANDS, ByBand};
 use super::causal::CausalFilter;
 use super::evidence::Evidence;
 use super::features::{FeatureExtractor, Features};
 use super::frames::{self, Place, STEP_BLOCKS, Scratch};
 use super::gains::{Changes, Gains};
-use super::limit::EchoLimit;
+use super::limit::{EchoLimit, residual_bands};
 use super::network::{Network, Proposal};
 use super::powers::BandPowers;
 use crate::Format;
@@ -33,6 +33,7 @@ pub(super) struct MicrophoneSuppressor {
     network: Network,
     proposal: Proposal,
     limit: EchoLimit,
+    residual_bands: [usize; BANDS],
     gains: Gains,
     noise: Noise,
     /// The correction for the block that is output next, and the part known of the one after.
@@ -56,6 +57,7 @@ impl MicrophoneSuppressor {
             network: Network::default(),
             proposal: Proposal::OPEN,
             limit: EchoLimit::default(),
+            residual_bands: residual_bands(),
             gains: Gains::default(),
             noise: Noise::new(index as u32),
             correction: zeros(2 * format.block()),
@@ -175,8 +177,13 @@ impl MicrophoneSuppressor {
         let features = self
             .extractor
             .update(&powers, evidence, &scratch.bands.present, seconds);
-        self.limit
-            .update(&powers, &self.extractor.least_residual, evidence, seconds);
+        self.limit.update(
+            &powers,
+            &self.extractor.least_residual,
+            evidence,
+            &self.residual_bands,
+            seconds,
+        );
         features
     }
 

@@ -32,6 +32,25 @@ fn the_ratios_match_the_signals() {
 }
 
 #[test]
+fn the_erle_is_right_under_a_voice_that_never_pauses() {
+    let mut truths = Vec::new();
+    for (seed, tail_ms, refine) in [(1, 80.0, false), (2, 300.0, false), (3, 300.0, true)] {
+        let [feed, _] = scenes::music(seed, RATE, 12.0);
+        let voice = scenes::mix(&[&near_speech(12.0), &scenes::speech(seed + 20, RATE, 12.0)]);
+        let scene = Scene::new(&feed, echo_of(&feed, 0)).with_talker(&voice, 0.0..12.0);
+        let mut settings = linear();
+        (settings.a.tail_ms, settings.a.refine) = (tail_ms, refine);
+        let take = scene.play(&settings);
+        let left = scenes::difference(&take.output, &scene.near);
+        let last = |signal| scenes::span(signal, RATE, 8.0, 11.9);
+        let true_db = scenes::ratio_db(last(&scene.echo), last(&left));
+        assert_near(seed, take.snapshot.a.echo[0].erle_db, true_db, 5.0);
+        truths.push(true_db);
+    }
+    assert_at_least("range", truths[2] - truths[0], 12.0);
+}
+
+#[test]
 fn the_state_follows_the_conversation() {
     let scene = Scene::far_end(12.0).with_talker(&near_speech(12.0), 9.0..12.0);
     let mut states = Vec::new();

@@ -173,6 +173,33 @@ fn what_it_learns_is_captured() {
 }
 
 #[test]
+fn a_take_that_was_played_once_is_clean_from_its_start_and_stays_so_with_each_pass() {
+    let scene = karaoke(12.0);
+    for live in [false, true] {
+        let (settings, mut prior) = (settings(|s| s.live = live), Prior::default());
+        let [first, second, third] = [(); 3].map(|()| {
+            let mut engine = Engine::new(scene.engine(&settings).format(), &settings, &prior);
+            let take = scene.play_with(&mut engine, 160, |_, _| {});
+            prior = captured(&mut engine);
+            [0.0..1.0, 0.0..11.9, 8.0..11.9].map(|seconds| take.voice_db(seconds))
+        });
+        assert_at_least((live, "start"), second[0], first[2] - 5.0);
+        assert_at_least((live, "whole"), second[1], first[2] - 1.0);
+        assert_at_least((live, "again"), third[1], second[1] - 0.5);
+    }
+}
+
+#[test]
+fn nothing_is_captured_of_a_microphone_without_echo() {
+    let scene =
+        Scene::new(&far_speech(4.0), vec![0.0; at(4.0)]).with_talker(&near_speech(4.0), 0.0..4.0);
+    let mut engine = scene.engine(&linear());
+    scene.play_with(&mut engine, 160, |_, _| {});
+    let responses = captured(&mut engine).responses.unwrap();
+    assert!(responses.path(0, 0).unwrap().iter().all(|&tap| tap == 0.0));
+}
+
+#[test]
 fn a_reference_that_holds_only_dither_leaves_a_saved_room_whole() {
     let learnt = Scene::far_end(8.0);
     let mut engine = learnt.engine(&linear());

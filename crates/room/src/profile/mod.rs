@@ -53,7 +53,10 @@ impl Profile {
         let format = Format::new(sample_rate, old.microphones(), old.references()).ok()?;
         let taps: Vec<_> = paths(responses).collect();
         let new = resample(&taps, responses.delay(), old.sample_rate(), sample_rate);
-        Some(assemble(format, new.start, &new.responses))
+        let mut converted = assemble(format, new.start, &new.responses);
+        (converted.certainties_mut()).clone_from_slice(responses.certainties());
+        (converted.residuals_mut()).copy_from_slice(responses.residuals());
+        Some(converted)
     }
 }
 

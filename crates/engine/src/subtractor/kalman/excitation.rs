@@ -2,13 +2,14 @@
 
 use anecho_dsp::floats::{Floats, zeros};
 use anecho_dsp::level::{TINY, smooth};
-use anecho_dsp::simd::vectorized;
+use anecho_dsp::simd::{dot, vectorized};
 use anecho_dsp::vector::Vectors;
 
 use super::frame_correlation::FrameCorrelation;
 use super::layout::Layout;
 use super::reference_channel::ReferenceChannel;
 use crate::MAX_REFERENCES;
+use crate::input::SILENT_REFERENCE_POWER;
 use crate::source::Source;
 
 /// How long the reference's usual level is remembered.
@@ -17,6 +18,9 @@ const USUAL_LEVEL_SECONDS: f32 = 4.0;
 const FASTEST_RISE_PER_SECOND: f32 = 5.0;
 /// At this share of its usual power the reference counts as half active.
 const HALF_ACTIVE: f32 = 0.03;
+/// A reference as faint as dither is idle if it is also under this share of its loudest. However long
+/// that lasts, it must not become the usual level, or the room would be learnt from noise.
+const IDLE_SHARE: f32 = 1e-4;
 
 pub(super) struct Excitation {
     pub sources: Vec<Source>,
@@ -31,6 +35,9 @@ pub(super) struct Excitation {
     pub activity: f32,
     pub frame_correlation: Box<[FrameCorrelation]>,
     pub usual_power: f32,
+    /// On the scale of the samples.
+    pub loudest_power: f32,
+    pub is_idle: bool,
 }
 
 impl Excitation {
@@ -45,6 +52,8 @@ impl Excitation {
             activity: 0.0,
             frame_correlation: vec![FrameCorrelation::default(); layout.chunks()].into(),
             usual_power: 0.0,
+            loudest_power: 0.0,
+            is_idle: false,
         }
     }
 
@@ -77,6 +86,13 @@ impl Excitation {
         });
         let power = layout.total(&self.envelope);
         self.power = power;
+        let plain = dot(&self.envelope, &layout.to_plain_power) / layout.block as f32;
+        self.loudest_power = self.loudest_power.max(plain);
+        self.is_idle = plain < SILENT_REFERENCE_POWER.min(IDLE_SHARE * self.loudest_power);
+        if self.is_idle {
+            self.activity = 0.0;
+            return;
+        }
         self.activity = power / (power + HALF_ACTIVE * self.usual_power + 1e6 * TINY);
         let share = layout.format.smoothing(USUAL_LEVEL_SECONDS) * self.activity.max(0.1);
         let before = self.usual_power;
@@ -96,6 +112,6 @@ impl Excitation {
         self.envelope.copy_from_slice(&other.envelope);
         (self.frame_correlation).copy_from_slice(&other.frame_correlation);
         (self.power, self.activity) = (other.power, other.activity);
-        self.usual_power = other.usual_power;
+        (self.usual_power, self.loudest_power) = (other.usual_power, other.loudest_power);
     }
 }

@@ -198,6 +198,10 @@ impl Kalman {
                 microphone.compare_refined(layout, scratch);
             }
             microphone.prepared = false;
+            if reference.excitation.is_idle {
+                (microphone.lateness, microphone.refined.errors) = Default::default();
+                continue;
+            }
             microphone.measure(layout, scratch);
             if channel.step_scale > 0.0 {
                 microphone.learn_coupling(reference, layout, scratch);

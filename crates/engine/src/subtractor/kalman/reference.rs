@@ -136,7 +136,14 @@ impl Reference {
 
     pub fn reset(&mut self) {
         self.blocks = 0;
-        (self.excitations.iter_mut()).for_each(|excitation| excitation.usual_power = 0.0);
+        for excitation in &mut self.excitations {
+            (excitation.usual_power, excitation.loudest_power) = (0.0, 0.0);
+        }
+    }
+
+    /// The room was learnt elsewhere, from a programme and not from dither.
+    pub fn assume_programme(&mut self) {
+        (self.excitations.iter_mut()).for_each(|excitation| excitation.loudest_power = 1.0);
     }
 
     pub fn copy_level_from(&mut self, other: &Self) {

@@ -149,10 +149,6 @@ impl Refined {
         )
     }
 
-    pub fn gate(&self) -> f32 {
-        self.gate.to
-    }
-
     /// Works out the block's emphasised correction. If `live`, the reference's newest frame has yet
     /// to come, and the partition that needs it is left out, as it is from the Kalman filter's sums.
     pub fn synthesize(

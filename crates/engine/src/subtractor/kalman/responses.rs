@@ -1,5 +1,8 @@
 //! Converts between a microphone's paths and plain impulse responses.
 
+use std::f32::consts::PI;
+
+use anecho_dsp::fir::{add_convolution, copy_shifted};
 use anecho_dsp::simd::energy;
 
 use super::Kalman;
@@ -11,6 +14,18 @@ use crate::subtractor::profile;
 const LEAST_SHARE: f32 = 0.003;
 /// The error that responses from outside are assumed to have, over their energy.
 const LOADED_MISALIGNMENT: f32 = 0.003;
+/// The length of the crossover between the two filters. It is 1.5 kHz wide at 48 kHz.
+const CROSSOVER_TAPS: usize = 129;
+
+/// A Hann-windowed filter that passes all above `edge`, in cycles a sample, and fades out below it.
+fn high_pass(edge: f32) -> [f32; CROSSOVER_TAPS] {
+    let half = (CROSSOVER_TAPS / 2) as f32;
+    let middle = edge - 0.5 / half;
+    std::array::from_fn(|tap| match tap as f32 - half {
+        0.0 => 1.0 - 2.0 * middle,
+        n => -(2.0 * PI * middle * n).sin() / (PI * n) * (0.5 + 0.5 * (PI * n / half).cos()),
+    })
+}
 
 impl Kalman {
     /// Later arrivals follow the first after zeros.
@@ -22,19 +37,48 @@ impl Kalman {
         }
     }
 
-    /// A channel's whole response as it is heard, from the origin on.
-    pub fn read_heard(&mut self, microphone: usize, reference: usize, response: &mut [f32]) {
-        let (microphone, transforms) =
-            (&self.microphones[microphone], &mut self.scratch.transforms);
-        let factors = [1.0, microphone.refined.gate()];
-        for (partition, taps) in response.chunks_mut(self.layout.block).enumerate() {
-            taps.copy_from_slice(microphone.taps(
-                reference,
-                partition,
-                self.placement.lead,
-                factors,
-                transforms,
-            ));
+    /// Refine's response, if it runs and holds more room than noise. The Kalman filter beats it at
+    /// times by following the last seconds, which is of no use later.
+    pub fn solved(&self, microphone: usize) -> Option<&Response> {
+        let filter = self.microphones[microphone].refined.running()?;
+        filter.onset.map(|_| &filter.response)
+    }
+
+    /// The best that is known of a channel's response, from the origin on. `scratch` is no shorter.
+    pub fn read_room(
+        &mut self,
+        microphone: usize,
+        reference: usize,
+        response: &mut [f32],
+        scratch: &mut [f32],
+    ) {
+        let (before, paths) = response.split_at_mut(self.placement.lead * self.layout.block);
+        before.fill(0.0);
+        self.read_paths(microphone, reference, paths);
+        let Some(solved) = self.solved(microphone) else {
+            return;
+        };
+        // Joining the two partition by partition would spread treble into the bass, where music is
+        // far louder. So the Kalman filter's treble is added through a crossover.
+        let (path, by) = (
+            &solved.paths[reference],
+            self.placement.origin - solved.start,
+        );
+        let (padding, difference) = scratch.split_at_mut(CROSSOVER_TAPS / 2);
+        padding.fill(0.0);
+        copy_shifted(path, by, difference);
+        let (covered, rest) = difference.split_at_mut(response.len().min(difference.len()));
+        rest.fill(0.0);
+        for (difference, tap) in covered.iter_mut().zip(&*response) {
+            *difference = tap - *difference;
+        }
+        copy_shifted(path, by, response);
+        let rate = self.layout.format.sample_rate() as f32;
+        let highest = solved.certainties[reference].highest_hz() / rate;
+        if highest < 0.49 {
+            let length = response.len().min(scratch.len() + 1 - CROSSOVER_TAPS);
+            let input = &scratch[..length + CROSSOVER_TAPS - 1];
+            add_convolution(&high_pass(highest), input, &mut response[..length]);
         }
     }
 
@@ -85,6 +129,7 @@ impl Kalman {
             if variance > 0.0 {
                 path.initial_variance = 0.0;
                 microphone.step.take_as_mature();
+                self.reference.assume_programme();
             }
         }
     }
