@@ -55,14 +55,13 @@ jobs:
       - run: rustup default 1.95
       - run: cargo xtask dist --target universal-apple-darwin
       - run: mkdir unpacked && tar xf target/dist/*.tar.gz -C unpacked --strip-components 1
-      # The bundler carries on if signing fails, so the signatures are checked here.
       - name: Check that each file serves both processors and is signed
         working-directory: unpacked
         run: |
           for file in anecho Anecho.{clap,vst3}/Contents/MacOS/Anecho; do
             lipo "$file" -verify_arch arm64 x86_64
           done
-          codesign --verify --strict --all-architectures anecho Anecho.clap Anecho.vst3
+          codesign --verify --strict --all-architectures anecho Anecho.clap *.vst3
       - run: cargo xtask demo --clap unpacked/Anecho.clap
       - uses: actions/upload-artifact@v5
         with:

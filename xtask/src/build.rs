@@ -1,13 +1,15 @@
-//! Compiles the products and lays the plugins out as bundles.
+//! Compiles the products.
 
 use std::env;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::Result;
 
+use crate::command::run;
 use crate::folders::{root, target_folder};
+use crate::layout::Bundles;
 use crate::patch::patched_framework;
 use crate::target::Target;
 
@@ -34,13 +36,18 @@ impl Build {
             run(cargo.args(["--bin", name]))?;
             programs.push(self.output_folder(&top, tuple).join(&file));
         }
-        if programs.len() == 1 {
-            return Ok(programs.remove(0));
+        self.joined(programs, target, &file)
+    }
+
+    /// One `file` with the code of all the target's processors.
+    fn joined(self, mut parts: Vec<PathBuf>, target: &Target, file: &str) -> Result<PathBuf> {
+        if parts.len() == 1 {
+            return Ok(parts.remove(0));
         }
-        let folder = self.output_folder(&target.folder(&top), None);
+        let folder = self.output_folder(&target.folder(&target_folder()?), None);
         fs::create_dir_all(&folder)?;
         let (universal, mut lipo) = (folder.join(file), Command::new("lipo"));
-        lipo.args(programs).args(["-create", "-output"]);
+        lipo.args(parts).args(["-create", "-output"]);
         run(lipo.arg(&universal))?;
         // The linker signs the ARM half alone. The identity "-" makes an ad-hoc signature.
         let mut codesign = Command::new("codesign");
@@ -66,15 +73,6 @@ impl Build {
     }
 }
 
-/// The bundle of each format. Each holds all the plugins.
-#[derive(Clone, Debug)]
-pub struct Bundles {
-    /// `Anecho.clap`.
-    pub clap: PathBuf,
-    /// `Anecho.vst3`.
-    pub vst3: PathBuf,
-}
-
 impl Bundles {
     /// Builds them in `target/bundled`, or in `target/checked/bundled`. For another system, its
     /// name follows `target`.
@@ -97,61 +95,11 @@ impl Bundles {
             let mut cargo = build.cargo("rustc", tuple, features);
             cargo.args(["--config", &patched_framework()?]);
             run(cargo.args(["--lib", "--crate-type", "cdylib"]))?;
-            // The bundler takes all it finds in a profile's folder, the command line too, so the
-            // library gets a folder of its own.
-            let staging = home.join(tuple.unwrap_or_default()).join("staged");
-            fs::create_dir_all(&staging)?;
-            let name = target.library_file();
-            let library = fs::read(build.output_folder(&top, tuple).join(name))?;
-            libraries.push((staging.join(name), library));
+            libraries.push(build.output_folder(&top, tuple).join(target.library_file()));
         }
-
+        let library = fs::read(build.joined(libraries, target, target.library_file())?)?;
         let bundles = Self::in_folder(&home.join("bundled"));
-        let is_staged = |(staged, new): &(_, Vec<u8>)| fs::read(staged).is_ok_and(|x| x == *new);
-        if !bundles.paths().iter().all(|path| path.exists()) || !libraries.iter().all(is_staged) {
-            for (staged, library) in &libraries {
-                fs::write(staged, library)?;
-            }
-            if let Err(error) = lay_out(&home, target) {
-                fs::remove_file(&libraries[0].0)?;
-                return Err(error);
-            }
-        }
+        bundles.lay_out(&library, target)?;
         Ok(bundles)
     }
-
-    /// The bundles that a folder holds.
-    pub fn in_folder(folder: &Path) -> Self {
-        Self {
-            clap: folder.join("Anecho.clap"),
-            vst3: folder.join("Anecho.vst3"),
-        }
-    }
-
-    /// Both bundles.
-    pub fn paths(&self) -> [&Path; 2] {
-        [&self.clap, &self.vst3]
-    }
-}
-
-/// Runs the bundler, which reads `bundler.toml` from the current folder. For macOS it also joins
-/// the processors' libraries, and gives each bundle an ad-hoc signature.
-fn lay_out(home: &Path, target: &Target) -> Result<()> {
-    let mut arguments = vec!["--profile=staged".into()];
-    if let Target::Tuple(tuple) = target {
-        arguments.push(format!("--target={tuple}"));
-    }
-    let previous = env::current_dir()?;
-    env::set_current_dir(root())?;
-    let result = nice_plug_xtask::bundle(home, "anecho", &arguments, *target == Target::Universal);
-    env::set_current_dir(previous)?;
-    result
-}
-
-fn run(command: &mut Command) -> Result<()> {
-    let status = command.status();
-    let status =
-        status.with_context(|| format!("cannot run {}", command.get_program().display()))?;
-    ensure!(status.success(), "the build failed");
-    Ok(())
 }

@@ -46,7 +46,6 @@ pub fn run(args: &CrossArgs) -> Result<()> {
     let documents = DOCUMENTS.map(|name| root().join(name));
     for source in bundles
         .paths()
-        .into_iter()
         .chain(documents.iter().map(PathBuf::as_path))
     {
         let copy = contents.join(source.file_name().context("no file name")?);

@@ -14,7 +14,7 @@ pub fn root() -> &'static Path {
         let package = env::var_os("CARGO_MANIFEST_DIR");
         let package = PathBuf::from(package.unwrap_or(env!("CARGO_MANIFEST_DIR").into()));
         let mut folders = package.ancestors();
-        let top = folders.find(|folder| folder.join("bundler.toml").exists());
+        let top = folders.find(|folder| folder.join("Cargo.lock").exists());
         top.unwrap_or(&package).into()
     });
     &ROOT

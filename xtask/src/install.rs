@@ -13,17 +13,19 @@ pub struct Args {
     /// Where the CLAP bundle goes [default: the user's CLAP folder]
     #[arg(long, value_name = "FOLDER")]
     clap_folder: Option<PathBuf>,
-    /// Where the VST3 bundle goes [default: the user's VST3 folder; on Windows, the system's]
+    /// Where the VST3 bundles go [default: the user's VST3 folder; on Windows, the system's]
     #[arg(long, value_name = "FOLDER")]
     vst3_folder: Option<PathBuf>,
 }
 
 pub fn run(args: &Args) -> Result<()> {
     let bundles = Bundles::build(args.bundle.build(), &Target::Host)?;
-    for (bundle, chosen, format) in [
-        (&bundles.clap, &args.clap_folder, "CLAP"),
-        (&bundles.vst3, &args.vst3_folder, "VST3"),
-    ] {
+    let mut advice = None;
+    for bundle in bundles.paths() {
+        let (chosen, format) = match bundle == bundles.clap {
+            true => (&args.clap_folder, "CLAP"),
+            false => (&args.vst3_folder, "VST3"),
+        };
         let installed = match chosen {
             Some(folder) => install(bundle, folder)?,
             // Ardour, for one, does not scan the user's own VST3 folder on Windows.
@@ -31,16 +33,16 @@ pub fn run(args: &Args) -> Result<()> {
                 let shared =
                     env::var_os("CommonProgramFiles").context("CommonProgramFiles is not set")?;
                 let shared = Path::new(&shared).join(format);
-                let (installed, advice) =
-                    install_or_advise(bundle, &shared, &user_folder(format)?)?;
-                if let Some(advice) = advice {
-                    println!("{advice}");
-                }
+                let installed;
+                (installed, advice) = install_or_advise(bundle, &shared, &user_folder(format)?)?;
                 installed
             }
             None => install(bundle, &user_folder(format)?)?,
         };
         println!("Installed {}", installed.display());
+    }
+    if let Some(advice) = advice {
+        println!("{advice}");
     }
     Ok(())
 }
