@@ -12,12 +12,13 @@ use super::footer::Footer;
 use super::header::{self, Tab};
 use super::history::History;
 use super::host::Host;
+use super::main_view::MainView;
 use super::model::Model;
 use super::room_view::RoomView;
 use super::size::{LARGEST, SMALLEST};
 use super::status::StatusLine;
+use super::theme;
 use super::widgets::Cut;
-use super::{main_view, theme};
 use crate::params::PluginParams;
 
 const FRAME: Duration = Duration::from_millis(33);
@@ -40,6 +41,7 @@ pub(super) struct App {
     history: History,
     status: StatusLine,
     footer: Footer,
+    pub(super) main: MainView,
     room: RoomView,
     compare: CompareView,
 }
@@ -58,6 +60,7 @@ impl App {
             history: History::default(),
             status: StatusLine::default(),
             footer: Footer::default(),
+            main: MainView::default(),
             room: RoomView::default(),
             compare: CompareView::default(),
         }
@@ -92,7 +95,9 @@ impl App {
         let status = area.cut_top(34.0, theme::GAP);
         self.status.show(ui, status, &model, blind);
         match self.tab {
-            Tab::Main => main_view::show(ui, area, &model, &self.history, &mut self.plotted),
+            Tab::Main => self
+                .main
+                .show(ui, area, &model, &self.history, &mut self.plotted),
             Tab::Room => self.room.show(ui, area, &model, &mut self.plotted),
             Tab::Compare => self.compare.show(ui, area, &model, &self.history),
         }

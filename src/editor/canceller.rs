@@ -10,12 +10,14 @@ use crate::params::SlotParams;
 
 /// The height of a card with a heading and these controls.
 pub(super) fn height(settings: &CancellerSettings) -> f32 {
-    let rows = 4 + match settings.algorithm {
-        Algorithm::TimeWeighted => 1,
-        Algorithm::ExponentialStep => 2,
-        Algorithm::PartialAdaptive => 3 + u8::from(reads_weights(&settings.papers)),
-        _ => 0,
-    };
+    let rows = 3
+        + u8::from(has_paper_switches(settings))
+        + match settings.algorithm {
+            Algorithm::TimeWeighted => 1,
+            Algorithm::ExponentialStep => 2,
+            Algorithm::PartialAdaptive => 3 + u8::from(reads_weights(&settings.papers)),
+            _ => 0,
+        };
     f32::from(rows) * (theme::ROW + theme::SPACING.y) + KNOB.y + 2.0 * theme::PADDING.y
 }
 
@@ -45,6 +47,9 @@ pub(super) fn show(ui: &mut Ui, host: &Host, slot: &SlotParams, meters: &SlotMet
         Algorithm::PartialAdaptive => partial_adaptive(ui, host, slot, half),
         _ => {}
     }
+    if !has_paper_switches(&settings) {
+        return;
+    }
     ui.horizontal(|ui| {
         let tip = "Passes the reference through the room's common poles, so that a short tail \
                    models long resonances. Fit the poles in the Room view.";
@@ -53,6 +58,11 @@ pub(super) fn show(ui: &mut Ui, host: &Host, slot: &SlotParams, meters: &SlotMet
                    fallback or suppression.";
         toggle(ui, host, &slot.plain, "Plain", half, tip);
     });
+}
+
+/// Plain and the prefilter serve the papers' algorithms. With Auto they are shown only to be turned off.
+fn has_paper_switches(settings: &CancellerSettings) -> bool {
+    settings.algorithm != Algorithm::Auto || settings.plain || settings.prefilter
 }
 
 /// The tooltip of the Algorithm menu.

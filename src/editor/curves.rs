@@ -1,4 +1,4 @@
-//! Turns an impulse response into the few hundred points that a plot can show.
+//! Turns a signal or an impulse response into the few hundred points that a plot can show.
 
 use anecho_dsp::fourier::Fourier;
 
@@ -63,17 +63,29 @@ pub(super) fn decay(response: &[f32], start_ms: f64, sample_rate: f64) -> Points
 pub(super) fn spectrum(response: &[f32], sample_rate: f64) -> Points {
     // Padded so that the lowest octaves have bins to spare.
     let fourier = Fourier::at_least(response.len().max(sample_rate as usize / 2));
-    let bins = fourier.forward(response);
+    in_decibels(powers(&fourier, response, sample_rate, SMOOTHING_OCTAVES))
+}
+
+pub(super) fn in_decibels(mut powers: Points) -> Points {
+    powers
+        .iter_mut()
+        .for_each(|[_, power]| *power = decibels(*power));
+    powers
+}
+
+/// The base-ten logarithm of hertz against the mean power of the bins within so many `octaves`.
+pub(super) fn powers(fourier: &Fourier, signal: &[f32], sample_rate: f64, octaves: f64) -> Points {
+    let bins = fourier.forward(signal);
     let (lowest, highest) = (LOWEST_HZ.log10(), highest_hz(sample_rate).log10());
     let point = |index: usize| {
         let x = lowest + (highest - lowest) * index as f64 / POINTS as f64;
         let [first, last] = [-0.5, 0.5].map(|side: f64| {
-            let hz = 10_f64.powf(x) * (side * SMOOTHING_OCTAVES).exp2();
+            let hz = 10_f64.powf(x) * (side * octaves).exp2();
             fourier.bin_at((hz / sample_rate) as f32)
         });
         let band = &bins[first..=last];
         let power: f64 = band.iter().map(|bin| f64::from(bin.norm_sqr())).sum();
-        [x, decibels(power / band.len() as f64)]
+        [x, power / band.len() as f64]
     };
     (0..=POINTS).map(point).collect()
 }

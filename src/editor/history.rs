@@ -84,9 +84,12 @@ pub(super) fn mean(
     Some(values.sum::<Option<f32>>()? / microphones.len() as f32).filter(|mean| mean.is_finite())
 }
 
-/// Fills a card with curves from a [`History`].
-pub(super) fn plot(ui: &mut Ui, title: &str, traces: Vec<Trace>) {
-    heading(ui, title, |ui| legend(ui, &traces));
+/// Fills a card with curves from a [`History`]. `switch` is laid out at the right of its heading.
+pub(super) fn plot(ui: &mut Ui, title: &str, traces: Vec<Trace>, switch: impl FnOnce(&mut Ui)) {
+    heading(ui, title, |ui| {
+        switch(ui);
+        legend(ui, &traces);
+    });
     let peak = traces.iter().map(Trace::peak).fold(0.0, f64::max);
     // In coarse steps, so that the scale seldom moves.
     let top = ((peak / 20.0).ceil() * 20.0).clamp(40.0, 100.0);

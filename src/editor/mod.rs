@@ -3,12 +3,12 @@
 mod app;
 mod canceller;
 mod compare_view;
+mod curves;
 mod footer;
 mod guard;
 mod header;
 mod history;
 mod host;
-mod lateness;
 mod main_view;
 mod model;
 mod presets;

@@ -6,6 +6,11 @@ use anecho_live::{Link, Meters, RoomData};
 use super::host::Host;
 use crate::params::{PluginParams, ReferenceSource};
 
+/// In dBFS. A reference under this holds only dither, and a microphone under the next only the noise
+/// of its converter.
+const SILENT_REFERENCE_DB: f32 = -80.0;
+const SILENT_MICROPHONE_DB: f32 = -90.0;
+
 pub(super) struct Model<'a> {
     pub params: &'a PluginParams,
     pub host: &'a Host,
@@ -42,6 +47,19 @@ impl<'a> Model<'a> {
     /// The meters of the slot that reaches the output.
     pub fn heard(&self) -> &SlotMeters {
         self.meters.snapshot.slot(self.settings.heard)
+    }
+
+    pub fn has_reference(&self) -> bool {
+        self.meters.snapshot.reference_db > SILENT_REFERENCE_DB
+    }
+
+    /// Whether a transport that stands still accounts for a silent reference.
+    pub fn is_stopped(&self) -> bool {
+        self.meters.is_stopped && !self.has_reference()
+    }
+
+    pub fn is_silent(&self, microphone: usize) -> bool {
+        self.meters.snapshot.levels[microphone].input_db < SILENT_MICROPHONE_DB
     }
 
     /// Of the microphones that hear an echo, the one with the least total reduction.

@@ -4,7 +4,6 @@ use anecho_engine::{LOOKAHEAD_MS, Monitor, Settings, State, TAIL_MS};
 use anecho_live::LoudspeakerMode;
 use egui::{Align, Align2, Layout, Rect, Ui, vec2};
 
-use super::lateness::{follows_latency, within_latency};
 use super::model::Model;
 use super::theme;
 use super::widgets::{Cut, Icon, button, region, text};
@@ -12,32 +11,26 @@ use crate::params::ReferenceSource;
 
 /// Above this share of real time, a host has too little left for anything else.
 pub(super) const HEAVY_LOAD: f32 = 0.8;
-/// Quieter than any converter's noise, in dBFS: nothing is connected.
-const SILENT_DB: f32 = -120.0;
+/// A filter that removes less than this earns no tick, whatever the suppressor adds.
+const GOOD_ERLE_DB: f32 = 10.0;
 /// A message stays long enough to be read, though states change with every word spoken.
 const HOLD_SECONDS: f64 = 1.0;
 /// Look-ahead beyond the lateness, for the error of its estimate.
 const LOOKAHEAD_MARGIN_MS: f32 = 2.0;
 
-#[derive(Clone, Copy, Debug)]
-enum Remedy {
-    LookAheadMs(f32),
-    Live,
-}
-
 #[derive(Clone, Debug)]
 struct Status {
     icon: Icon,
     words: String,
-    /// What would put it right, offered as a button.
-    remedy: Option<Remedy>,
+    /// The look-ahead that would put it right, offered as a button.
+    remedy_ms: Option<f32>,
 }
 
 fn status(icon: Icon, words: impl Into<String>) -> Status {
     Status {
         icon,
         words: words.into(),
-        remedy: None,
+        remedy_ms: None,
     }
 }
 
@@ -77,10 +70,10 @@ impl StatusLine {
         shown
             .icon
             .paint(ui, rect.cut_left(16.0, 10.0).center(), colour);
-        if let Some(remedy) = shown.remedy {
+        if let Some(ms) = shown.remedy_ms {
             let place = rect.cut_right(170.0, 8.0);
             region(ui, place, Layout::right_to_left(Align::Center), |ui| {
-                offer(ui, model, remedy)
+                offer_lookahead(ui, model, ms)
             });
         }
         let font = egui::FontId::proportional(14.5);
@@ -95,21 +88,10 @@ impl StatusLine {
     }
 }
 
-fn offer(ui: &mut Ui, model: &Model, remedy: Remedy) {
-    match remedy {
-        Remedy::LookAheadMs(ms) => {
-            let label = format!("Set Look-ahead to {ms:.0} ms");
-            if button(ui, &label, 0.0, "This adds as much to the latency.") {
-                model.host.set(&model.params.lookahead_ms, ms);
-            }
-        }
-        Remedy::Live => {
-            let tip = "Ardour plays a recorded microphone early by the latency, but not the \
-                       sidechain. Live removes that latency, and the lateness with it.";
-            if button(ui, "Turn Live on", 0.0, tip) {
-                model.host.set(&model.params.live, true);
-            }
-        }
+fn offer_lookahead(ui: &mut Ui, model: &Model, ms: f32) {
+    let label = format!("Set Look-ahead to {ms:.0} ms");
+    if button(ui, &label, 0.0, "This adds as much to the latency.") {
+        model.host.set(&model.params.lookahead_ms, ms);
     }
 }
 
@@ -147,19 +129,42 @@ fn not_processing(model: &Model) -> Option<Status> {
 fn not_connected(model: &Model) -> Option<Status> {
     let snapshot = &model.meters.snapshot;
     let last_input = model.params.reference_source() == ReferenceSource::LastInput;
-    let silent = |microphone: usize| snapshot.levels[microphone].input_db < SILENT_DB;
+    let input = if last_input {
+        "the last input"
+    } else {
+        "the sidechain"
+    };
+    let silent = model
+        .enabled()
+        .find(|&microphone| model.is_silent(microphone));
     if model.room.status.calibration.is_some() {
         info("Calibrating: keep the room quiet and still")
     } else if last_input && model.params.microphones.len() == 1 {
         warning("Last input needs a second channel: use Anecho Stereo, or choose Sidechain")
     } else if model.enabled().next().is_none() {
         warning("Every microphone is switched off: enable one in its strip")
-    } else if snapshot.trouble.no_reference && last_input {
-        warning("No reference: route the loudspeaker feed to the last input")
+    } else if let Some(late) = late_in_ardour(model) {
+        Some(late)
+    } else if model.is_stopped() {
+        info(format!(
+            "Stopped: press Play. If the loudspeakers sound now, route their feed to {input}"
+        ))
     } else if snapshot.trouble.no_reference {
-        warning("No reference: route the loudspeaker feed to the sidechain")
-    } else if snapshot.reference_db >= SILENT_DB && model.enabled().all(silent) {
-        warning("No microphone signal: route the microphones to the main input")
+        warning(format!(
+            "No reference: route the loudspeaker feed to {input}"
+        ))
+    } else if !model.has_reference() {
+        info("The reference is silent: there is nothing to cancel, and what was learnt is kept")
+    } else if model
+        .enabled()
+        .all(|microphone| model.is_silent(microphone))
+    {
+        warning("No microphone signal: unmute it, or route it to the main input")
+    } else if let Some(microphone) = silent {
+        warning(format!(
+            "Mic {} has no signal: unmute or connect it, or switch it off in its strip",
+            microphone + 1
+        ))
     } else {
         None
     }
@@ -177,16 +182,6 @@ fn hindered(model: &Model) -> Option<Status> {
         warning(
             "The reference holds the microphone's own signal: send it the loudspeaker feed alone",
         )
-    } else if !model.settings.live && within_latency(snapshot, model.meters.latency_ms) {
-        Some(Status {
-            remedy: Some(Remedy::Live),
-            ..status(
-                Icon::Warning,
-                "The reference is late by up to the latency, as on a recorded track in Ardour",
-            )
-        })
-    } else if model.settings.live && follows_latency(snapshot, model.meters.latency_ms) {
-        warning("The reference is late by the latency, so Look-ahead cannot help: set it to 0")
     } else if let Some(late_ms) = trouble.reference_late_ms {
         Some(late(late_ms, model.settings.lookahead_ms))
     } else if let Some(microphone) = clipping {
@@ -204,6 +199,21 @@ fn hindered(model: &Model) -> Option<Status> {
     }
 }
 
+/// Ardour delays a port by a block once it also feeds the hardware. This is told while the transport
+/// stands still too, since that is when the user exports.
+fn late_in_ardour(model: &Model) -> Option<Status> {
+    let late = model.meters.snapshot.trouble.reference_late_ms;
+    if late.is_none() || !model.params.has_ardours_sidechain() {
+        None
+    } else if model.settings.lookahead_ms > 0.0 {
+        warning("Look-ahead makes Ardour send the reference late: set it to 0")
+    } else {
+        warning(
+            "Ardour sends the reference late: route its track to a bus or to Master, not to the hardware outputs",
+        )
+    }
+}
+
 fn late(late_ms: f32, lookahead_ms: f32) -> Status {
     let (needed, most) = (lookahead_ms + late_ms, *LOOKAHEAD_MS.end());
     let is_within_reach = needed <= most + 0.01;
@@ -217,8 +227,7 @@ fn late(late_ms: f32, lookahead_ms: f32) -> Status {
             "The reference arrives {:.0} ms late: {remedy}",
             late_ms.ceil()
         ),
-        remedy: is_within_reach
-            .then(|| Remedy::LookAheadMs((needed + LOOKAHEAD_MARGIN_MS).ceil().min(most))),
+        remedy_ms: is_within_reach.then(|| (needed + LOOKAHEAD_MARGIN_MS).ceil().min(most)),
     }
 }
 
@@ -256,8 +265,17 @@ fn progress(model: &Model) -> Status {
         .enabled()
         .map(|microphone| &model.heard().echo[microphone]);
     let any = |state| echoes.clone().any(|echo| echo.state == state);
+    let heard = echoes.clone().filter(|echo| echo.state != State::NoEcho);
+    let least_erle_db = heard.fold(f32::INFINITY, |least, echo| least.min(echo.erle_db));
     match model.weakest_echo() {
         None => status(Icon::Info, "No echo found: the microphones pass untouched"),
+        Some(_) if least_erle_db < GOOD_ERLE_DB => status(
+            Icon::Rising,
+            format!(
+                "The filter removes only {} dB so far: let the loudspeakers play, and keep the room still",
+                least_erle_db.max(0.0).round() + 0.0
+            ),
+        ),
         Some(_) if any(State::Converging) => status(
             Icon::Rising,
             "Learning the room: let the loudspeakers play for a few seconds",
@@ -265,16 +283,6 @@ fn progress(model: &Model) -> Status {
         Some((_, weakest)) => {
             let least = if echoes.count() > 1 { "at least " } else { "" };
             let db = weakest.total_db.max(0.0).round() + 0.0;
-            if model.link.waits_for_reference() && !model.settings.live {
-                let cause = "the reference is late by up to the latency";
-                return Status {
-                    remedy: Some(Remedy::Live),
-                    ..status(
-                        Icon::Tick,
-                        format!("Cancelling {least}{db} dB, as in Live: {cause}"),
-                    )
-                };
-            }
             status(
                 Icon::Tick,
                 format!("Cancelling: the echo is down by {least}{db} dB"),

@@ -14,7 +14,7 @@ use nice_plug_egui::{
 
 use super::guard::GuardedApp;
 use super::resident::keep_library_loaded;
-use super::size::{LARGEST, SMALLEST, USUAL};
+use super::size::{LARGEST, SMALLEST};
 use super::theme;
 use crate::params::PluginParams;
 
@@ -26,7 +26,7 @@ pub(crate) fn create(params: Arc<PluginParams>, link: Arc<Link>) -> Option<Edito
     let limits = ResizeHint::RESIZABLE
         .with_min_max_logical_size(Some(logical(SMALLEST)), Some(logical(LARGEST)));
     nice_plug_egui::create_egui_editor(
-        EguiEditorState::from_size(logical(USUAL), 1.0),
+        EguiEditorState::from_size(logical(SMALLEST), 1.0),
         RepaintNotifier::new(),
         EguiNiceSettings::new()
             .with_tile("Anecho")

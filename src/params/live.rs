@@ -27,6 +27,10 @@ impl Parameters for PluginParams {
         (self.poles.order(), self.poles.warp())
     }
 
+    fn remembers(&self) -> bool {
+        self.remember.value()
+    }
+
     fn resets(&self) -> u64 {
         self.resets()
     }

@@ -3,8 +3,8 @@
 //! Projects and automation store the ids, so an id, its range and the order of its choices never
 //! change. Every conversion here only reads atomics, and is safe on the audio thread.
 
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, Mutex};
 
 use anecho_engine::{
@@ -75,6 +75,7 @@ pub(crate) struct PluginParams {
     #[persist = "window"]
     pub window_size: Mutex<Option<[u16; 2]>>,
     resets: Arc<AtomicU64>,
+    is_in_ardour: AtomicBool,
 }
 
 #[derive(Params)]
@@ -129,6 +130,7 @@ impl PluginParams {
             loudspeaker: Optional(loudspeaker.then(|| LoudspeakerParams::new(microphones))),
             window_size: Mutex::new(None),
             resets,
+            is_in_ardour: AtomicBool::new(false),
         }
     }
 
@@ -141,6 +143,17 @@ impl PluginParams {
     /// Counts a reset that the host may never pass on.
     pub fn count_reset(&self) {
         self.resets.fetch_add(1, SeqCst);
+    }
+
+    pub fn note_ardour(&self) {
+        self.is_in_ardour.store(true, SeqCst);
+    }
+
+    /// Whether the reference is Ardour's sidechain. Ardour plays a recorded track early by a plugin's
+    /// latency, but not its sidechain. Any latency would make the reference late by as much, so the
+    /// plugin runs in Live mode.
+    pub fn has_ardours_sidechain(&self) -> bool {
+        self.is_in_ardour.load(SeqCst) && self.reference_source() == ReferenceSource::Sidechain
     }
 
     pub fn slot(&self, slot: Slot) -> &SlotParams {
@@ -163,7 +176,7 @@ impl PluginParams {
         settings.compare = self.compare.value();
         settings.lookahead_ms = self.lookahead_ms.value();
         settings.delay_ms = (!self.delay_auto.value()).then(|| self.delay_ms.value());
-        settings.live = self.live.value();
+        settings.live = self.live.value() || self.has_ardours_sidechain();
         settings.freeze = self.freeze.value();
         settings.bypass = self.bypass.value();
         settings.output_gain_db = self.output_gain_db.value();

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use anecho_engine::Format;
-use anecho_live::{Link, MeterSender, Worker};
+use anecho_engine::{Engine, Format};
+use anecho_live::{Link, MeterSender, Transport, Worker};
 
 use super::buses::STEREO;
 use super::latency::LatencyRule;
@@ -18,6 +18,8 @@ pub(super) struct Instance {
     worker: Worker,
     /// Kept while inactive, because hosts deactivate a plugin to change its latency or routing.
     stream: Option<Stream>,
+    /// While it is inactive: how many states had been loaded before that.
+    loads_when_stopped: Option<u64>,
 }
 
 impl Instance {
@@ -30,6 +32,7 @@ impl Instance {
             project,
             meters,
             stream: None,
+            loads_when_stopped: Some(0),
         }
     }
 
@@ -45,9 +48,25 @@ impl Instance {
         self.project.link().clone()
     }
 
-    /// At a rate that the engine does not take, the microphones pass untouched.
+    /// The framework also calls it on an active plugin, to say whether it is `offline`. That and a
+    /// plain restart neither allocate nor wait. At a rate that the engine does not take, the
+    /// microphones pass untouched.
     pub fn activate(&mut self, sample_rate: u32, offline: bool, rule: LatencyRule) {
-        self.deactivate();
+        let stopped = self.loads_when_stopped.take();
+        // Only a host that is not in a hurry loads a state between the two calls.
+        let is_current = stopped.is_none_or(|loads| loads == self.project.context.loads());
+        match &mut self.stream {
+            Some(stream) if is_current && stream.format().sample_rate() == sample_rate => {
+                stream.offline = offline;
+                if stopped.is_some() {
+                    stream.resume(&self.worker);
+                }
+            }
+            _ => nice_plug::util::permit_alloc(|| self.start(sample_rate, offline, rule)),
+        }
+    }
+
+    fn start(&mut self, sample_rate: u32, offline: bool, rule: LatencyRule) {
         let previous = self.stream.take();
         match Format::new(sample_rate, self.project.params.microphones.len(), STEREO) {
             Ok(format) => {
@@ -55,6 +74,9 @@ impl Instance {
                 self.stream = Some(Stream::new(setup, previous, &self.project, &self.worker));
             }
             Err(error) => {
+                if let Some(mut previous) = previous {
+                    previous.suspend(&self.worker);
+                }
                 self.project
                     .link()
                     .report(Err(format!("No echo is cancelled: {error}")));
@@ -63,11 +85,14 @@ impl Instance {
         }
     }
 
-    /// Brings the project up to date with what the filters have learnt.
     pub fn deactivate(&mut self) {
-        if let Some(stream) = &mut self.stream {
-            stream.suspend(&self.worker);
-        }
+        self.loads_when_stopped = Some(self.project.context.loads());
+    }
+
+    /// The latency that it would have if it were activated now.
+    pub fn latency_at(&self, sample_rate: u32) -> u32 {
+        let latency = |format| Engine::latency_with(format, &self.project.params.settings());
+        Format::new(sample_rate, 1, STEREO).map_or(0, latency) as u32
     }
 
     pub fn latency(&self) -> u32 {
@@ -79,7 +104,7 @@ impl Instance {
         self.stream.as_mut().is_some_and(Stream::wants_restart)
     }
 
-    /// For when the host says that the audio jumps: what was learnt stays.
+    /// For when the host restarts its processing: what was learnt stays.
     pub fn clear_history(&mut self) {
         if let Some(stream) = &mut self.stream {
             stream.clear_history();
@@ -91,13 +116,14 @@ impl Instance {
         main: &mut [&mut [f32]],
         sidechain: &[&mut [f32]],
         loudspeaker: &mut [&mut [f32]],
+        transport: Option<Transport>,
     ) {
         let Some(stream) = &mut self.stream else {
             return;
         };
         let started = self.meters.start();
         let samples = main.first().map_or(0, |channel| channel.len());
-        let reading = if stream.is_offline() {
+        let reading = if stream.offline {
             Some(Reading::settled(&self.project))
         } else {
             Reading::of(&self.project)
@@ -106,9 +132,13 @@ impl Instance {
             reading.controls.engine = self.meters.overrule(reading.controls.engine);
             stream.set(reading, samples, &self.worker);
         }
-        stream.process(main, sidechain, loudspeaker, &self.worker);
+        if let Some(transport) = transport {
+            stream.follow(transport, main);
+        }
+        self.meters.is_stopped = transport.is_some_and(|transport| !transport.is_playing);
+        stream.process(main, sidechain, loudspeaker, &self.worker, &mut self.meters);
 
-        let (rate, latency) = (stream.sample_rate(), stream.latency());
+        let (rate, latency) = (stream.format().sample_rate(), stream.latency());
         (self.meters).finish(started, samples, rate, latency, || stream.snapshot());
     }
 }

@@ -51,6 +51,12 @@ impl LatencyHold {
         }
     }
 
+    /// The plugin is activated again, so any timing may come into force.
+    pub fn restart(&mut self, settings: &Settings) {
+        (self.held, self.wanted) = (Timing::of(settings), Timing::of(settings));
+        (self.unrested, self.asked) = (0, false);
+    }
+
     /// Puts the timing that is in force for the next `samples` into `settings`. `at_once` is for
     /// when a change would interrupt nothing.
     pub fn apply(&mut self, settings: &mut Settings, samples: usize, at_once: bool) {

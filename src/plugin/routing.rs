@@ -69,7 +69,7 @@ impl Routing {
 }
 
 /// At either end the other signal is left out altogether, even if it is not finite.
-pub(super) fn blend(from: f32, to: f32, share: f32) -> f32 {
+fn blend(from: f32, to: f32, share: f32) -> f32 {
     match share {
         0.0 => from,
         1.0 => to,

@@ -1,10 +1,10 @@
 //! The audio thread's side of an active plugin: it routes the host's blocks to the [`Processor`] in
-//! chunks, and stands in for it whenever it cannot be heard.
+//! chunks, and stands in for it after a fault.
 
 use std::sync::Arc;
 
 use anecho_engine::{Format, Snapshot};
-use anecho_live::{Controls, Processor, Worker};
+use anecho_live::{Controls, MeterSender, Processor, Transport, Worker};
 use nice_plug::util::db_to_gain;
 
 use super::buses::{STEREO, WIDEST};
@@ -44,7 +44,8 @@ impl Guarded {
 
 pub(super) struct Stream {
     format: Format,
-    offline: bool,
+    /// Whether the host renders, so that the worker is waited for.
+    pub offline: bool,
     guarded: Guarded,
     /// What the processor runs with, which may trail the parameters.
     controls: Controls,
@@ -52,14 +53,12 @@ pub(super) struct Stream {
     hold: LatencyHold,
     routing: Routing,
     passthrough: Passthrough,
-    /// Samples until an engine that was restarted has output again.
-    refilling: usize,
     /// Whether no audio has come since the history was cleared.
     at_rest: bool,
 }
 
 impl Stream {
-    /// Carries on with the processor of the `previous` activation, if that fits.
+    /// Starts from what the project holds. The `previous` one is replaced, unless it has a fault.
     pub fn new(
         (format, offline, rule): (Format, bool, LatencyRule),
         previous: Option<Self>,
@@ -78,12 +77,9 @@ impl Stream {
                 latency: 0,
             },
         };
-        guarded.run(|processor| match processor {
-            // A render starts from what the project holds and from nothing else, so it repeats.
-            Some(kept) if !offline && kept.engine().format() == format && !kept.is_outdated() => {
-                kept.resume(controls, worker);
-            }
-            _ => *processor = Some(Processor::new(format, controls, &project.context, worker)),
+        guarded.with(|processor| processor.suspend(worker));
+        guarded.run(|processor| {
+            *processor = Some(Processor::new(format, controls, &project.context, worker));
         });
         let has_loudspeaker = project.params.loudspeaker.0.is_some();
         Self {
@@ -95,17 +91,28 @@ impl Stream {
             hold: LatencyHold::new(rule, format, &controls.engine),
             routing: Routing::new(format, last_input, has_loudspeaker),
             passthrough: Passthrough::new(format),
-            refilling: 0,
             at_rest: true,
         }
     }
 
-    pub fn sample_rate(&self) -> u32 {
-        self.format.sample_rate()
+    /// Goes on after a deactivation, with the latency that the parameters now ask for. Safe on the
+    /// audio thread, where some hosts restart a plugin.
+    pub fn resume(&mut self, worker: &Worker) {
+        self.clear_history();
+        if let Some(reading) = Reading::of(&self.guarded.project) {
+            self.hold.restart(&reading.controls.engine);
+            self.set(reading, 0, worker);
+        }
     }
 
-    pub fn is_offline(&self) -> bool {
-        self.offline
+    pub fn format(&self) -> Format {
+        self.format
+    }
+
+    /// Tells the processor of the host's transport, ahead of a block of `main`.
+    pub fn follow(&mut self, transport: Transport, main: &[&mut [f32]]) {
+        self.guarded
+            .with(|processor| processor.follow(transport, main));
     }
 
     pub fn latency(&self) -> usize {
@@ -130,7 +137,7 @@ impl Stream {
     pub fn clear_history(&mut self) {
         self.guarded.with(Processor::clear_history);
         self.passthrough.clear_history();
-        (self.refilling, self.at_rest) = (0, true);
+        self.at_rest = true;
     }
 
     /// Follows the parameters, ahead of a block of `samples`.
@@ -154,22 +161,8 @@ impl Stream {
             });
             self.clear_history();
         }
-        // The engine would mute for the change, so it is made behind the passthrough.
-        let retimes = controls.waits != self.controls.waits && !controls.engine.live;
-        let restarts = retimes && self.passthrough.covers();
-        if retimes && !restarts && !self.at_rest {
-            controls.waits = self.controls.waits;
-        }
         (self.controls, self.last_input) = (controls, last_input);
-        self.guarded.with(|processor| {
-            processor.set(controls);
-            if restarts {
-                processor.restart_engine();
-            }
-        });
-        if restarts {
-            self.refilling = self.latency() + CHUNK;
-        }
+        self.guarded.with(|processor| processor.set(controls));
     }
 
     /// Processes `main` in place. Every channel of the buses is as long as the block.
@@ -179,6 +172,7 @@ impl Stream {
         sidechain: &[&mut [f32]],
         loudspeaker: &mut [&mut [f32]],
         worker: &Worker,
+        meters: &mut MeterSender,
     ) {
         let length = main.iter().map(|channel| channel.len()).min().unwrap_or(0);
         let (microphones, loudspeakers) = (main.len().min(WIDEST), loudspeaker.len().min(STEREO));
@@ -193,6 +187,7 @@ impl Stream {
                 sidechain,
                 &mut cut::<STEREO>(loudspeaker, start, end)[..loudspeakers],
                 worker,
+                meters,
             );
         }
     }
@@ -203,6 +198,7 @@ impl Stream {
         sidechain: [&[f32]; STEREO],
         loudspeaker: &mut [&mut [f32]],
         worker: &Worker,
+        meters: &mut MeterSender,
     ) {
         let Some(last) = main.last() else { return };
         let (length, controls) = (last.len(), &self.controls);
@@ -210,32 +206,27 @@ impl Stream {
         self.passthrough.record(main);
         self.at_rest = false;
 
-        let switch = self.guarded.with(|processor| {
+        let processed = self.guarded.with(|processor| {
             processor.process(main, &mut reference, loudspeaker, worker, self.offline);
-            processor.should_switch_waiting()
         });
-        let link = self.guarded.project.link();
-        match switch {
-            Some(true) => link.wait_for_reference(!controls.waits),
-            Some(false) => {}
-            None => {
-                self.passthrough.cover_now();
-                for (output, programme) in loudspeaker.iter_mut().zip(&reference) {
-                    for (output, &sample) in output.iter_mut().zip(&**programme) {
-                        *output = if sample.is_finite() { sample } else { 0.0 };
-                    }
-                }
-            }
-        }
-
-        let switching = link.waits_for_reference() != controls.waits && !controls.engine.live;
-        let covered = switch.is_none() || switching || self.refilling > 0;
-        self.refilling = self.refilling.saturating_sub(length);
         let gain = match controls.engine.bypass {
             true => 1.0,
             false => db_to_gain(controls.engine.output_gain_db),
         };
-        (self.passthrough).mix(main, covered, self.guarded.latency, gain);
+        let untouched = |index| (self.passthrough).read(index, length, self.guarded.latency, gain);
+        if processed.is_none() {
+            for (index, output) in main.iter_mut().enumerate() {
+                (output.iter_mut().zip(untouched(index))).for_each(|(output, x)| *output = x);
+            }
+            for (output, programme) in loudspeaker.iter_mut().zip(&reference) {
+                for (output, &sample) in output.iter_mut().zip(&**programme) {
+                    *output = if sample.is_finite() { sample } else { 0.0 };
+                }
+            }
+        }
+        if let Some(index) = meters.plotted().filter(|&index| index < main.len()) {
+            meters.send_samples(untouched(index).zip(&*main[index]).map(|(x, &y)| [x, y]));
+        }
         self.routing.finish(main);
     }
 }

@@ -106,13 +106,18 @@ impl<V: Variant> Plugin for Anecho<V> {
         config: &BufferConfig,
         context: &mut impl ActivateContext<Self>,
     ) -> bool {
+        let sample_rate = config.sample_rate.round() as u32;
+        // This is how the patched framework asks an inactive plugin for its latency.
+        if config.max_buffer_size == 0 {
+            context.set_latency_samples(self.0.latency_at(sample_rate));
+            return false;
+        }
         let offline = config.process_mode == ProcessMode::Offline;
         let rule = match context.plugin_api() {
             PluginApi::Clap => LatencyRule::AtActivation,
             _ => LatencyRule::AnyTime,
         };
-        self.0
-            .activate(config.sample_rate.round() as u32, offline, rule);
+        self.0.activate(sample_rate, offline, rule);
         context.set_latency_samples(self.0.latency());
         true
     }
@@ -129,10 +134,17 @@ impl<V: Variant> Plugin for Anecho<V> {
     ) -> ProcessStatus {
         let sidechain = aux.inputs.first().map(Buffer::as_slice_immutable);
         let loudspeaker = aux.outputs.first_mut().map(Buffer::as_slice);
+        let host = context.transport();
+        let transport = host.pos_samples().map(|position| anecho_live::Transport {
+            is_playing: host.playing,
+            is_recording: host.recording,
+            position,
+        });
         self.0.process(
             buffer.as_slice(),
             sidechain.unwrap_or_default(),
             loudspeaker.unwrap_or_default(),
+            transport,
         );
         context.set_latency_samples(self.0.latency());
         if self.0.wants_restart() {

@@ -25,12 +25,21 @@ pub(super) struct Capture {
     unsaved: usize,
     /// Whether the filters were restarted since the copy began.
     spoilt: bool,
+    /// Whether the reference has sounded since playback last stopped.
+    has_played: bool,
+    /// Whether playback has stopped, so that one more copy is due at once.
+    is_last: bool,
 }
 
 impl Capture {
     pub fn count(&mut self, reference: &[&mut [f32]]) {
         let sounds = |channel: &&&mut [f32]| channel.iter().any(|&sample| sample != 0.0);
         self.unsaved += reference.iter().find(sounds).map_or(0, |c| c.len());
+        self.has_played |= self.unsaved > 0;
+    }
+
+    pub fn follow_stop(&mut self) {
+        self.is_last |= std::mem::take(&mut self.has_played);
     }
 
     /// The filters have been restarted, so what was copied of them so far is of no use.
@@ -50,7 +59,8 @@ impl Capture {
         } else {
             SECONDS_BETWEEN
         };
-        let due = self.unsaved as f32 >= between * engine.format().sample_rate() as f32;
+        let due =
+            self.is_last || self.unsaved as f32 >= between * engine.format().sample_rate() as f32;
         match std::mem::take(&mut self.step) {
             Step::Idle if due && engine.is_settled() => {
                 (self.unsaved, self.spoilt) = (0, false);
@@ -60,7 +70,7 @@ impl Capture {
             Step::Copying(buffer) if self.spoilt => Some(Request::Discard(buffer)),
             Step::Copying(mut buffer) => {
                 if engine.capture(&mut buffer) {
-                    return Some(Request::Learnt(buffer));
+                    return Some(Request::Learnt(buffer, std::mem::take(&mut self.is_last)));
                 }
                 self.step = Step::Copying(buffer);
                 None
@@ -79,11 +89,12 @@ impl Capture {
             step,
             unsaved,
             spoilt,
+            ..
         } = std::mem::take(self);
         let interrupted = !matches!(step, Step::Idle) && !spoilt;
         let paths = engine.format().microphones() * engine.format().references();
         let copied =
             (unsaved > 0 || interrupted) && (0..paths).any(|_| engine.capture(&mut buffer));
-        copied.then_some(Request::Learnt(buffer))
+        copied.then_some(Request::Learnt(buffer, false))
     }
 }

@@ -33,16 +33,15 @@ impl Context {
         }
     }
 
-    /// Takes a state that the host has stored, once its parameters are set. `waits` is what
-    /// [`Link::waits_for_reference`] said then.
-    pub fn load(&self, profile: Profile, learnt: Option<Responses>, waits: bool) {
+    /// Takes a state that the host has stored, once its parameters are set.
+    pub fn load(&self, profile: Profile, learnt: Option<Responses>) {
         self.saved_room().restart(profile, learnt);
-        self.link.wait_for_reference(waits);
         (self.resets_at_load).store(self.params.resets(), Ordering::Release);
         self.loads.fetch_add(1, Ordering::Release);
     }
 
-    /// `tell_host` is called, on the worker, whenever the profile changes.
+    /// `tell_host` is called, on the worker, whenever the profile changes, and when playback stops
+    /// with more learnt.
     pub fn on_change(&self, tell_host: Box<dyn Fn() + Send + Sync>) {
         let _ = self.on_change.set(tell_host);
     }
@@ -54,7 +53,7 @@ impl Context {
     }
 
     /// How many states have been loaded. Safe on the audio thread.
-    pub(crate) fn loads(&self) -> u64 {
+    pub fn loads(&self) -> u64 {
         self.loads.load(Ordering::Acquire)
     }
 
@@ -78,10 +77,14 @@ impl Context {
             known.profile = Arc::new(profile);
         }
         drop(known);
+        self.tell_host();
+        Ok(())
+    }
+
+    pub(crate) fn tell_host(&self) {
         if let Some(tell_host) = self.on_change.get() {
             tell_host();
         }
-        Ok(())
     }
 
     /// Notes what the filters hold, if they still stem from [`SavedRoom::origin`] and have
@@ -89,7 +92,14 @@ impl Context {
     pub(crate) fn learn(&self, learnt: Responses, origin: u64, resets: u64) {
         let mut known = self.saved_room();
         if (known.origin, known.resets) == (origin, resets) {
-            known.learnt = Some(Arc::new(learnt));
+            let format = learnt.format();
+            let paths = (0..format.microphones()).flat_map(|microphone| {
+                (0..format.references()).map(move |reference| (microphone, reference))
+            });
+            let taps =
+                paths.filter_map(|(microphone, reference)| learnt.path(microphone, reference));
+            let has_echo = taps.flatten().any(|&tap| tap != 0.0);
+            known.learnt = has_echo.then(|| Arc::new(learnt));
         }
     }
 }

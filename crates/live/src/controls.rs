@@ -9,8 +9,6 @@ use crate::room_settings::RoomSettings;
 pub struct Controls {
     pub engine: Settings,
     pub room: RoomSettings,
-    /// [`Link::waits_for_reference`](crate::Link::waits_for_reference).
-    pub waits: bool,
     /// Starts a calibration when it turns on, and cancels it when it turns off.
     pub calibrate: bool,
     /// Acts when it turns on.
@@ -35,7 +33,6 @@ impl Controls {
         Self {
             engine: context.params.settings(),
             room: context.params.room_settings(),
-            waits: context.link.waits_for_reference(),
             calibrate: false,
             fit_poles: false,
             resets: context.params.resets(),

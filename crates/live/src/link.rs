@@ -13,6 +13,7 @@ use std::time::Instant;
 
 use anecho_engine::{Settings, Slot, Snapshot};
 use anecho_room::Geometry;
+use rtrb::{Consumer, Producer, RingBuffer};
 
 use super::lock::lock;
 use super::room_data::RoomData;
@@ -21,6 +22,8 @@ use super::room_data::RoomData;
 const METER_SECONDS: f64 = 1.0 / 60.0;
 /// The time constant of the processor load's average.
 const LOAD_SECONDS: f64 = 0.5;
+/// Room for the samples between two of the editor's frames, at the highest rate.
+const MOST_SAMPLES: usize = 16_384;
 
 /// What the audio thread last reported.
 #[derive(Clone, Copy, Debug, Default)]
@@ -31,6 +34,9 @@ pub struct Meters {
     /// The time spent processing, over the duration of the audio.
     pub load: f32,
     pub latency_ms: f32,
+    pub sample_rate: u32,
+    /// Whether the host has a transport, and that stands still.
+    pub is_stopped: bool,
 }
 
 /// What the editor asks of the worker. Each ends in a [`Link::report`].
@@ -61,15 +67,17 @@ struct Flags {
     editor_open: AtomicBool,
     /// The slot that a blind test plays: 0 for none, 1 for A, 2 for B.
     audition: AtomicU8,
+    /// The microphone whose samples the editor is sent.
+    plotted: AtomicU8,
 }
 
 /// One plugin instance's meeting point.
 pub struct Link {
     flags: Arc<Flags>,
     shows_room: AtomicBool,
-    waits_for_reference: AtomicBool,
     fault: OnceLock<String>,
     meters: Mutex<triple_buffer::Output<Meters>>,
+    samples: Mutex<Consumer<[f32; 2]>>,
     commands: Mutex<VecDeque<Command>>,
     worker: Mutex<Option<Thread>>,
     room: Mutex<RoomData>,
@@ -80,13 +88,14 @@ impl Link {
     /// The link, and the audio thread's end of it. Both last as long as the plugin instance.
     pub fn new() -> (Arc<Self>, MeterSender) {
         let (input, output) = triple_buffer::triple_buffer(&Meters::default());
+        let (samples, taken) = RingBuffer::new(MOST_SAMPLES);
         let flags = Arc::<Flags>::default();
         let link = Self {
             flags: flags.clone(),
             shows_room: AtomicBool::new(false),
-            waits_for_reference: AtomicBool::new(false),
             fault: OnceLock::new(),
             meters: Mutex::new(output),
+            samples: Mutex::new(taken),
             commands: Mutex::default(),
             worker: Mutex::default(),
             room: Mutex::default(),
@@ -95,6 +104,8 @@ impl Link {
         let sender = MeterSender {
             flags,
             input,
+            samples,
+            is_stopped: false,
             seconds: 0.0,
             unsent_seconds: 0.0,
             unsent_busy_seconds: 0.0,
@@ -106,15 +117,6 @@ impl Link {
 
 /// Safe on the audio thread.
 impl Link {
-    /// Whether the latency is spent on waiting for a late reference, with the engine in Live mode.
-    pub fn waits_for_reference(&self) -> bool {
-        self.waits_for_reference.load(Relaxed)
-    }
-
-    pub fn wait_for_reference(&self, waits: bool) {
-        self.waits_for_reference.store(waits, Relaxed);
-    }
-
     /// The message of the panic that ended cancelling for this instance.
     pub fn fault(&self) -> Option<&str> {
         self.fault.get().map(String::as_str)
@@ -158,6 +160,14 @@ impl Link {
 
     pub fn meters(&self) -> Meters {
         *lock(&self.meters).read()
+    }
+
+    /// Moves the samples that have come since the last call to the end of `pairs`, each as it went
+    /// in and as it came out. The next ones are to be those of `microphone`.
+    pub fn take_samples(&self, microphone: usize, pairs: &mut Vec<[f32; 2]>) {
+        self.flags.plotted.store(microphone as u8, Relaxed);
+        let mut samples = lock(&self.samples);
+        pairs.extend(std::iter::from_fn(|| samples.pop().ok()).take(MOST_SAMPLES));
     }
 
     pub fn room(&self) -> RoomData {
@@ -208,10 +218,12 @@ impl Link {
     }
 }
 
-/// The audio thread's side. With the editor closed it reads two flags a block, and no clock.
+/// The audio thread's side. With the editor closed it reads only flags, and no clock.
 pub struct MeterSender {
     flags: Arc<Flags>,
     input: triple_buffer::Input<Meters>,
+    samples: Producer<[f32; 2]>,
+    pub is_stopped: bool,
     seconds: f64,
     unsent_seconds: f64,
     unsent_busy_seconds: f64,
@@ -228,6 +240,20 @@ impl MeterSender {
         };
         settings.compare = true;
         settings
+    }
+
+    /// The microphone whose samples the editor wants, if it is open.
+    pub fn plotted(&self) -> Option<usize> {
+        let is_open = self.flags.editor_open.load(Relaxed);
+        is_open.then(|| self.flags.plotted.load(Relaxed).into())
+    }
+
+    /// Sends that microphone's samples, before and after. What the editor has no room for is dropped.
+    pub fn send_samples(&mut self, pairs: impl Iterator<Item = [f32; 2]>) {
+        let room = self.samples.write_chunk_uninit(self.samples.slots());
+        if let Ok(room) = room {
+            room.fill_from_iter(pairs);
+        }
     }
 
     /// Call before processing a block, and pass the result to [`finish`](Self::finish).
@@ -260,6 +286,8 @@ impl MeterSender {
             seconds: self.seconds,
             load: self.load as f32,
             latency_ms: (1e3 * latency as f64 / rate) as f32,
+            sample_rate,
+            is_stopped: self.is_stopped,
         });
     }
 }

@@ -20,6 +20,9 @@ pub trait Parameters: Send + Sync {
     /// sample rate.
     fn poles(&self) -> (usize, Option<f32>);
 
+    /// Whether the host stores what the filters have learnt.
+    fn remembers(&self) -> bool;
+
     /// How often the user has asked to forget the room.
     fn resets(&self) -> u64;
 

@@ -8,13 +8,15 @@ use anecho_engine::{Engine, Format};
 
 use super::capture::Capture;
 use super::controls::Controls;
+use super::room;
+use super::transport::{Movement, Playhead, Transport};
 use super::worker::{Queues, Reply, Request, Worker};
-use super::{late_reference, room};
 use crate::context::Context;
 
 pub struct Processor {
     context: Arc<Context>,
     controls: Controls,
+    playhead: Playhead,
     core: Core,
 }
 
@@ -38,15 +40,11 @@ impl Processor {
         let (room, room_worker) = room::halves(format, has_loudspeaker);
         let (mut queues, prior) = worker.attach(format, room_worker);
         queues.stamp.resets = controls.resets;
-        let mut engine = Engine::new(format, &controls.engine, &prior);
-        if controls.waits {
-            // The prior fits only an engine that has its look-ahead from the start.
-            let waiting = late_reference::waiting(&mut engine, controls.engine);
-            engine = Engine::new(format, &waiting, &prior);
-        }
+        let engine = Engine::new(format, &controls.engine, &prior);
         Self {
             context: context.clone(),
             controls,
+            playhead: Playhead::default(),
             core: Core {
                 engine,
                 room,
@@ -60,12 +58,7 @@ impl Processor {
         &self.core.engine
     }
 
-    /// Whether a state has been loaded since the last block.
-    pub fn is_outdated(&self) -> bool {
-        self.controls.loads != self.context.loads()
-    }
-
-    /// At deactivation: hands the project all that has been learnt.
+    /// Before it is replaced: waits for the worker, and hands the project all that has been learnt.
     pub fn suspend(&mut self, worker: &Worker) {
         let core = &mut self.core;
         core.wait_for(worker, |core| core.engine.is_settled());
@@ -77,12 +70,6 @@ impl Processor {
         }
     }
 
-    /// At reactivation: follows what changed meanwhile.
-    pub fn resume(&mut self, controls: Controls, worker: &Worker) {
-        self.set(controls);
-        self.core.wait_for(worker, |core| core.engine.is_settled());
-    }
-
     pub fn clear_history(&mut self) {
         self.core.engine.clear_history();
         self.core.room.clear_history();
@@ -90,12 +77,8 @@ impl Processor {
 
     pub fn set(&mut self, controls: Controls) {
         let core = &mut self.core;
-        if (controls.engine, controls.waits) != (self.controls.engine, self.controls.waits) {
-            let settings = match controls.waits {
-                true => late_reference::waiting(&mut core.engine, controls.engine),
-                false => controls.engine,
-            };
-            core.engine.set(&settings);
+        if controls.engine != self.controls.engine {
+            core.engine.set(&controls.engine);
         }
         if controls.is_reset_since(&self.controls) {
             core.engine.forget();
@@ -108,18 +91,13 @@ impl Processor {
         self.controls = controls;
     }
 
-    /// Whether [`Controls::waits`] should change, by the engine's judgement of the reference.
-    pub fn should_switch_waiting(&self) -> bool {
-        let lateness = self.core.engine.lateness();
-        match self.controls.waits {
-            true => lateness.is_covered_by(self.controls.engine.lookahead_ms),
-            false => lateness.needs_the_latency(),
+    /// Call it ahead of each block of `microphones`, if the host has a transport.
+    pub fn follow(&mut self, transport: Transport, microphones: &[&mut [f32]]) {
+        match self.playhead.follow(transport, microphones) {
+            Some(Movement::Jump) => self.core.engine.jump(),
+            Some(Movement::Stop) => self.core.capture.follow_stop(),
+            None => {}
         }
-    }
-
-    /// Makes the engine take a new timing at once, where it would fade out and in.
-    pub fn restart_engine(&mut self) {
-        self.core.engine.clear_history();
     }
 
     /// Processes `main` in place. `offline`, it waits for the worker whenever there is work, so the

@@ -8,7 +8,7 @@ use anecho_room::Geometry;
 /// What the room view shows. The worker keeps it up to date.
 #[derive(Clone, Debug, Default)]
 pub struct RoomData {
-    /// What the heard slot has learnt, refreshed while [`Link::shows_room`].
+    /// What the heard slot has learnt, as the project would store it.
     pub learnt: Option<Arc<Responses>>,
     /// The profile's responses, from a calibration or a file.
     pub measured: Option<Arc<Responses>>,
@@ -19,6 +19,13 @@ pub struct RoomData {
     pub status: RoomStatus,
     /// The host's rate, which `poles` and the filters in `status` are at. 0 until activated.
     pub sample_rate: u32,
+}
+
+impl RoomData {
+    /// What the filters hold: what they have learnt, or else the profile that they started from.
+    pub fn in_use(&self) -> Option<&Arc<Responses>> {
+        self.learnt.as_ref().or(self.measured.as_ref())
+    }
 }
 
 /// The profile's common poles.

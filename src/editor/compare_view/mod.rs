@@ -171,5 +171,10 @@ fn curves(ui: &mut Ui, model: &Model, history: &History) {
         let points = history.curve(slot, &microphones, |echo| echo.erle_db);
         Trace::new(name, points, 2.0, theme::slot_colour(slot))
     };
-    history::plot(ui, &title, vec![trace(Slot::B).dashed(6.0), trace(Slot::A)]);
+    history::plot(
+        ui,
+        &title,
+        vec![trace(Slot::B).dashed(6.0), trace(Slot::A)],
+        |_| {},
+    );
 }

@@ -1,36 +1,87 @@
-//! The main view: the reference, a strip for each microphone, the history and the controls.
+//! The main view: whether a bounce would be clean, the reference, a strip for each microphone, the
+//! spectra, the history and the controls.
 
 mod gauge;
+mod readiness;
 mod reference;
+mod spectra;
 mod strips;
 
 use anecho_engine::Slot;
 use egui::{Rect, Ui};
 
+use self::spectra::Spectra;
 use super::history::{self, History};
 use super::model::Model;
-use super::widgets::{Cut, Trace, button, card, heading, knob, latch, toggle};
+use super::widgets::{Cut, Trace, button, card, heading, knob, latch, note, segments, toggle};
 use super::{canceller, theme};
 
-pub(super) fn show(
-    ui: &mut Ui,
-    mut area: Rect,
-    model: &Model,
-    history: &History,
-    plotted: &mut usize,
-) {
-    let mut column = area.cut_right(theme::COLUMN, theme::GAP);
-    card(ui, area.cut_top(64.0, theme::GAP), "reference", |ui| {
-        reference::show(ui, model)
-    });
-    let height = strips::height(model.microphones, area.height());
-    card(ui, area.cut_top(height, theme::GAP), "strips", |ui| {
-        strips::show(ui, model, plotted)
-    });
-    card(ui, area, "history", |ui| {
-        history::plot(ui, "History", traces(model, history, *plotted))
-    });
+/// With less height than this for both plots, a switch chooses one.
+const BOTH_PLOTS: f32 = 250.0;
 
+#[derive(Default)]
+pub(super) struct MainView {
+    spectra: Spectra,
+    /// While one plot is shown: 0 for the spectra, 1 for the history.
+    plot: usize,
+}
+
+impl MainView {
+    pub fn show(
+        &mut self,
+        ui: &mut Ui,
+        mut area: Rect,
+        model: &Model,
+        history: &History,
+        plotted: &mut usize,
+    ) {
+        controls(ui, area.cut_right(theme::COLUMN, theme::GAP), model);
+        readiness::show(ui, area.cut_top(30.0, theme::GAP), model);
+        card(ui, area.cut_top(64.0, theme::GAP), "reference", |ui| {
+            reference::show(ui, model)
+        });
+        let height = strips::height(model.microphones, area.height());
+        card(ui, area.cut_top(height, theme::GAP), "strips", |ui| {
+            strips::show(ui, model, plotted)
+        });
+
+        self.spectra.update(model, *plotted);
+        let traces = || traces(model, history, *plotted);
+        if area.height() >= BOTH_PLOTS {
+            let top = area.cut_top(0.54 * area.height(), theme::GAP);
+            card(ui, top, "spectra", |ui| {
+                self.spectra.show(ui, model, |_| {})
+            });
+            return card(ui, area, "history", |ui| {
+                history::plot(ui, "History", traces(), |_| {})
+            });
+        }
+        let shows_history = self.plot == 1;
+        let switch = |ui: &mut Ui| {
+            let tip = "A taller window shows both.";
+            segments(
+                ui,
+                "Plot",
+                &["Spectrum", "History"],
+                &mut self.plot,
+                144.0,
+                tip,
+            );
+        };
+        card(ui, area, "plot", |ui| match shows_history {
+            true => history::plot(ui, "History", traces(), switch),
+            false => self.spectra.show(ui, model, switch),
+        });
+    }
+
+    /// See [`Spectra::levels_db`].
+    #[cfg(test)]
+    pub fn levels_db(&self, hertz: f64) -> [f64; 3] {
+        self.spectra.levels_db(hertz)
+    }
+}
+
+fn controls(ui: &mut Ui, mut column: Rect, model: &Model) {
     let height = canceller::height(model.settings.slot(model.settings.heard));
     let (canceller, mut timing) = (column.cut_top(height, theme::GAP), column);
     column.cut_top(152.0, theme::GAP);
@@ -105,6 +156,9 @@ fn timing_card(ui: &mut Ui, model: &Model) {
         // Taking over starts from the delay that was found, so nothing jumps.
         if let Some(found_ms) = model.heard().delay_ms.filter(|_| clicked && was_automatic) {
             host.set(&params.delay_ms, found_ms);
+        }
+        if params.has_ardours_sidechain() {
+            return note(ui, "Always Live in Ardour");
         }
         let tip = "No latency beyond the look-ahead, for more processor time.";
         toggle(ui, host, &params.live, "Live", half, tip);

@@ -13,10 +13,10 @@ use crate::editor::widgets::{
 /// The card's padding, its heading and the columns' titles.
 const ABOVE_AND_BELOW: f32 = 66.0;
 
-/// The height of the card, given the height that it shares with the history.
+/// The height of the card, given the height that it shares with the plots.
 pub(super) fn height(microphones: usize, shared: f32) -> f32 {
-    let strip = (0.38 * shared / microphones as f32)
-        .clamp(27.0, 56.0)
+    let strip = (0.2 * shared / microphones as f32)
+        .clamp(24.0, 56.0)
         .floor();
     ABOVE_AND_BELOW + strip * microphones as f32
 }
@@ -253,12 +253,33 @@ fn state(model: &Model, microphone: usize) -> (Icon, Color32, &'static str, &'st
             "No audio",
             "The host is not running the plugin.",
         );
+    } else if model.is_stopped() {
+        return (
+            Icon::Dash,
+            theme::DIM,
+            "Stopped",
+            "The transport stands still. What was learnt is kept.",
+        );
+    } else if model.is_silent(microphone) {
+        return (
+            Icon::Dash,
+            theme::WARNING,
+            "No signal",
+            "The microphone is muted, or not connected.",
+        );
     } else if model.meters.snapshot.levels[microphone].clipping {
         return (
             Icon::Warning,
             theme::ERROR,
             "Clipping",
             "A clipped echo cannot be subtracted.",
+        );
+    } else if !model.has_reference() {
+        return (
+            Icon::Dash,
+            theme::DIM,
+            "Waiting",
+            "The reference is silent. What was learnt is kept.",
         );
     }
     match model.heard().echo[microphone].state {

@@ -2,7 +2,6 @@
 
 mod array;
 mod calibration;
-mod curves;
 mod file_prompt;
 mod filters;
 mod plots;

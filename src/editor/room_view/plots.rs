@@ -6,10 +6,13 @@ use anecho_engine::Responses;
 use anecho_live::LoudspeakerMode;
 use egui::{Rect, Ui};
 
-use super::curves::{self, LOWEST_HZ, Points};
+use crate::editor::curves::{self, LOWEST_HZ, Points};
 use crate::editor::model::Model;
 use crate::editor::theme;
 use crate::editor::widgets::{Axis, Chart, Cut, Trace, card, heading, legend, segments};
+
+/// A response that removes less than this is more noise than room.
+const LEAST_ERLE_DB: f32 = 3.0;
 
 /// Curves, kept for as long as what they were made from stays the same.
 struct Cached<Source, Curves> {
@@ -58,7 +61,9 @@ impl PathCurves {
         let path = responses.path(microphone, loudspeaker)?;
         let rate = f64::from(responses.format().sample_rate());
         let start_ms = 1e3 * responses.delay() as f64 / rate;
-        path.iter().any(|&tap| tap != 0.0).then(|| Self {
+        let residual = *responses.residuals().get(microphone)?;
+        let is_room = residual.is_none_or(|residual| residual.erle_db >= LEAST_ERLE_DB);
+        (is_room && path.iter().any(|&tap| tap != 0.0)).then(|| Self {
             waveform: curves::waveform(path, start_ms, rate),
             decay: curves::decay(path, start_ms, rate),
             spectrum: curves::levelled(curves::spectrum(path, rate)),
@@ -83,13 +88,13 @@ impl Plots {
         });
         let room = &model.room;
         let (responses, empty) = match self.source {
-            0 => (&room.learnt, "Nothing learnt on this path"),
-            _ => (&room.measured, "Not in the profile"),
+            0 => (room.in_use(), "Nothing learnt on this path"),
+            _ => (room.measured.as_ref(), "Not in the profile"),
         };
         let choice = [*plotted, self.loudspeaker];
-        let path = self.path.get(responses.as_ref(), choice, |all| {
-            PathCurves::new(all, choice)
-        });
+        let path = self
+            .path
+            .get(responses, choice, |all| PathCurves::new(all, choice));
 
         let mut top = area.cut_top(0.44 * area.height(), theme::GAP);
         let left = top.cut_left((top.width() - theme::GAP) / 2.0, theme::GAP);
@@ -119,9 +124,7 @@ impl Plots {
         let mut traces =
             vec![Trace::new("Room", path.spectrum.clone(), 1.3, theme::ACCENT).filled()];
         traces.extend(self.overlays(model));
-        let rate = responses
-            .as_ref()
-            .map_or(48_000, |responses| responses.format().sample_rate());
+        let rate = responses.map_or(48_000, |responses| responses.format().sample_rate());
         card(ui, area, "spectrum", |ui| {
             heading(ui, "Frequency response", |ui| legend(ui, &traces));
             Chart {

@@ -89,6 +89,12 @@ fn tour(mut rig: Rig) -> Vec<String> {
         look(&rig, view);
         rig.automate("a_shared_tail", "IIR");
     }
+    rig.click("View: Main");
+    if rig.has("Plot: History") {
+        rig.click("Plot: History");
+        look(&rig, "History");
+    }
+    rig.click("View: Compare");
     rig.click("Start ABX");
     rig.click("X is A");
     look(&rig, "Trial");

@@ -1,8 +1,10 @@
-use anecho_engine::{Algorithm, Monitor, Settings, Snapshot, State, Suppression};
+use anecho_engine::{
+    Algorithm, Format, Monitor, Residual, Responses, SILENCE_DB, Settings, Snapshot, State,
+    Suppression,
+};
 
 use super::rig::Rig;
-use crate::editor::size::SMALLEST;
-use crate::params::{PluginParams, ReferenceSource};
+use crate::params::ReferenceSource;
 
 #[test]
 fn the_controls_reach_the_settings() {
@@ -68,7 +70,7 @@ fn each_microphone_has_its_figures_and_its_state_in_words() {
     rig.meters().a.echo[1].state = State::DoubleTalk;
     rig.meters().a.echo[2].state = State::Converging;
     rig.meters().a.echo[3].state = State::NoEcho;
-    rig.wait(0.1);
+    rig.click("Plot: History");
     for words in [
         "31 dB",
         "53 dB",
@@ -108,6 +110,10 @@ pub const TROUBLES: &[(Change, &str)] = &[
         |meters| meters.a.echo[1].state = State::Converging,
         "Learning the room",
     ),
+    (
+        |meters| meters.a.echo[1].erle_db = 6.0,
+        "The filter removes only 6 dB so far",
+    ),
     (|meters| meters.a.echo = Default::default(), "No echo found"),
     (
         |meters| meters.trouble.tail_too_short = true,
@@ -131,8 +137,16 @@ pub const TROUBLES: &[(Change, &str)] = &[
         "The reference holds the microphone's own signal",
     ),
     (
+        |meters| meters.levels[0].input_db = -100.0,
+        "Mic 1 has no signal",
+    ),
+    (
         |meters| meters.levels = Default::default(),
         "No microphone signal",
+    ),
+    (
+        |meters| meters.reference_db = SILENCE_DB,
+        "The reference is silent",
     ),
     (
         |meters| meters.trouble.no_reference = true,
@@ -205,18 +219,6 @@ fn refine_says_whether_it_is_in_use_and_what_it_gains() {
 }
 
 #[test]
-fn live_mode_asks_for_no_more_look_ahead_when_the_lateness_follows_it() {
-    let mut rig = Rig::new(1);
-    rig.automate("live", "On");
-    rig.automate("lookahead", "10");
-    let latency_ms = rig.link.meters().latency_ms;
-    rig.meters().trouble.reference_late_ms = Some(3.5);
-    rig.meters().a.delay_ms = Some(0.5 - latency_ms);
-    rig.wait(1.1);
-    rig.expect("Look-ahead cannot help");
-}
-
-#[test]
 fn one_click_raises_the_look_ahead_past_a_late_reference() {
     let mut rig = Rig::new(1);
     rig.meters().trouble.reference_late_ms = Some(12.0);
@@ -226,34 +228,134 @@ fn one_click_raises_the_look_ahead_past_a_late_reference() {
 }
 
 #[test]
-fn a_reference_late_by_the_latency_is_offered_live_and_not_look_ahead() {
+fn in_ardour_a_late_reference_is_traced_to_the_routing_even_after_the_export() {
     let mut rig = Rig::new(1);
-    let latency_ms = rig.link.meters().latency_ms;
-    rig.meters().trouble.reference_late_ms = Some(latency_ms);
-    rig.meters().a.delay_ms = Some(-2.0 * latency_ms);
+    rig.params.note_ardour();
+    rig.meters().trouble.reference_late_ms = Some(22.0);
+    rig.meters().reference_db = SILENCE_DB;
+    rig.sender.is_stopped = true;
     rig.wait(1.1);
-    assert!(rig.shows("Set Look-ahead") && !rig.has("Turn Live on"));
-
-    rig.meters().a.delay_ms = Some(4.0 - latency_ms);
-    rig.wait(1.1);
-    rig.expect("late by up to the latency");
-    assert!(!rig.shows("Set Look-ahead"));
-    rig.click("Turn Live on");
-    assert!(rig.settings().live);
-    // It is still late, so the latency was not the cause.
-    rig.wait(1.1);
-    rig.expect("raise Look-ahead");
+    rig.expect("Ardour sends the reference late: ");
+    rig.expect("Always Live in Ardour");
+    assert!(!rig.shows("Set Look-ahead") && !rig.has("Live"));
+    assert!(rig.painted().iter().all(|text| !text.cut_short));
+    rig.automate("lookahead", "10");
+    rig.expect("Look-ahead makes Ardour send the reference late");
 }
 
 #[test]
-fn it_says_when_the_plugin_waits_for_the_reference() {
-    let mut rig = Rig::open(PluginParams::new(2, false), SMALLEST);
-    rig.link.wait_for_reference(true);
+fn a_stopped_transport_is_no_missing_reference() {
+    let mut rig = Rig::new(1);
+    rig.sender.is_stopped = true;
     rig.wait(1.1);
-    rig.expect("Cancelling at least 51 dB, as in Live: the reference is late");
+    rig.expect("Cancelling");
+    rig.meters().reference_db = SILENCE_DB;
+    rig.meters().levels = Default::default();
+    rig.meters().trouble.no_reference = true;
+    rig.wait(1.1);
+    rig.expect("Stopped: press Play");
+    assert!(!rig.shows("No reference") && !rig.shows("Converged") && !rig.shows("No signal"));
     assert!(rig.painted().iter().all(|text| !text.cut_short));
-    rig.click("Turn Live on");
-    rig.expect("Cancelling: the echo is down");
+    rig.sender.is_stopped = false;
+    rig.wait(1.1);
+    rig.expect("No reference");
+}
+
+#[test]
+fn a_muted_backing_track_is_not_converged() {
+    let mut rig = Rig::new(1);
+    rig.meters().reference_db = -93.0;
+    rig.wait(1.1);
+    rig.expect("The reference is silent");
+    rig.expect("Waiting");
+    assert!(!rig.shows("Converged") && !rig.shows("Cancelling"));
+}
+
+#[test]
+fn a_muted_or_dead_microphone_has_no_signal_whatever_its_filter_says() {
+    for (state, word) in [
+        (State::DoubleTalk, "Double talk"),
+        (State::NoEcho, "No echo"),
+    ] {
+        let mut rig = Rig::new(2);
+        rig.meters().a.echo[1].state = state;
+        rig.meters().levels[1].input_db = -98.0;
+        rig.wait(1.1);
+        rig.expect("Mic 2 has no signal");
+        rig.expect("No signal");
+        assert!(!rig.shows(word));
+    }
+}
+
+#[test]
+fn a_weak_filter_earns_no_tick_under_a_voice() {
+    let mut rig = Rig::new(1);
+    let echo = &mut rig.meters().a.echo[0];
+    (echo.state, echo.erle_db) = (State::DoubleTalk, 6.0);
+    rig.wait(1.1);
+    rig.expect("The filter removes only 6 dB");
+    assert!(!rig.shows("Cancelling"));
+}
+
+#[test]
+fn it_is_ready_to_bounce_once_the_project_holds_a_good_room() {
+    let mut rig = Rig::new(2);
+    rig.expect("Not ready to bounce: play the take once");
+    let learn = |rig: &mut Rig, erle_db: [Option<f32>; 2]| {
+        let mut learnt = Responses::new(Format::new(48_000, 2, 2).unwrap(), 1);
+        let residual = |erle_db| Residual {
+            erle_db,
+            ..Residual::default()
+        };
+        (learnt.residuals_mut()).copy_from_slice(&erle_db.map(|db| db.map(residual)));
+        rig.link
+            .update_room(|room| room.learnt = Some(learnt.into()));
+        rig.frame();
+        assert!(rig.painted().iter().all(|text| !text.cut_short));
+    };
+    learn(&mut rig, [None; 2]);
+    rig.expect("A room is known");
+    learn(&mut rig, [Some(34.0), Some(9.0)]);
+    rig.expect("Not ready to bounce: only 9 dB");
+    learn(&mut rig, [Some(34.0), None]);
+    rig.expect("Ready to bounce: the project holds the room, at 34 dB");
+    rig.click("Remember the room");
+    rig.expect("the project will not keep the room");
+}
+
+#[test]
+fn the_spectra_show_the_input_the_output_and_their_difference() {
+    let mut rig = Rig::new(1);
+    let tone = |hertz: f32, n: usize| 0.1 * (std::f32::consts::TAU * hertz * n as f32 / 48e3).sin();
+    for start in (0..9600).step_by(2400) {
+        let pair = |n| [tone(500.0, n) + tone(3000.0, n), tone(500.0, n)];
+        rig.sender.send_samples((start..start + 2400).map(pair));
+        rig.frame();
+    }
+    for (hertz, holds) in [(500.0, [true, false, true]), (3000.0, [true, true, false])] {
+        let levels = rig.harness.state().main.levels_db(hertz);
+        for (db, holds) in levels.into_iter().zip(holds) {
+            assert!(
+                if holds {
+                    (db + 23.0).abs() < 1.0
+                } else {
+                    db < -90.0
+                },
+                "{levels:?}"
+            );
+        }
+    }
+    rig.automate("monitor", "Removed");
+    rig.expect("Shown while each output carries");
+}
+
+#[test]
+fn plain_and_the_prefilter_are_shown_with_auto_only_while_they_are_on() {
+    let mut rig = Rig::new(1);
+    assert!(!rig.has("A plain") && !rig.has("A pole prefilter"));
+    rig.automate("a_plain", "On");
+    rig.click("A plain");
+    assert!(!rig.settings().a.plain && !rig.has("A plain"));
 }
 
 #[test]

@@ -2,12 +2,12 @@ use anecho_engine::{Algorithm, CancellerSettings, Settings, Suppression};
 use anecho_live::LoudspeakerMode;
 
 use super::rig::Rig;
-use crate::editor::size::USUAL;
+use crate::editor::size::SMALLEST;
 use crate::params::PluginParams;
 
 #[test]
 fn every_preset_is_told_from_the_others_and_default_undoes_it() {
-    let mut rig = Rig::open(PluginParams::new(2, true), USUAL);
+    let mut rig = Rig::open(PluginParams::new(2, true), SMALLEST);
     for name in [
         "Broadcast talkback",
         "Vocal take on monitors",

@@ -12,7 +12,7 @@ use nice_plug::context::gui::{GuiContext, GuiContextInner};
 use nice_plug::prelude::{ParamPtr, Params, PluginApi, PluginState};
 
 use crate::editor::app::App;
-use crate::editor::size::USUAL;
+use crate::editor::size::SMALLEST;
 use crate::editor::theme;
 use crate::params::PluginParams;
 
@@ -83,14 +83,14 @@ pub struct Rig {
     /// What the audio thread reports at each frame; `None` while the host is stopped.
     pub snapshot: Option<Snapshot>,
     pub load: f32,
-    sender: MeterSender,
+    pub sender: MeterSender,
     host: Arc<TestHost>,
 }
 
 impl Rig {
     /// A plugin with no Loudspeaker output, whose microphones have all converged.
     pub fn new(microphones: usize) -> Self {
-        Self::open(PluginParams::new(microphones, false), USUAL)
+        Self::open(PluginParams::new(microphones, false), SMALLEST)
     }
 
     pub fn open(params: PluginParams, size: Vec2) -> Self {

@@ -6,11 +6,11 @@ use anecho_room::CalibrationMethod;
 use egui::Key;
 
 use super::rig::Rig;
-use crate::editor::size::USUAL;
+use crate::editor::size::SMALLEST;
 use crate::params::PluginParams;
 
 fn room_view(microphones: usize) -> Rig {
-    let mut rig = Rig::open(PluginParams::new(microphones, true), USUAL);
+    let mut rig = Rig::open(PluginParams::new(microphones, true), SMALLEST);
     rig.click("View: Room");
     rig
 }
@@ -60,6 +60,24 @@ fn the_plots_follow_the_worker_and_the_chosen_path() {
     rig.expect("Not in the profile");
     rig.click("View: Main");
     assert!(!rig.link.shows_room(), "the worker may rest");
+}
+
+#[test]
+fn a_good_calibration_counts_as_learnt_and_noise_does_not() {
+    let mut rig = room_view(1);
+    rig.link.update_room(|room| {
+        furnish(room, 1);
+        room.learnt = None;
+    });
+    rig.frame();
+    assert!(!rig.shows("Nothing learnt"));
+    rig.link.update_room(|room| {
+        let mut noise = Responses::clone(&room.measured.take().unwrap());
+        noise.residuals_mut()[0] = Some(Default::default());
+        room.learnt = Some(noise.into());
+    });
+    rig.frame();
+    rig.expect("Nothing learnt");
 }
 
 #[test]

@@ -1,10 +1,11 @@
 //! Checks a state, and fits it to the plugin, before the framework sets anything from it.
 
+use anecho_engine::Responses;
 use anecho_live::catch;
 use nice_plug::prelude::PluginState;
 
 use super::error::StateError;
-use super::{fields, parameters};
+use super::{fields, parameters, version_1};
 use crate::params::{PluginParams, loading};
 use crate::plugin::buses::WIDEST;
 
@@ -18,10 +19,13 @@ pub(in crate::plugin) fn prepare(state: &mut PluginState, microphones: usize, lo
         .map_err(StateError::Damaged)
         .flatten()
     {
-        Ok(()) => parameters::fit(
-            &mut state.params,
-            PluginParams::new(microphones, loudspeaker),
-        ),
+        Ok(learnt) => {
+            version_1::migrate(state, learnt.as_ref());
+            parameters::fit(
+                &mut state.params,
+                PluginParams::new(microphones, loudspeaker),
+            );
+        }
         Err(error) => {
             state.params.clear();
             state.fields = [(REFUSAL.into(), error.to_string())].into();
@@ -30,10 +34,11 @@ pub(in crate::plugin) fn prepare(state: &mut PluginState, microphones: usize, lo
     loading::begin();
 }
 
-fn check(state: &PluginState) -> Result<(), StateError> {
+/// Returns what was learnt.
+fn check(state: &PluginState) -> Result<Option<Responses>, StateError> {
     fields::verify(&state.fields, state.params.keys().cloned().collect())?;
     parameters::check(&state.params, PluginParams::new(WIDEST, true))?;
-    fields::read(&state.fields).map(drop)
+    Ok(fields::read(&state.fields)?.1)
 }
 
 /// Reads a plugin state's JSON as a plugin would, for the fuzzer. Returns why it is refused.
@@ -44,7 +49,8 @@ pub fn check_state(json: &[u8], reseal: bool) -> Result<(), String> {
     if reseal {
         fields::seal(&mut state.fields, state.params.keys().cloned().collect());
     }
-    check(&state).map_err(|error| error.to_string())?;
+    let learnt = check(&state).map_err(|error| error.to_string())?;
+    version_1::migrate(&mut state, learnt.as_ref());
     parameters::fit(&mut state.params, PluginParams::new(2, false));
     Ok(())
 }

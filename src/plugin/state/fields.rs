@@ -5,12 +5,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use anecho_engine::Responses;
 use anecho_room::Profile;
 
+use super::certainty;
 use super::error::StateError;
 
 type Fields = BTreeMap<String, String>;
 
 /// The format version that is written. Each has a fixture under tests/state.
-const CURRENT: u32 = 1;
+const CURRENT: u32 = 2;
 
 const VERSION: &str = "format_version";
 const CHECKSUM: &str = "checksum";
@@ -18,8 +19,8 @@ const CHECKSUM: &str = "checksum";
 const PROFILE: &str = "profile";
 /// A room profile with responses alone, or absent.
 const LEARNT: &str = "learnt";
-/// Present if the plugin had found that it must wait for the reference.
-pub(super) const LATE_REFERENCE: &str = "late_reference";
+/// How sure those responses are, or absent.
+const CERTAINTY: &str = "certainty";
 
 pub(super) fn write(
     fields: &mut Fields,
@@ -27,6 +28,7 @@ pub(super) fn write(
     profile: &Profile,
     learnt: Option<&Responses>,
 ) {
+    let certainty = learnt.and_then(certainty::write);
     let learnt = learnt.map(|learnt| {
         let mut profile = Profile::default();
         profile.responses = Some(learnt.clone());
@@ -38,6 +40,8 @@ pub(super) fn write(
     for (name, part) in [(PROFILE, Some(profile)), (LEARNT, learnt.as_ref())] {
         fields.extend(part.and_then(|part| Some((name.into(), part.to_json().ok()?))));
     }
+    let certainty = certainty.filter(|_| fields.contains_key(LEARNT));
+    fields.extend(certainty.map(|json| (CERTAINTY.into(), json)));
     seal(fields, ids);
 }
 
@@ -61,7 +65,11 @@ pub(super) fn read(fields: &Fields) -> Result<(Profile, Option<Responses>), Stat
         let json = fields.get(name).map(String::as_bytes);
         json.map_or(Ok(Profile::default()), Profile::from_bytes)
     };
-    Ok((part(PROFILE)?, part(LEARNT)?.responses))
+    let mut learnt = part(LEARNT)?.responses;
+    if let Some((json, learnt)) = fields.get(CERTAINTY).zip(learnt.as_mut()) {
+        certainty::read(json, learnt)?;
+    }
+    Ok((part(PROFILE)?, learnt))
 }
 
 /// Of the parameters it covers the ids alone: automation may move a value after the framework has

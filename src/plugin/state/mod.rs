@@ -4,10 +4,12 @@
 //! the parameters, and then calls [`Project`]'s `deserialize_fields`.
 
 mod admission;
+mod certainty;
 mod error;
 mod fields;
 mod parameters;
 mod project;
+mod version_1;
 
 pub use admission::check_state;
 pub(super) use admission::prepare;

@@ -10,6 +10,9 @@ use super::admission::REFUSAL;
 use super::fields;
 use crate::params::{PluginParams, loading};
 
+/// The patched framework names the host in this field, alone and before any state is loaded.
+const HOST: &str = "host";
+
 /// All that one instance saves.
 pub(in crate::plugin) struct Project {
     pub params: Arc<PluginParams>,
@@ -35,8 +38,7 @@ impl Project {
         }
         let (profile, learnt) = fields::read(stored).map_err(|error| error.to_string())?;
         self.params.deserialize_fields(stored);
-        let waits = stored.contains_key(fields::LATE_REFERENCE);
-        self.context.load(profile, learnt, waits);
+        self.context.load(profile, learnt);
         Ok(())
     }
 }
@@ -52,15 +54,15 @@ unsafe impl Params for Project {
         let known = self.context.saved_room().clone();
         let learnt = known.learnt.filter(|_| self.params.remember.value());
         let mut stored = self.params.serialize_fields();
-        if self.link().waits_for_reference() && self.params.remember.value() {
-            stored.insert(fields::LATE_REFERENCE.into(), "true".into());
-        }
         let ids = self.param_map().into_iter().map(|(id, ..)| id).collect();
         fields::write(&mut stored, ids, &known.profile, learnt.as_deref());
         stored
     }
 
     fn deserialize_fields(&self, stored: &BTreeMap<String, String>) {
+        if stored.len() == 1 && stored.get(HOST).is_some_and(|name| name == "Ardour") {
+            return self.params.note_ardour();
+        }
         let result = catch(|| self.load(stored)).flatten();
         loading::end();
         self.link().wake_worker();

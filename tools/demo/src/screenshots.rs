@@ -27,8 +27,8 @@ const LARGEST: [u32; 2] = [4000, 4000];
 const MAIN: [u32; 2] = [205, 24];
 const ROOM: [u32; 2] = [285, 24];
 const COMPARE: [u32; 2] = [380, 24];
-const LOUDSPEAKER_TOOL: [u32; 2] = [965, 120];
-const START_ABX: [u32; 2] = [635, 317];
+const LOUDSPEAKER_TOOL: [u32; 2] = [825, 120];
+const START_ABX: [u32; 2] = [529, 317];
 
 /// The pictures in the manual.
 pub fn manual(clap: &Path, folder: &Path) -> Result<()> {

@@ -7,6 +7,10 @@ use clack_extensions::tail::{PluginTail, TailLength};
 use clack_host::prelude::*;
 use clack_host::process::PluginAudioProcessor;
 use clap_sys::audio_buffer::clap_audio_buffer;
+use clap_sys::events::{
+    CLAP_TRANSPORT_HAS_SECONDS_TIMELINE, CLAP_TRANSPORT_IS_PLAYING, clap_event_transport,
+};
+use clap_sys::fixedpoint::CLAP_SECTIME_FACTOR;
 use clap_sys::process::{CLAP_PROCESS_ERROR, clap_process};
 
 use crate::call::Call;
@@ -105,10 +109,20 @@ impl Audio {
             .iter_mut()
             .for_each(|bus| bus.constant_mask = call.flagged.into());
         let (events, mut void) = (self.events.as_input(), OutputEvents::void());
+        // SAFETY: the event holds only numbers.
+        #[allow(unsafe_code)]
+        let empty: clap_event_transport = unsafe { std::mem::zeroed() };
+        let transport = call.playhead.map(|playhead| clap_event_transport {
+            flags: CLAP_TRANSPORT_HAS_SECONDS_TIMELINE
+                | (u32::from(playhead.is_playing) * CLAP_TRANSPORT_IS_PLAYING),
+            song_pos_seconds: playhead.position * CLAP_SECTIME_FACTOR
+                / i64::from(playhead.sample_rate),
+            ..empty
+        });
         let process = clap_process {
             steady_time: -1,
             frames_count: call.samples as u32,
-            transport: null(),
+            transport: transport.as_ref().map_or(null(), std::ptr::from_ref),
             audio_inputs: if inputs.is_empty() {
                 null()
             } else {

@@ -20,6 +20,19 @@ pub struct Call {
     /// Whether the outputs are flagged as silent or constant, as the last plugin to write these
     /// buffers may have left them. The call updates it.
     pub flagged: bool,
+    /// `None` for a host with no transport.
+    pub playhead: Option<Playhead>,
+}
+
+/// The transport at the start of a block.
+#[derive(Clone, Copy, Debug)]
+pub struct Playhead {
+    /// False while it stands still.
+    pub is_playing: bool,
+    /// In samples.
+    pub position: i64,
+    /// CLAP counts in seconds.
+    pub sample_rate: u32,
 }
 
 impl Call {

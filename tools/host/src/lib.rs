@@ -8,7 +8,7 @@ mod plugin;
 mod window;
 
 pub use audio::{Audio, Output};
-pub use call::{Bus, Call};
+pub use call::{Bus, Call, Playhead};
 pub use plugin::{Mode, Parameter, Plugin, parameter_number};
 #[cfg(windows)]
 pub use window::dispatch_messages;

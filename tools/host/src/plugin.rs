@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering;
 use anyhow::{Context, Result};
 use clack_extensions::audio_ports::{AudioPortInfoBuffer, PluginAudioPorts};
 use clack_extensions::latency::PluginLatency;
-use clack_extensions::params::{ParamInfoBuffer, PluginParams};
+use clack_extensions::params::{ParamInfoBuffer, ParamInfoFlags, PluginParams};
 use clack_extensions::render::{PluginRender, RenderMode};
 use clack_extensions::state::PluginState;
 use clack_host::events::event_types::ParamValueEvent;
@@ -40,6 +40,8 @@ pub struct Parameter {
     pub max: f64,
     /// The value in a new instance.
     pub default: f64,
+    /// Whether a host should offer its values as a list.
+    pub is_list: bool,
 }
 
 /// A loaded plugin.
@@ -86,15 +88,20 @@ impl Plugin {
         Some(handle.descriptor()?.id()?.to_string_lossy().into())
     }
 
-    /// Activates the plugin, after deactivating it if need be.
-    pub fn activate(&mut self, sample_rate: u32, mode: Mode) -> Result<()> {
-        self.deactivate();
+    /// Takes effect with the next block, or the next activation.
+    pub fn set_mode(&mut self, mode: Mode) -> Result<()> {
         let mode = match mode {
             Mode::RealTime => RenderMode::Realtime,
             Mode::Offline => RenderMode::Offline,
         };
         let render: PluginRender = self.extension()?;
-        render.set(&self.instance.plugin_handle(), mode)?;
+        Ok(render.set(&self.instance.plugin_handle(), mode)?)
+    }
+
+    /// Activates the plugin, after deactivating it if need be.
+    pub fn activate(&mut self, sample_rate: u32, mode: Mode) -> Result<()> {
+        self.deactivate();
+        self.set_mode(mode)?;
         let outputs = self.buses(false)?.into_iter().map(|bus| bus.1).collect();
         let configuration = PluginAudioConfiguration {
             sample_rate: sample_rate.into(),
@@ -211,6 +218,7 @@ impl Plugin {
                 name: String::from_utf8_lossy(info.name).into(),
                 max: info.max_value,
                 default: info.default_value,
+                is_list: info.flags.contains(ParamInfoFlags::IS_ENUM),
             })
         };
         (0..params.count(&handle)).map(describe).collect()

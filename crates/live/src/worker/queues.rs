@@ -20,7 +20,8 @@ pub(crate) enum Request {
     DiscardRefinement(Refinement),
     /// Asks for room to copy the filters into, with this many taps.
     Buffer(usize),
-    Learnt(Box<Responses>),
+    /// With whether it ends a stretch of playback.
+    Learnt(Box<Responses>, bool),
     /// To be freed.
     Discard(Box<Responses>),
     Action(Action),

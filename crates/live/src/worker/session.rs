@@ -59,10 +59,17 @@ impl Session {
                 Request::Buffer(taps) => {
                     self.reply(Reply::Buffer(Box::new(Responses::new(self.format, taps))));
                 }
-                Request::Learnt(learnt) if stamp.restarts == self.queues.restarts => {
+                Request::Learnt(learnt, is_last) if stamp.restarts == self.queues.restarts => {
                     context.learn(*learnt, self.known.origin, stamp.resets);
+                    // Some hosts save only the plugins that say that they have changed.
+                    if is_last
+                        && context.params.remembers()
+                        && context.saved_room().learnt.is_some()
+                    {
+                        context.tell_host();
+                    }
                 }
-                Request::Learnt(buffer) | Request::Discard(buffer) => drop(buffer),
+                Request::Learnt(buffer, _) | Request::Discard(buffer) => drop(buffer),
                 Request::Retire(part) => drop(part),
                 Request::Action(action) => self.act(action, context),
             }

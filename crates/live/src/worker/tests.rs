@@ -41,6 +41,10 @@ impl Parameters for Stereo {
         (Poles::DEFAULT_ORDER, None)
     }
 
+    fn remembers(&self) -> bool {
+        true
+    }
+
     fn resets(&self) -> u64 {
         self.resets.load(SeqCst)
     }

@@ -132,6 +132,11 @@ impl Window {
         self.native.enter(text)
     }
 
+    /// How many key presses have reached the host's window since this was last called.
+    pub fn keys_passed_on(&self) -> Result<usize> {
+        self.native.keys_passed_on()
+    }
+
     /// Reads the window back from the screen, which must be large enough for it.
     pub fn capture(&self) -> Result<Picture> {
         let (size, bytes) = (self.native.size()?, self.native.capture()?);

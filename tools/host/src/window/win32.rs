@@ -2,6 +2,7 @@
 
 #![allow(unsafe_code)]
 
+use std::cell::RefCell;
 use std::ffi::c_void;
 use std::ptr::{null, null_mut};
 use std::{io, slice};
@@ -17,6 +18,11 @@ use windows_sys::{s, w};
 
 pub const API: GuiApiType = GuiApiType::WIN32;
 
+thread_local! {
+    /// The window of each key press that this thread's loop has seen.
+    static KEYS: RefCell<Vec<HWND>> = const { RefCell::new(Vec::new()) };
+}
+
 /// A turn of this thread's message loop, on which a plugin draws and does its main-thread work.
 pub fn dispatch_messages() {
     loop {
@@ -28,6 +34,9 @@ pub fn dispatch_messages() {
             }
             TranslateMessage(&message);
             DispatchMessageW(&message);
+        }
+        if message.message == WM_KEYDOWN {
+            KEYS.with_borrow_mut(|windows| windows.push(message.hwnd));
         }
         // An editor that draws slowly always has its timer due, so the queue may never be empty.
         if message.message == WM_TIMER {
@@ -69,6 +78,14 @@ impl NativeWindow {
 
     pub fn handle(&self) -> *mut c_void {
         self.0
+    }
+
+    pub fn keys_passed_on(&self) -> Result<usize> {
+        Ok(KEYS
+            .take()
+            .into_iter()
+            .filter(|&window| window == self.0)
+            .count())
     }
 
     pub fn destroy(self) -> Result<()> {

@@ -24,7 +24,8 @@ impl NativeWindow {
         let (server, screen) = x11rb::connect(None).context("no X server: use xvfb-run")?;
         let (id, root) = (server.generate_id()?, server.setup().roots[screen].root);
         let class = xproto::WindowClass::INPUT_OUTPUT;
-        server.create_window(0, id, root, left, 0, 1, 1, 0, class, 0, &Default::default())?;
+        let keys = xproto::CreateWindowAux::new().event_mask(xproto::EventMask::KEY_PRESS);
+        server.create_window(0, id, root, left, 0, 1, 1, 0, class, 0, &keys)?;
         server.map_window(id)?.check()?;
         Ok(Self { server, id, root })
     }
@@ -82,6 +83,14 @@ impl NativeWindow {
             }
         }
         Ok(())
+    }
+
+    pub fn keys_passed_on(&self) -> Result<usize> {
+        let mut keys = 0;
+        while let Some(event) = self.server.poll_for_event()? {
+            keys += usize::from(matches!(event, x11rb::protocol::Event::KeyPress(_)));
+        }
+        Ok(keys)
     }
 
     /// Blue, green, red and a spare byte for each pixel, from the top row down.

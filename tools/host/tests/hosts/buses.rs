@@ -116,6 +116,7 @@ fn blocks_of_one_sample_change_nothing(format: Format) {
 
 fn outputs_are_not_left_flagged_as_silent(format: Format) {
     let mut calls = [Call {
+        playhead: None,
         samples: BLOCK,
         buffers: vec![vec![0.5; BLOCK]],
         inputs: vec![Some(vec![Some(0)])],

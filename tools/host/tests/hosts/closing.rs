@@ -12,8 +12,8 @@ use crate::window::Open;
 
 // Places in the editor at its usual size, in points.
 const ROOM_TAB: [u32; 2] = [285, 24];
-const LOAD_PROFILE: [u32; 2] = [856, 531];
-const BROWSE: [u32; 2] = [718, 350];
+const LOAD_PROFILE: [u32; 2] = [716, 491];
+const BROWSE: [u32; 2] = [648, 330];
 
 /// In each format by turns. Half the hosts do not even destroy the plugin first.
 #[test]

@@ -69,6 +69,14 @@ impl Either {
         }
     }
 
+    /// Changes the mode of the next blocks, with no new activation.
+    pub fn set_mode(&mut self, mode: Mode) {
+        match self {
+            Self::Clap(plugin) => plugin.set_mode(mode).unwrap(),
+            Self::Vst3(plugin) => plugin.mode = mode,
+        }
+    }
+
     pub fn deactivate(&mut self) {
         match self {
             Self::Clap(plugin) => plugin.deactivate(),
@@ -103,6 +111,14 @@ impl Either {
             Self::Vst3(plugin) => plugin.save_state(),
         };
         serde_json::from_slice(&json).unwrap()
+    }
+
+    pub fn load(&mut self, state: &Value) {
+        let json = state.to_string().into_bytes();
+        match self {
+            Self::Clap(plugin) => plugin.load_state(&support::wrap(&json)).unwrap(),
+            Self::Vst3(plugin) => plugin.load_state(json),
+        }
     }
 
     /// How often it has asked for a restart since it was last asked anything of the kind.
@@ -161,7 +177,7 @@ impl Either {
                 buffers: inputs.chain(outputs).collect(),
                 inputs: vec![bus(0, width), bus(width, 2)],
                 outputs: vec![bus(width + 2, width), bus(2 * width + 2, 2)],
-                flagged: false,
+                ..Call::default()
             };
             rewire(&mut call);
             call

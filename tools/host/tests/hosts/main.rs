@@ -4,7 +4,6 @@
 mod cancelling;
 mod closed_loop;
 mod identity;
-mod late_reference;
 mod latency;
 mod parameters;
 mod properties;
@@ -21,7 +20,11 @@ mod faults;
 #[cfg(any(target_os = "linux", windows))]
 mod notices;
 #[cfg(any(target_os = "linux", windows))]
+mod specifications;
+#[cfg(any(target_os = "linux", windows))]
 mod stopped;
+#[cfg(any(target_os = "linux", windows))]
+mod transport;
 #[cfg(any(target_os = "linux", windows))]
 mod vst3;
 #[cfg(any(target_os = "linux", windows))]

@@ -45,6 +45,9 @@ fn a_vst3_host_with_no_run_loop_is_asked_for_a_restart_as_it_loads_a_state() {
 
 #[test]
 fn ardour_which_makes_no_such_call_is_told_of_a_new_latency_all_the_same() {
-    let mut plugin = turn_live_on(with_no_run_loop("Ardour"));
+    let mut plugin = with_no_run_loop("Ardour");
+    plugin.set("lookahead", "10 ms");
+    let mut plugin = Either::Vst3(plugin);
+    plugin.play(&Scene::noise(1, RATE, 0.5));
     plugin.until(|plugin| matches!(plugin, Either::Vst3(plugin) if plugin.wants_restart()));
 }

@@ -17,10 +17,6 @@ fn unwrap(state: &[u8]) -> Value {
     serde_json::from_slice(&state[8..]).unwrap()
 }
 
-fn wrap(json: &[u8]) -> Vec<u8> {
-    [&(json.len() as u64).to_le_bytes(), json].concat()
-}
-
 fn first_erle_db(scene: &Scene, plugin: &mut Plugin) -> f32 {
     scene.erle_db(&scene.play(plugin), 0.0, 0.25)
 }
@@ -210,7 +206,8 @@ fn damaged_state_is_refused_and_the_current_one_stays() {
         wrap(b"{}"),
         changed("/params", json!({})),
         changed("/fields", json!({})),
-        changed("/fields/format_version", json!("2")),
+        changed("/fields/format_version", json!("3")),
+        changed("/fields/certainty", json!("{}")),
         changed("/fields/profile", json!("{")),
         changed("/params/a_tail", json!({"f32": 1e9})),
         changed("/params/a_tail", json!({"bool": true})),
@@ -234,22 +231,44 @@ fn damaged_state_is_refused_and_the_current_one_stays() {
     assert!(first_erle_db(&scene, &mut plugin) > CONVERGED_DB);
 }
 
-/// The fixture is what Anecho Room 2 saved after a calibration, a fit of poles and some learning
-/// in the scene below. It is never made again: a new version adds a file.
-#[test]
-fn a_version_1_state_opens_whole() {
-    let json = fs::read(root().join("tests/state/version-1.json")).unwrap();
-    let mut plugin = reopen("Anecho Room 2", &wrap(&json), 8000);
+fn fixture(name: &str) -> Vec<u8> {
+    wrap(&fs::read(root().join(format!("tests/state/{name}.json"))).unwrap())
+}
 
-    let (old, new) = (unwrap(&wrap(&json)), unwrap(&plugin.save_state().unwrap()));
-    for (id, value) in old["params"].as_object().unwrap() {
-        assert_eq!(&new["params"][id], value, "{id}");
+/// Each fixture is what Anecho Room 2 saved after a calibration, a fit of poles and some learning
+/// in the scene below. None is ever made again: a new version adds a file.
+#[test]
+fn a_state_of_every_version_opens_whole() {
+    for (name, parts) in [
+        ("version-1", &["profile", "learnt"][..]),
+        ("version-2", &["profile", "learnt", "certainty"]),
+    ] {
+        let state = fixture(name);
+        let mut plugin = reopen("Anecho Room 2", &state, 8000);
+
+        let (old, new) = (unwrap(&state), unwrap(&plugin.save_state().unwrap()));
+        for (id, value) in old["params"].as_object().unwrap() {
+            assert_eq!(&new["params"][id], value, "{id}");
+        }
+        for part in parts {
+            assert!(old["fields"][part].is_string());
+            assert_eq!(new["fields"][part], old["fields"][part]);
+        }
+        let erle = first_erle_db(&Scene::noise(2, 8000, 0.5), &mut plugin);
+        assert!(erle > CONVERGED_DB, "{erle} dB with {name}");
     }
-    for part in ["profile", "learnt"] {
-        assert!(old["fields"][part].is_string());
-        assert_eq!(new["fields"][part], old["fields"][part]);
+}
+
+/// The fixture is what Anecho Mono saved once it had found this scene's reference late by its latency.
+#[test]
+fn a_version_1_state_with_a_late_reference_keeps_its_latency_and_cancels_at_once() {
+    let mut plugin = reopen("Anecho Mono", &fixture("version-1-late-reference"), 8000);
+    assert_eq!(plugin.latency().unwrap(), 120);
+    let mut scene = Scene::noise(1, 8000, 0.5);
+    for channel in &mut scene.reference {
+        *channel = anecho_scenes::delay(channel, 120);
     }
-    let erle = first_erle_db(&Scene::noise(2, 8000, 0.5), &mut plugin);
+    let erle = first_erle_db(&scene, &mut plugin);
     assert!(erle > CONVERGED_DB, "{erle} dB");
 }
 

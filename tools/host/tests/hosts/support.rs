@@ -51,6 +51,11 @@ pub fn start(name: &str, parameters: &[(&str, &str)]) -> Plugin {
     plugin
 }
 
+/// A CLAP state: the JSON, after its length.
+pub fn wrap(json: &[u8]) -> Vec<u8> {
+    [&(json.len() as u64).to_le_bytes(), json].concat()
+}
+
 /// Leaves the adaptive filter's own work to be measured.
 pub const LINEAR: (&str, &str) = ("a_suppression", "Off");
 

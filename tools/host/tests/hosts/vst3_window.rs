@@ -10,7 +10,7 @@ use crate::vst3::{RunLoop, Told, Vst3};
 use crate::window::{PATIENCE, is_drawn};
 
 /// Its place in the editor at the usual size, in points.
-const BYPASS: [u32; 2] = [982, 24];
+const BYPASS: [u32; 2] = [842, 24];
 
 #[track_caller]
 pub fn until(mut done: impl FnMut() -> bool) {

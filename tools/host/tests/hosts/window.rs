@@ -9,12 +9,12 @@ use anecho_scenes::{delay, noise, ratio_db};
 
 use crate::support::{AUDIO_FAULT, BLOCK, EDITOR_FAULT, LINEAR, RATE, Scene, start};
 
-const USUAL: [u32; 2] = [1040, 680];
+const USUAL: [u32; 2] = [900, 640];
 // Places in the editor at its usual size, in points.
 const COMPARE_TAB: [u32; 2] = [380, 24];
-const TAIL_VALUE: [u32; 2] = [772, 260];
-const START_ABX: [u32; 2] = [635, 317];
-const PLAY_B: [u32; 2] = [666, 327];
+const TAIL_VALUE: [u32; 2] = [632, 260];
+const START_ABX: [u32; 2] = [529, 317];
+const PLAY_B: [u32; 2] = [596, 307];
 /// Only a hang waits this many turns out.
 pub const PATIENCE: usize = 6000;
 
@@ -143,6 +143,26 @@ fn it_opens_takes_clicks_and_typing_resizes_closes_and_reopens() {
     open.until("it has the project's size", |open| {
         open.window.size().unwrap() == [1100, 740]
     });
+    open.close();
+}
+
+#[test]
+#[ignore = "needs an X server of its own"]
+fn keys_reach_the_host_unless_a_value_is_being_typed() {
+    let mut open = Open::new(start("Anecho Stereo", &[]), 0, 1.0);
+    open.click(TAIL_VALUE);
+    open.window.enter("0.8 s").unwrap();
+    open.until_value("a_tail", "800 ms");
+    open.bypass("On");
+    assert_eq!(open.window.keys_passed_on().unwrap(), 0);
+    // Space, and then Return.
+    open.window.enter(" ").unwrap();
+    let mut passed = 0;
+    open.until("both reach the host", |open| {
+        passed += open.window.keys_passed_on().unwrap();
+        passed == 2
+    });
+    assert_eq!(open.plugin.get("bypass").unwrap(), "On");
     open.close();
 }
 

@@ -11,4 +11,4 @@ mod host;
 mod plugin;
 
 pub use host::Told;
-pub use plugin::{RunLoop, Vst3};
+pub use plugin::{RunLoop, Vst3, listed};

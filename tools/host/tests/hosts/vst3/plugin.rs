@@ -7,6 +7,7 @@
 
 use std::ffi::CStr;
 use std::io::Cursor;
+use std::path::Path;
 use std::ptr::null_mut;
 use std::sync::LazyLock;
 
@@ -27,15 +28,46 @@ const WINDOW_TYPE: FIDString = if cfg!(windows) {
     kPlatformTypeX11EmbedWindowID
 };
 
-static LIBRARY: LazyLock<Library> = LazyLock::new(|| {
-    let ending = if cfg!(windows) {
-        "win/Anecho.vst3"
+static LIBRARY: LazyLock<Library> = LazyLock::new(|| open(&BUNDLES.vst3));
+
+fn open(bundle: &Path) -> Library {
+    let (system, ending) = if cfg!(windows) {
+        ("win", "vst3")
     } else {
-        "linux/Anecho.so"
+        ("linux", "so")
     };
-    let file = format!("Contents/{}-{ending}", std::env::consts::ARCH);
-    unsafe { Library::new(BUNDLES.vst3.join(file)) }.unwrap()
-});
+    let folder = bundle.join(format!("Contents/{}-{system}", std::env::consts::ARCH));
+    let file = folder
+        .join(bundle.file_name().unwrap())
+        .with_extension(ending);
+    unsafe { Library::new(file) }.unwrap()
+}
+
+/// A library's factory, and the name and the id of each of its classes.
+fn classes(library: &Library) -> (ComPtr<IPluginFactory>, Vec<(String, TUID)>) {
+    type Entry = unsafe extern "system" fn() -> *mut IPluginFactory;
+    unsafe {
+        let factory = library.get::<Entry>(b"GetPluginFactory").unwrap()();
+        let factory = ComPtr::from_raw(factory).unwrap();
+        let class = |index| {
+            let mut class: PClassInfo = std::mem::zeroed();
+            ok(factory.getClassInfo(index, &mut class));
+            (
+                CStr::from_ptr(class.name.as_ptr()).to_string_lossy().into(),
+                class.cid,
+            )
+        };
+        let classes = (0..factory.countClasses()).map(class).collect();
+        (factory, classes)
+    }
+}
+
+/// The plugins that a host finds in a bundle, in order.
+pub fn listed(bundle: &Path) -> Vec<String> {
+    let library = open(bundle);
+    let (_, classes) = classes(&library);
+    classes.into_iter().map(|(name, _)| name).collect()
+}
 
 /// When the host offers the plugin a way to reach the UI thread.
 #[derive(Clone, Copy, PartialEq)]
@@ -56,6 +88,8 @@ pub struct Vst3 {
     /// For the next call.
     changes: Vec<(ParamID, f64)>,
     active: bool,
+    /// Of each block.
+    pub mode: Mode,
 }
 
 #[track_caller]
@@ -68,21 +102,19 @@ fn pointer<C: vst3::Class, I: Interface>(object: &ComWrapper<C>) -> *mut I {
 }
 
 unsafe fn create(name: &str) -> ComPtr<IComponent> {
-    type Entry = unsafe extern "system" fn() -> *mut IPluginFactory;
+    let ((factory, classes), mut object) = (classes(&LIBRARY), null_mut());
+    let (_, id) = classes.iter().find(|class| class.0 == name).unwrap();
     unsafe {
-        let factory = LIBRARY.get::<Entry>(b"GetPluginFactory").unwrap()();
-        let factory = ComPtr::from_raw(factory).unwrap();
-        let mut classes = (0..factory.countClasses()).map(|index| {
-            let mut class = std::mem::zeroed();
-            ok(factory.getClassInfo(index, &mut class));
-            class
-        });
-        let named = |class: &PClassInfo| CStr::from_ptr(class.name.as_ptr()).to_str() == Ok(name);
-        let (class, mut object) = (classes.find(named).unwrap(), null_mut());
-        let interface = IComponent::IID.as_ptr().cast();
-        ok(factory.createInstance(class.cid.as_ptr(), interface, &mut object));
+        ok(factory.createInstance(id.as_ptr(), IComponent::IID.as_ptr().cast(), &mut object));
         ComPtr::from_raw(object.cast()).unwrap()
     }
+}
+
+fn process_mode(mode: Mode) -> i32 {
+    (match mode {
+        Mode::RealTime => ProcessModes_::kRealtime,
+        Mode::Offline => ProcessModes_::kOffline,
+    }) as _
 }
 
 impl Vst3 {
@@ -101,6 +133,7 @@ impl Vst3 {
             },
             changes: Vec::new(),
             active: false,
+            mode: Mode::RealTime,
         };
         let context = match &plugin.application {
             None => pointer::<_, IPlugFrame>(&plugin.frame).cast(),
@@ -111,18 +144,20 @@ impl Vst3 {
         plugin
     }
 
-    pub fn activate(&mut self, sample_rate: u32, mode: Mode) {
-        self.deactivate();
+    pub fn set_up(&mut self, sample_rate: u32, mode: Mode) {
+        self.mode = mode;
         let mut setup = ProcessSetup {
-            processMode: match mode {
-                Mode::RealTime => ProcessModes_::kRealtime,
-                Mode::Offline => ProcessModes_::kOffline,
-            } as _,
+            processMode: process_mode(mode),
             symbolicSampleSize: SymbolicSampleSizes_::kSample32 as _,
             maxSamplesPerBlock: MAX_BLOCK,
             sampleRate: sample_rate.into(),
         };
         ok(unsafe { self.processor.setupProcessing(&mut setup) });
+    }
+
+    pub fn activate(&mut self, sample_rate: u32, mode: Mode) {
+        self.deactivate();
+        self.set_up(sample_rate, mode);
         ok(unsafe { self.component.setActive(1) });
         ok(unsafe { self.processor.setProcessing(1) });
         self.active = true;
@@ -133,6 +168,31 @@ impl Vst3 {
             ok(unsafe { self.processor.setProcessing(0) });
             ok(unsafe { self.component.setActive(0) });
         }
+    }
+
+    /// Stops and starts processing, and if it `deactivates`, the plugin too.
+    pub fn restart_on_another_thread(&self, deactivates: bool) {
+        let (component, processor) = (&self.component, &self.processor);
+        let restart = || unsafe {
+            ok(processor.setProcessing(0));
+            for state in [0, 1].into_iter().filter(|_| deactivates) {
+                ok(component.setActive(state));
+            }
+            ok(processor.setProcessing(1));
+        };
+        std::thread::scope(|scope| drop(scope.spawn(restart)));
+    }
+
+    /// The parameters that a host should offer as lists.
+    pub fn lists(&self) -> Vec<ParamID> {
+        let list = |index| unsafe {
+            let mut info = std::mem::zeroed();
+            ok(self.controller.getParameterInfo(index, &mut info));
+            (info.flags & ParameterInfo_::ParameterFlags_::kIsList != 0).then_some(info.id)
+        };
+        (0..unsafe { self.controller.getParameterCount() })
+            .filter_map(list)
+            .collect()
     }
 
     /// As a user types it. An active plugin gets it with the next call.
@@ -152,7 +212,8 @@ impl Vst3 {
     /// Makes the call on another thread, as a host that plays does.
     pub fn call(&mut self, calls: &mut [Call]) {
         let (processor, mut changes) = (&self.processor, std::mem::take(&mut self.changes));
-        let mut process = |call| process(processor, call, std::mem::take(&mut changes));
+        let mode = self.mode;
+        let mut process = |call| process(processor, mode, call, std::mem::take(&mut changes));
         std::thread::scope(|scope| {
             drop(scope.spawn(move || calls.iter_mut().for_each(&mut process)))
         });
@@ -242,7 +303,12 @@ impl Drop for Vst3 {
     }
 }
 
-fn process(processor: &ComPtr<IAudioProcessor>, call: &mut Call, changes: Vec<(ParamID, f64)>) {
+fn process(
+    processor: &ComPtr<IAudioProcessor>,
+    mode: Mode,
+    call: &mut Call,
+    changes: Vec<(ParamID, f64)>,
+) {
     let mut pointers = call.pointers();
     let bus = |bus: &mut Option<Vec<*mut f32>>| AudioBusBuffers {
         numChannels: bus.as_ref().map_or(0, Vec::len) as i32,
@@ -262,7 +328,18 @@ fn process(processor: &ComPtr<IAudioProcessor>, call: &mut Call, changes: Vec<(P
     };
     let change = |(id, value)| ComWrapper::new(Change(id, value));
     let changes = ComWrapper::new(Changes(changes.into_iter().map(change).collect()));
+    let mut context = call.playhead.map(|playhead| ProcessContext {
+        state: if playhead.is_playing {
+            ProcessContext_::StatesAndFlags_::kPlaying as _
+        } else {
+            0
+        },
+        projectTimeSamples: playhead.position,
+        ..unsafe { std::mem::zeroed() }
+    });
     let mut data = ProcessData {
+        processMode: process_mode(mode),
+        processContext: context.as_mut().map_or(null_mut(), std::ptr::from_mut),
         numSamples: call.samples as i32,
         numInputs: inputs.len() as i32,
         numOutputs: outputs.len() as i32,
