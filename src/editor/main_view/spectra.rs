@@ -73,7 +73,7 @@ impl Spectra {
     pub fn show(&self, ui: &mut Ui, model: &Model, switch: impl FnOnce(&mut Ui)) {
         let [input, removed, output] = self.averages.clone().map(curves::in_decibels);
         let traces = vec![
-            Trace::new("Input", input, 1.3, theme::DIM),
+            Trace::new("Input", input, 4.0, theme::FAINT),
             Trace::new("Removed", removed, 1.3, theme::WARNING).dashed(4.0),
             Trace::new(
                 "Output",
