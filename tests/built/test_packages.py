@@ -75,11 +75,16 @@ def test_the_archives_clap_plugin_plays_the_demo(unpacked: Path, tmp_path: Path)
     assert {path.name for path in tmp_path.iterdir()} == pairs
 
 
-def test_the_install_task_puts_both_bundles_in_place(tmp_path: Path) -> None:
+def test_the_install_task_puts_every_bundle_in_place(tmp_path: Path) -> None:
     folders = [f"--clap-folder={tmp_path / 'clap'}", f"--vst3-folder={tmp_path / 'vst3'}"]
     run("cargo", "xtask", "install", *folders)
     assert (tmp_path / "clap/Anecho.clap").is_file()
-    assert Host(tmp_path / "vst3/Anecho.vst3").plugin.get_num_input_channels() == 4
+    # Like released Carla, DawDreamer loads only the first plugin of a bundle.
+    for variant in VARIANTS:
+        name = "Anecho" if variant.name == "Anecho Stereo" else variant.name
+        plugin = Host(tmp_path / f"vst3/{name}.vst3").plugin
+        assert plugin.get_num_input_channels() == variant.microphones + 2
+        assert plugin.get_num_output_channels() == variant.microphones + variant.loudspeakers
 
 
 def test_the_command_line_installs_from_git(tmp_path: Path) -> None:

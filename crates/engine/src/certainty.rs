@@ -1,6 +1,8 @@
 //! How sure a learnt response is, so that an engine that starts from it goes on where the last one
 //! stopped.
 
+use anecho_dsp::simd::{LANES, Lanes};
+
 use crate::Format;
 use crate::refined_filter::{FRAME_BLOCKS, RefinedFilter};
 
@@ -26,8 +28,11 @@ impl Certainty {
         ((hertz / RefinedFilter::HIGHEST_HZ * Self::BINS as f32) as usize).min(Self::BINS - 1)
     }
 
-    pub(crate) fn get(&self, bin: usize, format: Format) -> f32 {
-        self.0[Self::position(bin, format)]
+    /// For one of the solver's vectors of bins.
+    pub(crate) fn lanes(&self, chunk: usize, format: Format) -> Lanes {
+        Lanes(std::array::from_fn(|lane| {
+            self.0[Self::position(chunk * LANES + lane, format)]
+        }))
     }
 
     /// From a value for each of the solver's bins, lowest first.

@@ -42,6 +42,9 @@ pub(super) fn show(ui: &mut Ui, rect: Rect, model: &Model) {
 }
 
 fn judge(model: &Model) -> (bool, String) {
+    if model.meters.snapshot.trouble.reference_late_ms.is_some() {
+        return (false, "Not ready to bounce: the reference is late".into());
+    }
     let Some(room) = model.room.in_use() else {
         return (
             false,

@@ -321,6 +321,9 @@ fn it_is_ready_to_bounce_once_the_project_holds_a_good_room() {
     rig.expect("Ready to bounce: the project holds the room, at 34 dB");
     rig.click("Remember the room");
     rig.expect("the project will not keep the room");
+    rig.meters().trouble.reference_late_ms = Some(20.0);
+    rig.wait(0.1);
+    rig.expect("Not ready to bounce: the reference is late");
 }
 
 #[test]

@@ -50,12 +50,6 @@ impl NormalEquations {
         columns.add_products(Arch::new(), weights, step, &mut self.sums);
     }
 
-    /// Adds frames in which this column alone sounds, and the target is silent.
-    pub fn add_to_diagonal(&mut self, column: usize, energy: Lanes) {
-        let sums = &mut self.sums[row(column) + column][0].0;
-        (sums.iter_mut().zip(energy.0)).for_each(|(sum, energy)| *sum += energy);
-    }
-
     /// The weighted energy of a column; of the target, for the one after the last.
     pub fn energy(&self, column: usize) -> Lanes {
         self.sums[row(column) + column][0]

@@ -3,6 +3,7 @@
 use anecho_dsp::least_squares::{
     Cell, Columns, Comparison, Fit, NormalEquations, smoothed_power, weights_from,
 };
+use anecho_dsp::level::TINY;
 use anecho_dsp::simd::Lanes;
 
 use super::shape::Window;
@@ -121,17 +122,38 @@ impl Band {
         errors
     }
 
-    /// The weighted energy of a source's frames, in a column that has been there from the start.
-    pub fn information(&self, source: usize, window: &Window) -> Lanes {
-        let arrival = window.arrivals.first().copied().unwrap_or(0);
-        (self.equations).energy(source * self.fit.lags + arrival.min(self.fit.lags - 1))
+    /// Lowers the levels to the expected error of a base with these certainties, one for each source.
+    pub fn limit_levels(&mut self, certainties: impl Iterator<Item = Lanes>) {
+        let mut errors = Lanes::default();
+        for certainty in certainties {
+            for (error, weight) in errors.0.iter_mut().zip(certainty.0) {
+                *error += self.fit.lags as f32 / (weight + TINY);
+            }
+        }
+        for (level, error) in self.fit.levels.0.iter_mut().zip(errors.0) {
+            *level = level.min(error);
+        }
     }
 
-    /// Takes it that frames with this weighted energy have shown a source's taps to be zero.
-    pub fn add_information(&mut self, source: usize, energy: Lanes) {
-        for lag in 0..self.fit.lags {
-            (self.equations).add_to_diagonal(source * self.fit.lags + lag, energy);
-        }
+    /// The weighted energy of a source's frames, plus the base's `earlier` one. Once the prior
+    /// `is_learnt`, large corrections show the base to be worse than it claimed, and it counts for less.
+    pub fn certainty(
+        &self,
+        source: Option<usize>,
+        earlier: Lanes,
+        is_learnt: bool,
+        window: &Window,
+    ) -> Lanes {
+        let Some(source) = source.filter(|_| is_learnt) else {
+            return earlier;
+        };
+        // This column has been there from the start.
+        let arrival = window.arrivals.first().copied().unwrap_or(0);
+        let own = (self.equations).energy(source * self.fit.lags + arrival.min(self.fit.lags - 1));
+        let columns = self.fit.taps.len() as f32;
+        Lanes(std::array::from_fn(|bin| {
+            own.0[bin] + earlier.0[bin].min(columns / self.fit.levels.0[bin])
+        }))
     }
 
     pub fn rearrange(&mut self, lags: usize, origins: &[Option<usize>]) {

@@ -70,8 +70,7 @@ impl MicrophoneSolver {
     /// Whether the equations will be formed afresh again. Long pauses would take too much memory.
     fn is_young(&self, scratch: &Scratch) -> bool {
         let held = scratch.seconds((self.next - self.first) as usize);
-        !self.problem.has_earlier_audio()
-            && 2.0 * scratch.seconds(self.reweighted) < REWEIGHTED_SECONDS
+        2.0 * scratch.seconds(self.reweighted) < REWEIGHTED_SECONDS
             && held < 1.5 * REWEIGHTED_SECONDS
     }
 
@@ -176,7 +175,7 @@ impl MicrophoneSolver {
         {
             return false;
         }
-        problem.solve(&batch, afresh);
+        problem.solve(&batch, afresh, scratch.format);
         self.solved = self.played;
         if fails && problem.fitted_benefit(&batch) < FAILING_BENEFITS[1] * cells {
             let oldest = audio.microphones[index].samples.span().start / hop + 1;

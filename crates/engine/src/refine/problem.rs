@@ -2,7 +2,7 @@
 
 use anecho_dsp::least_squares::Cell;
 use anecho_dsp::level::TINY;
-use anecho_dsp::simd::{LANES, Lanes, energy, peak, sum};
+use anecho_dsp::simd::{Lanes, energy, peak, sum};
 
 use super::audio::Audio;
 use super::band::Band;
@@ -10,8 +10,8 @@ use super::batch::Batch;
 use super::choice;
 use super::scratch::Scratch;
 use super::shape::{self, Decay, Window};
-use crate::Certainty;
 use crate::refined_filter::Response;
+use crate::{Certainty, Format};
 
 /// The frames of evidence that each bin remembers, against the Kalman filter and the microphone,
 /// and that a known response starts with.
@@ -60,22 +60,8 @@ impl Problem {
             base,
             ..Self::default()
         };
-        if let Some(base) = &problem.base {
-            for (chunk, band) in problem.bands.iter_mut().enumerate() {
-                for (source, &channel) in problem.window.channels.iter().enumerate() {
-                    let bin =
-                        |lane| base.certainties[channel].get(chunk * LANES + lane, scratch.format);
-                    band.add_information(source, Lanes(std::array::from_fn(bin)));
-                }
-            }
-        }
         problem.synthesise(scratch);
         problem
-    }
-
-    /// Whether the base stands for earlier audio, which the equations then hold too.
-    pub fn has_earlier_audio(&self) -> bool {
-        (self.base.iter().flat_map(|base| &base.certainties)).any(Certainty::is_known)
     }
 
     /// Keeps what is known of the columns that both windows have. Returns whether they hold most of
@@ -187,8 +173,8 @@ impl Problem {
 
     /// Solves the equations. If `batch` holds all their frames, those are then weighted by the new
     /// errors and solved again, where that helps.
-    pub fn solve(&mut self, batch: &Batch, holds_all: bool) {
-        let (factors, continues) = (&mut Vec::new(), self.has_earlier_audio());
+    pub fn solve(&mut self, batch: &Batch, holds_all: bool, format: Format) {
+        let factors = &mut Vec::new();
         let energies = self
             .bands
             .iter()
@@ -207,11 +193,12 @@ impl Problem {
             if !(self.has_prior && self.proves_echo) {
                 band.fit = Band::first_fit(&self.window, band.fit.lags);
                 band.fit.guess_levels(&band.equations, most_guessed);
-            }
-            // The earlier audio would seem to prove the base exact, and the prior would close on it.
-            if continues {
-                band.fit.solve(&band.equations, factors);
-                continue;
+                // The base is taken to be as good as its audio made it, until new audio shows more.
+                if let Some(base) = &self.base {
+                    let certainty =
+                        |&channel: &usize| base.certainties[channel].lanes(chunk, format);
+                    band.limit_levels(self.window.channels.iter().map(certainty));
+                }
             }
             band.fit.solve_and_learn(&band.equations, factors, most);
             if !holds_all {
@@ -294,9 +281,13 @@ impl Problem {
         }
         let certainty = |channel: usize| {
             let source = window.channels.iter().position(|&other| other == channel);
-            let bins = |band: &Band| band.information(source.unwrap_or(0), window).0;
-            let bands = self.bands.iter().filter(|_| source.is_some());
-            Certainty::from_bins(bands.flat_map(bins), scratch.format)
+            let bins = |(chunk, band): (usize, &Band)| {
+                let base = self.base.as_ref().map(|base| &base.certainties[channel]);
+                let earlier = base.map(|base| base.lanes(chunk, scratch.format));
+                band.certainty(source, earlier.unwrap_or_default(), self.has_prior, window)
+                    .0
+            };
+            Certainty::from_bins(self.bands.iter().enumerate().flat_map(bins), scratch.format)
         };
         self.response = Response {
             start: window.start,

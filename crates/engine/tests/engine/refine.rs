@@ -190,6 +190,19 @@ fn a_take_that_was_played_once_is_clean_from_its_start_and_stays_so_with_each_pa
 }
 
 #[test]
+fn a_saved_room_gives_way_to_a_gain_that_has_changed_a_little() {
+    let (mut scene, settings, mut prior) = (karaoke(12.0), linear(), Prior::default());
+    let [first, .., last] = [0.0, 0.8, 0.0, 0.0].map(|step_db| {
+        scene.echo = scenes::gain(&scene.echo, step_db);
+        let mut engine = Engine::new(scene.engine(&settings).format(), &settings, &prior);
+        let take = scene.play_with(&mut engine, 160, |_, _| {});
+        prior = captured(&mut engine);
+        [0.0..11.9, 8.0..11.9].map(|seconds| take.voice_db(seconds))
+    });
+    assert_at_least("voice", last[0], first[1] - 1.0);
+}
+
+#[test]
 fn nothing_is_captured_of_a_microphone_without_echo() {
     let scene =
         Scene::new(&far_speech(4.0), vec![0.0; at(4.0)]).with_talker(&near_speech(4.0), 0.0..4.0);
