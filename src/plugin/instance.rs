@@ -1,5 +1,6 @@
 //! One plugin instance through its life: created, activated, run and deactivated.
 
+use std::cell::Cell;
 use std::sync::Arc;
 
 use anecho_engine::{Engine, Format};
@@ -11,6 +12,11 @@ use super::reading::Reading;
 use super::state::Project;
 use super::stream::Stream;
 use crate::params::PluginParams;
+
+thread_local! {
+    /// Whether the host makes plugins on this thread, which is then not a real-time one.
+    static MAKES_PLUGINS: Cell<bool> = const { Cell::new(false) };
+}
 
 pub(super) struct Instance {
     project: Arc<Project>,
@@ -24,6 +30,7 @@ pub(super) struct Instance {
 
 impl Instance {
     pub fn new(microphones: usize, loudspeaker: bool) -> Self {
+        MAKES_PLUGINS.set(true);
         let (link, meters) = Link::new();
         let params = PluginParams::new(microphones, loudspeaker);
         let project = Arc::new(Project::new(params, link));
@@ -85,7 +92,12 @@ impl Instance {
         }
     }
 
+    /// Brings the project up to date with what the filters have learnt, unless this may be the audio
+    /// thread. The worker can be far behind after a render that the host did not declare.
     pub fn deactivate(&mut self) {
+        if let Some(stream) = self.stream.as_mut().filter(|_| MAKES_PLUGINS.get()) {
+            nice_plug::util::permit_alloc(|| stream.suspend(&self.worker));
+        }
         self.loads_when_stopped = Some(self.project.context.loads());
     }
 

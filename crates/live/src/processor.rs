@@ -58,7 +58,7 @@ impl Processor {
         &self.core.engine
     }
 
-    /// Before it is replaced: waits for the worker, and hands the project all that has been learnt.
+    /// Off the audio thread: waits for the worker, and hands the project all that has been learnt.
     pub fn suspend(&mut self, worker: &Worker) {
         let core = &mut self.core;
         core.wait_for(worker, |core| core.engine.is_settled());
