@@ -4,7 +4,7 @@
 use anecho_dsp::simd::{LANES, Lanes};
 
 use crate::Format;
-use crate::refined_filter::{FRAME_BLOCKS, RefinedFilter};
+use crate::format::{FRAME_BLOCKS, HIGHEST_REFINED_HZ};
 
 /// The weight of the audio behind one response, by frequency: the diagonal of Refine's normal
 /// equations, which is the inverse of the variance that each tap would have if the others were known.
@@ -25,7 +25,7 @@ impl Certainty {
     /// Where one of the solver's bins lies on that scale.
     fn position(bin: usize, format: Format) -> usize {
         let hertz = (bin as f32 + 0.5) / (FRAME_BLOCKS as f32 * format.block_seconds());
-        ((hertz / RefinedFilter::HIGHEST_HZ * Self::BINS as f32) as usize).min(Self::BINS - 1)
+        ((hertz / HIGHEST_REFINED_HZ * Self::BINS as f32) as usize).min(Self::BINS - 1)
     }
 
     /// For one of the solver's vectors of bins.
@@ -48,7 +48,7 @@ impl Certainty {
     /// The frequency up to which the response was solved. One of unknown certainty counts as whole.
     pub(crate) fn highest_hz(&self) -> f32 {
         let last = self.0.iter().rposition(|&value| value > 0.0);
-        RefinedFilter::HIGHEST_HZ * last.map_or(1.0, |last| (last + 1) as f32 / Self::BINS as f32)
+        HIGHEST_REFINED_HZ * last.map_or(1.0, |last| (last + 1) as f32 / Self::BINS as f32)
     }
 
     /// Whether the response was solved from any audio.

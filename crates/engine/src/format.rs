@@ -15,6 +15,11 @@ const BLOCK_SECONDS: f32 = 256.0 / 48_000.0;
 const BLOCK_SIZES: [usize; 13] = [
     48, 64, 96, 128, 192, 240, 256, 384, 480, 512, 768, 960, 1024,
 ];
+/// The length of the frames of Refine and the ERLE meter. At 85 ms they tell a voice's harmonics apart.
+pub(crate) const FRAME_BLOCKS: usize = 16;
+/// A voice has little above this to disturb the Kalman filter. It is also the scale of a saved
+/// [`Certainty`](crate::Certainty).
+pub(crate) const HIGHEST_REFINED_HZ: f32 = 12_000.0;
 
 /// A sample rate and channel counts within the engine's limits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -5,10 +5,9 @@ use anecho_dsp::least_squares::Cell;
 use anecho_dsp::simd::{LANES, energy};
 use anecho_dsp::transform::{Spectrum, Transform};
 
+use crate::format::HIGHEST_REFINED_HZ;
 use crate::{Certainty, Format, alignment};
 
-/// The length of the solver's frames. At 85 ms they tell a voice's harmonics apart.
-pub(crate) const FRAME_BLOCKS: usize = 16;
 /// A vector of bins ends where this share of its energy is left.
 const NEGLIGIBLE: f32 = 1e-6;
 /// Shares that jump from bin to bin would ring around the block, so they fade out over the top bins.
@@ -65,12 +64,9 @@ pub(crate) struct RefinedFilter {
 }
 
 impl RefinedFilter {
-    /// A voice has little above this to disturb the Kalman filter.
-    pub const HIGHEST_HZ: f32 = 12_000.0;
-
     /// The Kalman filter's vectors of bins that are refined.
     pub fn chunks(format: Format) -> usize {
-        let bins = (2.0 * Self::HIGHEST_HZ * format.block_seconds()).round() as usize;
+        let bins = (2.0 * HIGHEST_REFINED_HZ * format.block_seconds()).round() as usize;
         bins.min(format.block()) / LANES
     }
 

@@ -9,7 +9,7 @@ use anecho_dsp::simd::{LANES, sum, vectorized};
 use anecho_dsp::transform::{Spectrum, Transform};
 use anecho_dsp::window::hann;
 
-use crate::refined_filter::FRAME_BLOCKS;
+use crate::format::FRAME_BLOCKS;
 use crate::reports::FilterReport;
 use crate::{Format, Residual};
 

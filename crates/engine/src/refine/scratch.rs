@@ -6,7 +6,8 @@ use anecho_dsp::transform::Transform;
 
 use crate::Format;
 use crate::alignment::longest_response;
-use crate::refined_filter::{FRAME_BLOCKS, RefinedFilter};
+use crate::format::FRAME_BLOCKS;
+use crate::refined_filter::RefinedFilter;
 
 pub(super) const HOP_BLOCKS: usize = FRAME_BLOCKS / 4;
 /// How many of the solver's bins span one of the Kalman filter's.
