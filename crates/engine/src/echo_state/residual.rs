@@ -14,19 +14,19 @@ use crate::reports::FilterReport;
 use crate::{Format, Residual};
 
 /// The memory in seconds of audible echo: under a voice, and while the error is all echo.
-const MEMORY_SECONDS: [f32; 2] = [2.0, 0.5];
+const MEMORY_SECONDS: [f32; 2] = [3.0, 0.5];
 /// A remembered figure holds until so much echo has been heard.
 const LEAST_SECONDS: f32 = 1.0;
 /// What a filter leaves rings on after its estimate, so each cell is held against an envelope that
 /// takes this share of each frame.
-const ENVELOPE_SHARE: f32 = 0.3;
+const ENVELOPE_SHARE: f32 = 0.5;
 /// The cells count by that envelope. In an exponential distribution, this share of them lies
 /// under the next multiple of the mean.
-const QUANTILE: f32 = 0.1;
-const QUANTILE_OVER_MEAN: f32 = 0.105;
+const QUANTILE: f32 = 0.06;
+const QUANTILE_OVER_MEAN: f32 = 0.062;
 /// Echo alone fills the cells unevenly too. So an error within these factors of what the quantile
 /// suggests is taken for echo: beside a talker, and while the near end seems silent.
-const SPREADS: [f32; 2] = [8.0, 300.0];
+const SPREADS: [f32; 2] = [12.0, 300.0];
 /// An error with this many times the power of its echo holds a voice.
 const VOICE_FACTOR: f32 = 3.0;
 /// The histogram's steps are octaves of power, from -72 to +24 dB.
