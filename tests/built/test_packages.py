@@ -82,9 +82,9 @@ def test_the_install_task_puts_every_bundle_in_place(tmp_path: Path) -> None:
     # Like released Carla, DawDreamer loads only the first plugin of a bundle.
     for variant in VARIANTS:
         name = "Anecho" if variant.name == "Anecho Stereo" else variant.name
-        plugin = Host(tmp_path / f"vst3/{name}.vst3").plugin
-        assert plugin.get_num_input_channels() == variant.microphones + 2
-        assert plugin.get_num_output_channels() == variant.microphones + variant.loudspeakers
+        host = Host(tmp_path / f"vst3/{name}.vst3")
+        assert host.plugin.get_num_input_channels() == variant.microphones + 2
+        assert host.plugin.get_num_output_channels() == variant.microphones + variant.loudspeakers
 
 
 def test_the_command_line_installs_from_git(tmp_path: Path) -> None:
