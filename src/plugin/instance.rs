@@ -56,14 +56,17 @@ impl Instance {
     }
 
     /// The framework also calls it on an active plugin, to say whether it is `offline`. That and a
-    /// plain restart neither allocate nor wait. At a rate that the engine does not take, the
+    /// restart on the audio thread neither allocate nor wait. At a rate that the engine does not take, the
     /// microphones pass untouched.
     pub fn activate(&mut self, sample_rate: u32, offline: bool, rule: LatencyRule) {
         let stopped = self.loads_when_stopped.take();
         // Only a host that is not in a hurry loads a state between the two calls.
         let is_current = stopped.is_none_or(|loads| loads == self.project.context.loads());
+        // A render starts from the project, so that it does not depend on the blocks before it.
+        let starts_over = offline && stopped.is_some() && MAKES_PLUGINS.get();
+        let goes_on = is_current && !starts_over;
         match &mut self.stream {
-            Some(stream) if is_current && stream.format().sample_rate() == sample_rate => {
+            Some(stream) if goes_on && stream.format().sample_rate() == sample_rate => {
                 stream.offline = offline;
                 if stopped.is_some() {
                     stream.resume(&self.worker);
