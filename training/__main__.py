@@ -4,15 +4,14 @@ import argparse
 import subprocess
 from pathlib import Path
 
-import torch
-
 from .examples import SHARD, Examples, Shard, write_examples
-from .fit import fit, validate
-from .model import Network
+from .fit import fit
 from .release import release
 from .scenes import prepare
+from .validation import validate
 
 ROOT = Path(__file__).parent.parent
+VALIDATION_SHARDS = 4
 
 
 def build_program() -> Path:
@@ -24,10 +23,9 @@ def build_program() -> Path:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
     parser.add_argument("sources", type=Path, help="the folder that holds the sources")
-    parser.add_argument("work", type=Path, help="a folder for about 1 GB for each 1000 scenes")
-    parser.add_argument("--scenes", type=int, default=3600)
-    parser.add_argument("--hard-scenes", type=int, default=1200)
-    parser.add_argument("--epochs", type=int, nargs=2, default=[6, 5], help="of each round")
+    parser.add_argument("work", type=Path, help="a folder for about 1.7 GB for each 1000 scenes")
+    parser.add_argument("--scenes", type=int, default=5400)
+    parser.add_argument("--updates", type=int, default=29000)
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--program", type=Path, help="anecho-example, if it is built already")
     parser.add_argument("--out", type=Path, default=ROOT / "crates/engine/src/suppressor")
@@ -36,23 +34,13 @@ def main() -> None:
     cache, folder = arguments.work / "cache", arguments.work / "examples"
     program = arguments.program or build_program()
     prepare(arguments.sources, cache)
-    # The network is too small for a second thread to help.
-    torch.set_num_threads(1)
-    torch.manual_seed(0)
-    network = Network()
-
-    shards: list[Shard] = []
-    held_out: list[Shard] = []
-    rounds = [("ordinary", arguments.scenes, 3), ("hard", arguments.hard_scenes, 1)]
-    for (name, scenes, validation_shards), epochs in zip(rounds, arguments.epochs, strict=True):
-        hard = name == "hard"
-        shards += [Shard("train", number, hard) for number in range(scenes // SHARD)]
-        held_out += [Shard("validation", number, hard) for number in range(validation_shards)]
-        write_examples(program, cache, folder, held_out + shards, arguments.jobs)
-        validation = Examples(folder, held_out)
-        fit(network, Examples(folder, shards), validation, epochs, arguments.work / f"{name}.pt")
+    shards = [Shard("train", number) for number in range(arguments.scenes // SHARD)]
+    held_out = [Shard("validation", number) for number in range(VALIDATION_SHARDS)]
+    write_examples(program, cache, folder, held_out + shards, arguments.jobs)
+    train, validation = Examples(folder, shards), Examples(folder, held_out)
+    network = fit(train, validation, arguments.updates, arguments.work / "checkpoint.pt")
     release(network, validation, arguments.out)
-    print(validate(network, validation)[1])
+    print(*validate(network, validation)[1], sep="\n")
 
 
 if __name__ == "__main__":

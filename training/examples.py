@@ -11,14 +11,15 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from .layout import pack
+from .layout import BANDS, FEATURES, LANES, TARGETS, pack
 from .scenes import Material, Scene, draw
+from .scenes.dsp import pick
 
 SHARD = 100
 # How often each filter and each tail is used. The papers' filters are slow, and so come seldom.
-FILTERS = {"refine": 0.68, "auto": 0.28, "nlms": 0.04}
-TAILS_MS = {300: 0.88, 100: 0.06, 600: 0.06}
-HARD_TAILS_MS = {300: 0.7, 100: 0.27, 600: 0.03}
+# A rehearsed filter has heard its scene once before, as a remembered one has.
+FILTERS = {"refine": 0.66, "rehearsed": 0.07, "clean": 0.08, "auto": 0.16, "nlms": 0.03}
+TAILS_MS = {300: 0.83, 100: 0.14, 600: 0.03}
 NLMS_TAIL_MS = 64
 
 
@@ -28,11 +29,10 @@ class Shard:
 
     split: Literal["train", "validation"]
     number: int
-    hard: bool = False
 
     def paths(self, folder: Path) -> tuple[Path, Path, Path]:
         """Of the features, the targets and the scenes' kinds. The last is written last."""
-        stem = f"{self.split}{'-hard' * self.hard}-{self.number:03}"
+        stem = f"{self.split}-{self.number:03}"
         return (
             folder / f"{stem}-features.npy",
             folder / f"{stem}-targets.npy",
@@ -40,12 +40,8 @@ class Shard:
         )
 
 
-def play(program: Path, scene: Scene, seed: int, hard: bool) -> NDArray[np.float32]:
-    """The engine's example for a scene, with settings drawn from the seed."""
-    rng = np.random.default_rng([seed, 2])
-    kind = str(rng.choice(list(FILTERS), p=list(FILTERS.values())))
-    tails_ms = HARD_TAILS_MS if hard else TAILS_MS
-    tail_ms = int(rng.choice(list(tails_ms), p=list(tails_ms.values())))
+def play(program: Path, scene: Scene, kind: str, tail_ms: int) -> NDArray[np.float32]:
+    """The engine's example for a scene."""
     arguments = [
         scene.rate,
         len(scene.reference),
@@ -64,9 +60,10 @@ def write_shard(program: Path, cache: Path, folder: Path, shard: Shard) -> None:
         return
     material, packed, kinds = Material(cache, shard.split), [], []
     for seed in range(shard.number * SHARD, (shard.number + 1) * SHARD):
-        scene = draw(seed, material, shard.hard)
-        packed.append(pack(play(program, scene, seed, shard.hard)))
-        kinds.append(sorted(scene.kinds))
+        scene, rng = draw(seed, material), np.random.default_rng([seed, 2])
+        kind = pick(rng, FILTERS)
+        packed.append(pack(play(program, scene, kind, pick(rng, TAILS_MS)), scene))
+        kinds.append(sorted(scene.kinds | {f"filter:{kind}"}))
     np.save(features_path, np.stack([features for features, _ in packed]))
     np.save(targets_path, np.stack([targets for _, targets in packed]))
     kinds_path.write_text(json.dumps(kinds))
@@ -95,9 +92,20 @@ class Examples:
     def __len__(self) -> int:
         return len(self.kinds)
 
-    def batch(self, scenes: list[int]) -> tuple[NDArray[np.int8], NDArray[np.float16]]:
-        """Features and targets, by step and then by scene."""
-        places = [divmod(scene, SHARD) for scene in scenes]
-        features = np.stack([self._features[shard][index] for shard, index in places], axis=1)
-        targets = np.stack([self._targets[shard][index] for shard, index in places], axis=1)
-        return features, targets
+    def batch(
+        self, scenes: list[int], starts: list[int], steps: int, shifts: list[int] | None = None
+    ) -> tuple[NDArray[np.int8], NDArray[np.float16]]:
+        """Features and targets from each scene's start on, by step and then by scene.
+
+        A scene's bands move up by its shift, which gives it other voices and another room.
+        """
+        features = np.empty((steps, len(scenes), FEATURES // LANES, LANES), np.int8)
+        targets = np.empty((steps, len(scenes), TARGETS, BANDS), np.float16)
+        for place, (scene, start) in enumerate(zip(scenes, starts, strict=True)):
+            shard, index = scene // SHARD, (scene % SHARD, slice(start, start + steps))
+            bands = (np.arange(BANDS) - (shifts[place] if shifts else 0)).clip(0, BANDS - 1)
+            vectors = np.concatenate([bands, np.arange(BANDS, FEATURES // LANES)])
+            stored = self._features[shard][index].reshape(steps, -1, LANES)
+            features[:, place] = stored.take(vectors, 1)
+            targets[:, place] = self._targets[shard][index].take(bands, 2)
+        return features.reshape(steps, len(scenes), FEATURES), targets

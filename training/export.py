@@ -8,30 +8,30 @@ from numpy.typing import NDArray
 from .layout import LANES
 
 Array = NDArray[np.float32]
-TILE = 6 * LANES
+# As `Weights` in `crates/engine/src/suppressor/network.rs` has them.
+LAYERS = "encoder", "summary", "gather", "memory", "scatter", "group_memory", "decoder", "output"
 
 
-def rounded(values: Array) -> Array:
-    """The nearest floats whose lower 16 bits are zero."""
-    bits = np.ascontiguousarray(values, np.float32).view(np.uint32)
-    return ((bits + 0x8000) & 0xFFFF0000).astype(np.uint32).view(np.float32)
-
-
-def matrix_bytes(weights: Array, biases: Array) -> bytes:
-    """`weights` are by output and then by input, and the outputs fill whole tiles."""
-    rows = rounded(np.vstack([biases, weights.T]))
-    halves = (rows.view(np.uint32) >> 16).astype("<u2")
-    # By input, tile, pair of vectors, vector in the pair and lane. A word holds a lane of a pair.
-    split = halves.reshape(len(rows), len(biases) // TILE, -1, 2, LANES)
-    return split.transpose(1, 0, 2, 4, 3).tobytes()
+def matrix_bytes(parts: list[Array], biases: Array) -> bytes:
+    """Rounds the `parts` in place. They are by output and then by input, and share the outputs."""
+    scales = np.abs(np.hstack(parts)).max(1, keepdims=True).clip(min=1e-12) / np.float32(127)
+    integers = [np.rint(part / scales) for part in parts]
+    for part, rounded in zip(parts, integers, strict=True):
+        part[:] = rounded * scales
+    columns = scales.astype("<f4"), biases.astype("<f4"), np.hstack(integers).astype(np.int8)
+    starts = range(0, len(biases), LANES)
+    return b"".join(column[start:][:LANES].T.tobytes() for start in starts for column in columns)
 
 
 def network_bytes(parameters: Mapping[str, Array]) -> bytes:
-    """`parameters` have PyTorch's names."""
-    layers = [(parameters["input.weight"], parameters["input.bias"])]
-    for layer in range(2):
-        parts = [parameters[f"memory.weight_{side}_l{layer}"] for side in ("ih", "hh")]
-        biases = parameters[f"memory.bias_ih_l{layer}"] + parameters[f"memory.bias_hh_l{layer}"]
-        layers.append((np.hstack(parts), biases))
-    layers.append((parameters["output.weight"], parameters["output.bias"]))
-    return b"".join(matrix_bytes(weights, biases) for weights, biases in layers)
+    """`parameters` have PyTorch's names and order. The weights are rounded in place."""
+
+    def named(prefix: str) -> list[Array]:
+        return [values for name, values in parameters.items() if name.startswith(prefix)]
+
+    matrices = []
+    for layer in LAYERS:
+        weights = named(f"{layer}.weight")
+        biases = sum(named(f"{layer}.bias"), np.zeros(len(weights[0]), np.float32))
+        matrices.append(matrix_bytes(weights, biases))
+    return parameters["places"].astype("<f4").tobytes() + b"".join(matrices)

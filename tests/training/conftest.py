@@ -18,7 +18,11 @@ def sources(tmp_path_factory):
         write(root / f"free-music/ogg/track {n}.wav", rng.standard_normal((44100, 2)), 44100)
         write(root / f"IR-Library/Rooms/house {n}/room {n}.wav", response, 48000)
         write(root / f"IR-Library/Speakers/make {n}/model {n}.wav", response[::10], 48000)
-    write(root / "dataset-voice-kerstin/verified/a.flac", syllables(210, 48000), 48000)
+        write(root / f"dataset-voice-kerstin/verified/{n}.flac", syllables(210, 48000), 48000)
+        note = root / f"karoryfer.weresax/Samples/alto/a3_{n}_rr1_cnd.wav"
+        write(note, syllables(220, 44100), 44100)
+        write(root / f"ESC-10/001 - Dog bark/1-{n}-A.ogg", rng.normal(size=16000), 16000)
+    write(root / "ESC-10/009 - Rooster/1-40730-A.ogg", rng.normal(size=16000), 16000)
     sustain = root / "legato_vocal_tutorial/Samples/vowel_sustain/a/vowel_a_a3.wav"
     write(sustain, syllables(220, 44100), 44100)
     for name in ("rain", "wind", "pink-noise"):

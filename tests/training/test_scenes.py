@@ -11,6 +11,7 @@ from training.scenes import Material, draw, dsp, prepare
 from training.scenes.context import Context
 from training.scenes.microphone_faults import degrade
 from training.scenes.scene import CLIPPING, LOUDSPEAKER_FAULTS, MICROPHONE_FAULTS
+from training.scenes.vocoder import whispered
 
 PARTS = ("reference", "echo", "voice", "noise")
 
@@ -22,7 +23,7 @@ def material(cache):
 
 @pytest.fixture(scope="module")
 def scenes(material):
-    return [draw(seed, material) for seed in range(80)]
+    return [draw(seed, material) for seed in range(120)]
 
 
 def labels(collection):
@@ -31,7 +32,8 @@ def labels(collection):
 
 def test_the_splits_share_nothing_and_hold_only_listed_sources(cache, material):
     validation = Material(cache, "validation")
-    for name, count in {"speech": 3, "music": 3, "rooms": 3, "noise": 2}.items():
+    counts = {"speech": 3, "full_band_speech": 3, "music": 3, "rooms": 3, "noise": 2, "sounds": 3}
+    for name, count in counts.items():
         ours, theirs = labels(getattr(material, name)), labels(getattr(validation, name))
         assert ours and theirs and not ours & theirs
         assert len(ours | theirs) == count
@@ -58,12 +60,14 @@ def test_a_seed_fixes_the_scene(material, scenes):
         again = draw(seed, material)
         assert again.kinds == scenes[seed].kinds
         assert all(np.array_equal(getattr(again, p), getattr(scenes[seed], p)) for p in PARTS)
-    assert len({scene.noise[-200:].tobytes() + scene.echo[:200].tobytes() for scene in scenes}) > 70
+    assert (
+        len({scene.noise[-200:].tobytes() + scene.echo[:200].tobytes() for scene in scenes}) > 105
+    )
 
 
-def test_scenes_are_twelve_seconds_of_finite_audio_within_full_scale(scenes):
+def test_scenes_are_sixteen_seconds_of_finite_audio_within_full_scale(scenes):
     for scene in scenes:
-        samples = 12 * scene.rate
+        samples = 16 * scene.rate
         assert scene.reference.shape == (2 if "stereo" in scene.kinds else 1, samples)
         assert scene.echo.shape == scene.voice.shape == scene.noise.shape == (samples,)
         assert all(getattr(scene, part).dtype == np.float32 for part in PARTS)
@@ -75,27 +79,33 @@ def test_kinds_describe_the_scene(scenes):
     for scene in scenes:
         assert scene.echo.any() == ("echo:none" not in scene.kinds)
         assert scene.voice.any() == ("talker:none" not in scene.kinds)
-        assert any(k.startswith("fault:") for k in scene.kinds) == ("device:faulty" in scene.kinds)
+        is_faulty = bool({"device:faulty", "device:laptop"} & scene.kinds)
+        assert any(kind.startswith("fault:") for kind in scene.kinds) == is_faulty
         if "device:clean" in scene.kinds and scene.voice.any():
             voice = dsp.active_level(scene.voice, scene.rate)
-            highest = -13.9 if "echo:headphones" in scene.kinds else 18.1
+            highest = -13.9 if "echo:headphones" in scene.kinds else 25.1
             assert dsp.active_level(scene.echo, scene.rate) < voice * dsp.amplitude(highest)
             assert scene.noise.std() < voice * dsp.amplitude(-34.9)
     count = Counter(kind for scene in scenes for kind in scene.kinds)
-    assert 40 < count["rate:16000"] < 68
-    assert 16 < count["device:clean"] < 40
+    assert 65 < count["rate:16000"] < 98
+    assert 18 < count["device:clean"] < 45
     assert all(count[k] for k in ("echo:none", "echo:cross_talk", "talker:none", "talker:song"))
     assert sum(count[f"fault:{fault}"] > 0 for fault in LOUDSPEAKER_FAULTS) >= 5
 
 
-def test_hard_scenes_add_kinds_that_ordinary_ones_lack(material, scenes):
-    hard = [draw(seed, material, hard=True) for seed in range(40)]
-    added = {"reverberant", "reference_synthetic_speech", "reference_song"}
-    assert added <= {kind for scene in hard for kind in scene.kinds}
-    assert not any(added & scene.kinds for scene in scenes)
-    for scene in hard:
-        assert 0 < np.abs(scene.reference).max() <= 1
-        assert 0 < np.abs(scene.echo + scene.voice + scene.noise).max() <= 1
+def test_scenes_have_every_kind_of_wanted_sound_and_of_dropout(scenes):
+    kinds = {kind for scene in scenes for kind in scene.kinds}
+    assert {f"talker:{kind}" for kind in ("speech", "whisper", "song", "instrument")} <= kinds
+    assert {"reference_holes", "playback_interrupted", "restless", "reverberant"} <= kinds
+
+
+def test_a_whisper_keeps_the_syllables_and_loses_the_pitch(material):
+    words = syllables(200, 16000).astype(np.float32)
+    whisper = whispered(Context(np.random.default_rng(1), material, 16000), words)
+    envelopes = [dsp.block_power(sound, 800) for sound in (words, whisper)]
+    assert np.corrcoef(envelopes)[0, 1] > 0.8
+    likeness = [np.corrcoef(sound[80:], sound[:-80])[0, 1] for sound in (words, whisper)]
+    assert likeness[0] > 0.7 > 2 * abs(likeness[1])
 
 
 def test_convolution_is_linear_convolution():
@@ -109,7 +119,7 @@ def test_convolution_is_linear_convolution():
 
 @pytest.mark.parametrize("fault", [*MICROPHONE_FAULTS, *CLIPPING])
 def test_a_microphone_fault_is_one_gain_for_all_parts(material, fault):
-    sound = np.tile(syllables(150, 16000), 6).astype(np.float32)
+    sound = np.tile(syllables(150, 16000), 8).astype(np.float32)
     parts = np.stack([sound, sound * 0.5, sound * 0.25])
     context = Context(np.random.default_rng(1), material, 16000)
     echo, voice, noise = degrade(context, parts, {fault})

@@ -14,7 +14,7 @@ Spectra = NDArray[np.complex64]
 Array = NDArray[Any]
 T = TypeVar("T")
 
-SECONDS = 12
+SECONDS = 16
 # Gains and envelopes are computed at this rate, which divides every sample rate.
 CONTROL_RATE = 1000
 TINY = 1e-12

@@ -7,10 +7,10 @@ from .context import Context
 from .dsp import Signal
 
 
-def acoustic_path(context: Context, played: Signal, headphones: bool, steady: bool) -> Signal:
-    rng = context.rng
-    transducer = rooms.headphones(context) if headphones else rooms.loudspeaker(context)
-    direct = rng.uniform(8, 25) if headphones else rng.uniform(-8, 15)
+def acoustic_path(context: Context, played: Signal, headphones: bool, device: str) -> Signal:
+    rng, is_laptop = context.rng, device == "laptop"
+    transducer = rooms.headphones(context) if headphones else rooms.loudspeaker(context, is_laptop)
+    direct = rng.uniform(8, 25) if headphones else rng.uniform(-10, 15)
     if not headphones and context.chance_if_hard(0.35, "reverberant"):
         room, origin = rooms.room(context, rng.uniform(-12, 3), shortest=0.5)
     else:
@@ -24,14 +24,23 @@ def acoustic_path(context: Context, played: Signal, headphones: bool, steady: bo
     echo = dsp.convolve(played[0], response)
     for channel in played[1:]:
         echo += dsp.convolve(channel, _moved(context, response)) * rng.uniform(0.4, 1.2)
-    if steady:
+    if device == "clean":
         return echo
-    if context.chance(0.3 if context.hard else 0.12, "path_change"):
+    if context.chance(0.65 if is_laptop else 0.25, "restless"):
+        # Someone who moves near the device adds paths that come and go.
+        other = dsp.convolve(rooms.room(context, rng.uniform(-10, 10), 0.8)[0], transducer)
+        other = dsp.at_level(dsp.convolve(played[0], other), context.rate)
+        depth = dsp.amplitude(rng.uniform(-28, -8) if is_laptop else rng.uniform(-40, -18))
+        sway = dsp.wander(rng, dsp.log_uniform(rng, 0.1, 2))
+        echo += dsp.modulate(other, sway * (depth * dsp.active_level(echo, context.rate)))
+    if context.chance(0.2 if context.hard else 0.12, "path_change"):
         moved = dsp.convolve(played[0], _moved(context, response) - response)
         echo += dsp.modulate(moved, _step(context, dsp.log_uniform(rng, 0.02, 0.6)))
-    if context.chance(0.6 if headphones else 0.3, "head_sway" if headphones else "sway"):
-        echo = _swayed(context, echo, headphones)
-    if context.chance(0.12, "volume_step"):
+    if context.chance(0.6 if headphones else 0.12, "source_sway"):
+        echo = _swayed(context, echo, True)
+    elif context.chance(0.15, "sway"):
+        echo = _swayed(context, echo, False)
+    if context.chance(0.08, "volume_step"):
         change = rng.uniform(3, 14) * dsp.pick(rng, {-1: 1, 1: 1})
         echo = dsp.modulate(echo, dsp.amplitudes(change * _step(context, 0.02)))
     return echo
@@ -39,7 +48,7 @@ def acoustic_path(context: Context, played: Signal, headphones: bool, steady: bo
 
 def _step(context: Context, seconds: float) -> Signal:
     time = np.arange(dsp.SECONDS * 100) / 100
-    return dsp.single(np.clip((time - context.rng.uniform(2, 10.5)) / seconds, 0, 1))
+    return dsp.single(np.clip((time - context.rng.uniform(2, dsp.SECONDS - 2)) / seconds, 0, 1))
 
 
 def _moved(context: Context, response: Signal) -> Signal:
@@ -51,10 +60,10 @@ def _moved(context: Context, response: Signal) -> Signal:
     return dsp.single(moved * dsp.amplitude(rng.uniform(-4, 4)))
 
 
-def _swayed(context: Context, echo: Signal, head: bool) -> Signal:
+def _swayed(context: Context, echo: Signal, source: bool) -> Signal:
     rng = context.rng
     speed = dsp.log_uniform(rng, 0.1, 1)
-    if head:
+    if source:
         # The source itself moves by up to a few centimetres, and turns away.
         lag = dsp.wander(rng, speed) * dsp.log_uniform(rng, 5e-6, 1.2e-4) * context.rate
         lag = dsp.upsample(lag - lag.min(), context.rate // 100)
@@ -87,7 +96,7 @@ def latency(context: Context, echo: Signal, steady: bool) -> Signal:
         echo = dsp.fit(dsp.resample(echo, rate, rate * (1 + drift)), len(echo))
     late = dsp.delayed(echo, delay)
     if context.chance(0.12, "delay_jumps"):
-        for time in np.sort(rng.uniform(2, 11, rng.integers(1, 4))):
+        for time in np.sort(rng.uniform(2, dsp.SECONDS - 1, rng.integers(1, 4))):
             jump = context.count(dsp.log_uniform(rng, 0.0005, 0.08))
             delay += -jump if jump <= delay and context.chance(0.5) else jump
             late[context.count(time) :] = dsp.delayed(echo, delay)[context.count(time) :]

@@ -11,6 +11,11 @@ from .dynamics import codec_gain, compression, decibels
 def distort(context: Context, channels: Signal, faults: set[str]) -> Signal:
     """What the loudspeakers really play of a reference at unit level."""
     rng, rate = context.rng, context.rate
+    if faults & {"compressor", "limiter", "saturation"} and context.chance(0.5):
+        # A small loudspeaker is spared the bass before anything else is done.
+        hertz = dsp.frequencies(rate)
+        thin = dsp.minimum_phase(dsp.high_pass(hertz, dsp.log_uniform(rng, 100, 500), 2))
+        channels = np.stack([dsp.convolve(channel, thin) for channel in channels])
     if faults & {"multiband_limiter", "playback_codec"}:
         channels = _in_bands(context, channels, faults)
     if faults & {"compressor", "limiter"}:
@@ -18,16 +23,16 @@ def distort(context: Context, channels: Signal, faults: set[str]) -> Signal:
         level = decibels(np.max([dsp.block_power(c, block) for c in channels], axis=0))
         release = dsp.log_uniform(rng, 0.015, 0.4)
         if "limiter" in faults:
-            gain = compression(level, rng.uniform(2, 16), 50, release, int(rng.integers(1, 3)))
+            gain = compression(level, rng.uniform(0, 14), 50, release, int(rng.integers(1, 6)))
         else:
             ratio, attack = rng.uniform(2, 8), int(rng.integers(3, 30))
-            gain = compression(level, rng.uniform(6, 26), ratio, release, attack)
+            gain = compression(level, rng.uniform(2, 24), ratio, release, attack)
         channels = channels * dsp.upsample(gain, block)
     if faults & {"saturation", "rattle"}:
         channels = channels / max(dsp.active_level(channels[0], rate), 1e-6)
     if "saturation" in faults:
-        driven = channels * dsp.log_uniform(rng, 0.15, 1.5)
-        bias = rng.uniform(0, 0.5)
+        driven = channels * dsp.log_uniform(rng, 0.08, 1.2)
+        bias = max(rng.uniform(-0.3, 0.5), 0)
         if context.chance(0.7):
             channels = np.tanh(driven + bias) - np.tanh(np.float32(bias))
         else:
@@ -68,7 +73,7 @@ def _rattle(context: Context, signal: Signal) -> Signal:
 def wandering(context: Context, echo: Signal) -> Signal:
     """Varies gain and phase in time and frequency, as the processing in laptops and phones does.
 
-    The varying share of the power is what a linear filter cannot remove: mostly -10 to 0 dB.
+    The varying share of the power is what a linear filter cannot remove: from -22 to 0 dB.
     """
     rng, rate = context.rng, context.rate
     spectra = dsp.stft(echo, rate * 16 // 1000)
@@ -81,7 +86,7 @@ def wandering(context: Context, echo: Signal) -> Signal:
     field = grid[:, index] * (1 - blend) + grid[:, index + 1] * blend
     field = field @ dsp.band_weights(bins, rate, bands)
     field /= field.std() * 2**0.5
-    share = 10 ** (rng.uniform(-13, 0) / 10)
+    share = 10 ** (rng.uniform(-22, 0) / 10)
     gain = np.empty_like(spectra)
     gain.real = field[0] * share**0.5 + (1 - share) ** 0.5
     gain.imag = field[1] * share**0.5

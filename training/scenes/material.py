@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.random import Generator
 
-from .dsp import Array, Signal, resample, single
+from .dsp import Array, Signal, T, resample, single
 
 Split = Literal["train", "validation"]
 VALIDATION_ONE_IN = 8
@@ -43,12 +43,15 @@ class Clip:
 
 # Clips by group: a speaker, a track or a building.
 Collection = list[list[Clip]]
+# Held notes by their MIDI number, and slurs by those of their end and their start.
+Notes = dict[tuple[int, ...], Clip]
 
 
 class Material:
-    """Validation has its own speakers, music, rooms, loudspeakers and noises.
+    """Validation has its own speakers, music, rooms, loudspeakers, instruments and noises.
 
-    The full-band talkers and the singer are too few to share out, so they are all for training.
+    The full-band talkers are too few to share out, so it has other sentences of theirs. The
+    singer's notes serve both splits, in other tunes.
     """
 
     def __init__(self, cache: Path, split: Split) -> None:
@@ -60,9 +63,12 @@ class Material:
         self.rooms = _share(_open(cache, "rooms"), split)
         self.loudspeakers = _share(_open(cache, "loudspeakers"), split)
         self.noise = _share(_open(cache, "noise"), split)
-        self.full_band_speech = _open(cache, "full_band_speech") if split == "train" else []
-        song = _open(cache, "song") if split == "train" else []
-        self.song = {tuple(map(int, clip.label.split())): clip for group in song for clip in group}
+        self.sounds = _share(_open(cache, "sounds"), split)
+        self.instruments = [
+            _by_notes(notes) for notes in _share(_open(cache, "instruments"), split)
+        ]
+        self.full_band_speech = [_share(clips, split) for clips in _open(cache, "full_band_speech")]
+        self.song = _by_notes([clip for group in _open(cache, "song") for clip in group])
         if not self.speech and not self.full_band_speech:
             raise FileNotFoundError(f"{cache} holds no speech for the {split} split")
 
@@ -92,9 +98,13 @@ def _open(cache: Path, name: str) -> Collection:
     return [groups[group] for group in sorted(groups)]
 
 
-def _share(collection: Collection, split: Split) -> Collection:
+def _by_notes(clips: list[Clip]) -> Notes:
+    return {tuple(map(int, clip.label.split())): clip for clip in clips}
+
+
+def _share(items: list[T], split: Split) -> list[T]:
     return [
-        group
-        for number, group in enumerate(collection)
+        item
+        for number, item in enumerate(items)
         if (number % VALIDATION_ONE_IN == 1) == (split == "validation")
     ]

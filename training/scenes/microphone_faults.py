@@ -35,6 +35,13 @@ def degrade(context: Context, parts: Signal, faults: set[str]) -> Signal:
     return dsp.single(parts)
 
 
+def band_limited(context: Context, parts: Signal) -> Signal:
+    """A device that records at 16 kHz, whatever the rate of its stream."""
+    hertz = dsp.frequencies(context.rate)
+    edge = dsp.minimum_phase(dsp.low_pass(hertz, context.rng.uniform(6500, 7800), 30))
+    return np.stack([dsp.convolve(dsp.convolve(part, edge), edge) for part in parts])
+
+
 def _gate(context: Context, power: Signal) -> Array:
     rng = context.rng
     level = decibels(power)

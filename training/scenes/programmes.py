@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from . import dsp
+from . import dsp, rooms
 from .context import Context
 from .dsp import Signal
 from .material import any_clip
-from .song import song
+from .noise import background
+from .song import instrument, song
 from .speech import speech
 from .synthesis import MAJOR, noise_burst, ping, pitch_hertz, play, wavetable
 from .synthetic_speech import synthetic_speech
@@ -19,17 +20,22 @@ def programme(context: Context, kind: str, turns: Turns) -> Signal:
     if kind == "speech":
         channels = far_speech(context, turns)[None]
     else:
-        channels = {"music": _music, "chords": _chords, "drums": _drums, "clicks": _clicks}[kind](
+        channels = {"music": music, "chords": _chords, "drums": _drums, "clicks": _clicks}[kind](
             context
         )
         if kind in ("music", "chords") and context.chance_if_hard(0.4, "reference_song"):
             vocal = dsp.at_level(song(context, turns, channels[0]), rate, rng.uniform(-8, 6))
             channels = channels + vocal * dsp.active_level(channels[0], rate)
-        if context.chance(0.3, "reference_stops"):
-            start = rng.uniform(0, 9)
+        if context.material.instruments and context.chance(0.25, "reference_instrument"):
+            lead = dsp.at_level(instrument(context, turns, None), rate, rng.uniform(-6, 12))
+            channels = channels + lead * dsp.active_level(channels[0], rate)
+        if context.chance(0.2, "reference_stops"):
+            start = rng.uniform(0, dsp.SECONDS - 3)
             channels[:, context.count(start) : context.count(start + rng.uniform(1, 4))] = 0
     channels = channels / max(dsp.active_level(channels[0], rate), 1e-6)
-    if context.chance(0.5 if kind == "speech" else 0.15, "reference_floor"):
+    if kind == "speech" and context.chance(0.25, "reference_noisy"):
+        channels += background(context) * dsp.amplitude(rng.uniform(-45, -10))
+    elif context.chance(0.5 if kind == "speech" else 0.15, "reference_floor"):
         floor = dsp.white(rng, context.samples + 1)
         muffled = floor[1:] + floor[:-1] * rng.uniform(0, 1)
         channels += muffled * dsp.amplitude(rng.uniform(-65, -32))
@@ -47,19 +53,22 @@ def far_speech(context: Context, turns: Turns) -> Signal:
     if context.chance(0.15, "reference_band_limited"):
         edge = dsp.pick(rng, {3400: 1, 7000: 1, 12000: 1})
         curve += dsp.low_pass(hertz, edge, 16) + dsp.high_pass(hertz, rng.uniform(80, 300), 2)
-    if context.chance_if_hard(0.4, "reference_synthetic_speech"):
+    if context.chance_if_hard(0.25, "reference_synthetic_speech"):
         voice = synthetic_speech(context, turns)
     elif context.chance_if_hard(0.12, "reference_song"):
         voice = song(context, turns, None)
     else:
         voice = speech(context, turns)
-    voice = dsp.convolve(voice, dsp.minimum_phase(curve))
+    response = dsp.minimum_phase(curve)
+    if context.chance(0.25):
+        response = dsp.convolve(rooms.room(context, rng.uniform(0, 15), 0.6)[0], response)
+    voice = dsp.convolve(voice, response)
     # The transform's rounding would otherwise fill the digital silence.
     voice[np.abs(voice) < 1e-6] = 0
     return voice
 
 
-def _music(context: Context) -> Signal:
+def music(context: Context) -> Signal:
     rng = context.rng
     clip = any_clip(rng, context.material.music)
     channels = clip.loop(rng, context.rate, dsp.SECONDS, rng.uniform(0.82, 1.18)).T

@@ -46,16 +46,17 @@ def _synthetic_tail(context: Context, reverberation_time: float) -> Signal:
     return tail
 
 
-def loudspeaker(context: Context) -> Signal:
+def loudspeaker(context: Context, is_built_in: bool) -> Signal:
     rng, rate = context.rng, context.rate
     measured = 0.25 if context.material.loudspeakers else 0
-    kind = context.choose("loudspeaker", {"small": 0.45, "large": 0.3, "measured": measured})
+    weights = {"small": 0.45, "large": 0 if is_built_in else 0.5, "measured": measured}
+    kind = context.choose("loudspeaker", weights)
     if kind == "measured":
         clip = any_clip(rng, context.material.loudspeakers)
         return unit_energy(clip.read(rate, 0, 0.04, rng.uniform(0.85, 1.15))[:, 0])
     hertz = dsp.frequencies(rate)
     small = kind == "small"
-    corner = dsp.log_uniform(rng, 180, 800) if small else rng.uniform(40, 120)
+    corner = dsp.log_uniform(rng, 130, 800) if small else rng.uniform(40, 120)
     curve = dsp.colour(rng, hertz, 10 if small else 4) + dsp.high_pass(hertz, corner, 2 + small)
     return dsp.minimum_phase(curve + dsp.low_pass(hertz, dsp.log_uniform(rng, 5000, 22000), 3))
 

@@ -1,4 +1,7 @@
-"""Sung tunes, from a sampled singer or a synthetic one."""
+"""Tunes, from a sampled singer, a synthetic one or a sampled instrument."""
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import fft
@@ -6,8 +9,11 @@ from scipy import fft
 from . import dsp
 from .context import Context
 from .dsp import Signal
+from .material import Notes
+from .speech import speech
 from .synthesis import MAJOR, oscillator, pitch_hertz
 from .turns import Turns
+from .vocoder import vocode
 
 # Each note's start within its phrase and its length, in seconds, and its MIDI pitch.
 Tune = list[tuple[float, float, float]]
@@ -21,18 +27,43 @@ VOWELS = np.array(
 def song(context: Context, turns: Turns, accompaniment: Signal | None) -> Signal:
     rng = context.rng
     has_singer = any(len(notes) == 1 for notes in context.material.song)
-    weights = {"sampled": 0.45 if has_singer else 0, "synthetic": 0.55}
-    sampled = context.choose("singer", weights) == "sampled"
-    # The samples sound an octave under their names, so their range reaches higher on paper.
-    lowest = int(rng.integers(49, 66) if sampled else rng.integers(43, 68))
-    if accompaniment is not None and not context.chance(0.7, "song_in_unison"):
+    weights = {"sampled": 0.3 if has_singer else 0, "synthetic": 0.25, "vocoded": 0.45}
+    singer = context.choose("singer", weights)
+    if singer == "sampled":
+        # The samples sound an octave under their names, so their range reaches higher on paper.
+        play = partial(_sampled, context, context.material.song)
+        return _phrases(context, turns, int(rng.integers(49, 72)), accompaniment, play)
+    words = speech(context, [(0, dsp.SECONDS)]) if singer == "vocoded" else None
+    play = partial(_synthetic, context, words)
+    return _phrases(context, turns, int(rng.integers(43, 70)), accompaniment, play)
+
+
+def instrument(context: Context, turns: Turns, accompaniment: Signal | None) -> Signal:
+    """A guitar or a saxophone, in up to three parts."""
+    rng, instruments = context.rng, context.material.instruments
+    notes = instruments[rng.integers(len(instruments))]
+    (lowest,), (highest,) = min(notes), max(notes)
+    play = partial(_sampled, context, notes)
+    pitches = rng.integers(lowest, max(highest - 11, lowest + 1), rng.integers(1, 4))
+    parts = [_phrases(context, turns, int(pitch), accompaniment, play) for pitch in pitches]
+    return dsp.single(np.sum(parts, axis=0))
+
+
+def _phrases(
+    context: Context,
+    turns: Turns,
+    lowest: int,
+    accompaniment: Signal | None,
+    play: Callable[[Tune, float], Signal],
+) -> Signal:
+    rng = context.rng
+    if accompaniment is not None and not context.chance(0.7, "tune_in_unison"):
         accompaniment = None
     track = np.zeros(context.samples, np.float32)
     for start, end in turns:
         tune = _tune(context, start, end, lowest, accompaniment)
-        sing = _sampled if sampled else _synthetic
-        phrase = dsp.at_level(sing(context, tune, end - start), context.rate, rng.uniform(-4, 0))
-        rise, fall = context.count(rng.uniform(0.02, 0.1)), context.count(rng.uniform(0.04, 0.2))
+        phrase = dsp.at_level(play(tune, end - start), context.rate, rng.uniform(-8, 0))
+        rise, fall = context.count(rng.uniform(0.01, 0.1)), context.count(rng.uniform(0.04, 0.2))
         dsp.add(track, dsp.faded(phrase, rise, fall), context.count(start))
     return track
 
@@ -67,8 +98,8 @@ def _played_pitch(context: Context, music: Signal, time: float) -> float:
     return float(69 + 12 * np.log2(hertz / 440))
 
 
-def _sampled(context: Context, tune: Tune, seconds: float) -> Signal:
-    rate, samples = context.rate, context.material.song
+def _sampled(context: Context, samples: Notes, tune: Tune, seconds: float) -> Signal:
+    rate, rise = context.rate, context.count(dsp.log_uniform(context.rng, 0.002, 0.06))
     held = [notes for notes in samples if len(notes) == 1]
     phrase = np.zeros(context.count(seconds), np.float32)
     overlap = 0.06
@@ -79,14 +110,14 @@ def _sampled(context: Context, tune: Tune, seconds: float) -> Signal:
         clip = slur if slur and length < slur.seconds - 0.2 else samples[nearest]
         speed = 2 ** ((pitch - nearest[0]) / 12)
         note = clip.read(rate, 0, length + overlap, speed)[:, 0]
-        note = dsp.faded(dsp.at_level(note, rate), context.count(overlap), context.count(overlap))
+        note = dsp.faded(dsp.at_level(note, rate), rise, context.count(overlap))
         dsp.add(phrase, note, context.count(start))
         previous = nearest[0]
     return phrase
 
 
-def _synthetic(context: Context, tune: Tune, seconds: float) -> Signal:
-    """A glottal source with vibrato and breath, through formants that change with each note."""
+def _synthetic(context: Context, words: Signal | None, tune: Tune, seconds: float) -> Signal:
+    """A glottal source with vibrato and breath, which sings slowed `words` or a vowel a note."""
     rng, rate = context.rng, context.rate
     time = np.arange(int(seconds * dsp.CONTROL_RATE)) / dsp.CONTROL_RATE
     starts, lengths, pitches = np.array(tune).T
@@ -101,7 +132,11 @@ def _synthetic(context: Context, tune: Tune, seconds: float) -> Signal:
     source = oscillator(rng, harmonics, hertz, rate)
     source += dsp.white(rng, len(source)) * dsp.amplitude(rng.uniform(-42, -22))
     source = dsp.modulate(source, dsp.amplitudes(2.5 * dsp.wander(rng, 0.5, len(time))))
-    return through_vowels(context, source, knots)
+    if words is None:
+        return through_vowels(context, source, knots)
+    length = int(len(source) / rng.uniform(1.5, 6))
+    start = rng.integers(len(words) - length)
+    return vocode(context, source, words[start : start + length])
 
 
 def through_vowels(context: Context, source: Signal, knots: dsp.Array) -> Signal:

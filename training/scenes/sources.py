@@ -23,7 +23,9 @@ NOISES = (
     *("storm", "stream", "summer-night", "train", "waves", "wind"),
 )
 NOTE_NAMES = ("c", "db", "d", "eb", "e", "f", "gb", "g", "ab", "a", "bb", "b")
-SPEECHOCEAN_SECONDS = 90 * 60
+SPEECHOCEAN_SECONDS = 150 * 60
+# The two clips of ESC-10 whose licence is Sampling+.
+UNLICENSED_SOUNDS = ("1-40730-A", "2-96460-A")
 
 
 def prepare(sources: Path, cache: Path) -> None:
@@ -33,6 +35,8 @@ def prepare(sources: Path, cache: Path) -> None:
         "speech": (_speech, (16000,)),
         "full_band_speech": (_full_band_speech, (48000,)),
         "song": (_song, (48000,)),
+        "instruments": (_instruments, (48000,)),
+        "sounds": (_sounds, (16000, 48000)),
         "music": (_music, (16000, 48000)),
         "rooms": (_rooms, (48000,)),
         "loudspeakers": (_loudspeakers, (48000,)),
@@ -121,15 +125,36 @@ def _full_band_speech(sources: Path) -> Iterator[Recording]:
         yield from _utterances(_audio_files(sources / folder)[:700], lambda p: p.parts[-3])
 
 
+def _notes(name: str) -> str:
+    """The MIDI numbers of the notes in a file's name."""
+    notes = re.findall(r"(?:^|_)(?:from)?([a-g]b?)(\d)", name)
+    return " ".join(str(NOTE_NAMES.index(note) + 12 * (int(octave) + 1)) for note, octave in notes)
+
+
 def _song(sources: Path) -> Iterator[Recording]:
     """Labels a held note with its MIDI number, and a slur with those of its end and its start."""
     folder = sources / "legato_vocal_tutorial/Samples"
     paths = _audio_files(folder / "vowel_sustain") + _audio_files(folder / "vowel_transition")
     for path, samples, rate in _decode(paths, 8):
-        notes = re.findall(r"_(?:from)?([a-g]b?)(\d)", path.stem)
-        numbers = [NOTE_NAMES.index(name) + 12 * (int(octave) + 1) for name, octave in notes]
-        if numbers:
-            yield "legato", " ".join(map(str, numbers)), single(samples[:, 0]), rate
+        if notes := _notes(path.stem):
+            yield "legato", notes, single(samples[:, 0]), rate
+
+
+def _instruments(sources: Path) -> Iterator[Recording]:
+    """A group is one instrument at one loudness and with one microphone."""
+    paths = sorted(sources.glob("karoryfer.black-and-green-guitars/Samples/*/ord/*_rr1.wav"))
+    paths += sorted(sources.glob("karoryfer.weresax/Samples/alto/*_rr1_*.wav"))
+    for path, samples, rate in _decode(paths, 5):
+        if notes := _notes(path.stem):
+            group = path.parts[-3] + re.sub(r"[a-g]b?\d", "", path.stem, count=1)
+            yield group, notes, single(samples[:, 0]), rate
+
+
+def _sounds(sources: Path) -> Iterator[Recording]:
+    """A group is the clips that were cut from one recording."""
+    for path, samples, rate in _decode(_audio_files(sources / "ESC-10"), 5):
+        if path.stem not in UNLICENSED_SOUNDS:
+            yield path.stem.split("-")[1], path.stem, single(samples[:, 0]), rate
 
 
 def _music(sources: Path) -> Iterator[Recording]:

@@ -1,9 +1,10 @@
 """Who sounds when."""
 
+import numpy as np
 from numpy.random import Generator
 
 from .context import Context
-from .dsp import SECONDS, log_uniform
+from .dsp import SECONDS, Signal, log_uniform, single
 
 # Starts and ends in seconds.
 Turns = list[tuple[float, float]]
@@ -18,18 +19,27 @@ def phrases(rng: Generator, start: float, longest: float, longest_pause: float) 
     return turns
 
 
+def during(turns: Turns) -> Signal:
+    """A gain for every 10 ms, which is 1 within the turns."""
+    time = np.arange(SECONDS * 100) / 100
+    return single(np.any([(start <= time) & (time < end) for start, end in turns], axis=0))
+
+
 def conversation(context: Context) -> tuple[Turns, Turns]:
     """The turns of the far end and of the talker. The talker may have none."""
     rng = context.rng
     pattern = context.choose(
-        "turns", {"none": 0.21, "alternating": 0.32, "interjections": 0.17, "throughout": 0.3}
+        "turns",
+        {"none": 0.1, "alternating": 0.22, "interjections": 0.1, "often": 0.28, "throughout": 0.3},
     )
     if pattern == "alternating":
         return _alternating(context)
-    far = phrases(rng, 0 if context.chance(0.5) else rng.uniform(0, 1), 6, rng.uniform(0.3, 2.5))
+    far = phrases(rng, 0 if context.chance(0.5) else rng.uniform(0, 1), 8, rng.uniform(0.2, 2))
     near: Turns = []
     if pattern == "interjections":
-        near = phrases(rng, rng.uniform(5, 10), 1.5, 4)
+        near = phrases(rng, rng.uniform(5, SECONDS - 2), 1.5, 4)
+    elif pattern == "often":
+        near = phrases(rng, rng.uniform(0, 7), 5, 5)
     elif pattern == "throughout":
         start = 0 if context.chance(0.5, "talker_first") else rng.uniform(0.5, 4)
         near = phrases(rng, start, 8, 0.6)

@@ -1,77 +1,100 @@
-//! A matrix of 16-bit floats times a vector.
+//! A matrix of 8-bit weights times vectors of floats.
 //!
-//! The weights are the upper halves of ordinary floats, so a shift or a mask unpacks them, and only
-//! half as many bytes pass through the cache.
+//! Each output has its own scale. A weight is unpacked once for several vectors of inputs.
 
-use pulp::{Arch, Simd, WithSimd};
+use bytemuck::{Pod, Zeroable};
+use pulp::{Arch, Simd};
 
-use super::simd::{LANES, Lanes};
+use super::simd::{LANES, Lanes, vectorized};
+use super::vector::{Vector, Vectors};
 
-/// The vectors of outputs that are summed at a time, in the registers.
-pub const TILE: usize = 6;
+/// The sums that are kept in the registers: enough to hide the latency of adding to them.
+const TILE: usize = 4;
 
-/// One input's weights for a tile. Each word holds those of a lane in two successive vectors: the
-/// first in its lower half.
-pub type Row = [Lanes; TILE / 2];
+/// From `INPUTS` floats, a multiple of 4, to `VECTORS` vectors of outputs.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(transparent)]
+pub struct Matrix<const INPUTS: usize, const VECTORS: usize>([Rows<INPUTS>; VECTORS]);
 
-/// Multiplies the inputs, which come in parts, by `rows`. Those run tile by tile, and each tile
-/// starts with its biases.
-pub fn multiply(rows: &[Row], inputs: [&[f32]; 2], outputs: &mut [Lanes]) {
-    Arch::new().dispatch(Product {
-        rows,
-        inputs,
-        outputs,
+/// For one vector of outputs. The floats are little-endian.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, packed)]
+struct Rows<const INPUTS: usize> {
+    scales: [f32; LANES],
+    biases: [f32; LANES],
+    weights: [[i8; LANES]; INPUTS],
+}
+
+impl<const INPUTS: usize, const VECTORS: usize> Matrix<INPUTS, VECTORS> {
+    /// Gives `N` products. The inputs of each start `stride` floats after those of the last.
+    #[inline]
+    pub fn times<const N: usize>(&self, inputs: &[f32], stride: usize) -> [[Lanes; VECTORS]; N] {
+        self.times_on(Arch::new(), inputs, stride)
+    }
+
+    #[inline]
+    fn times_on<const N: usize>(
+        &self,
+        set: Arch,
+        inputs: &[f32],
+        stride: usize,
+    ) -> [[Lanes; VECTORS]; N] {
+        const { assert!(INPUTS.is_multiple_of(TILE)) };
+        let mut products = [[Lanes::default(); VECTORS]; N];
+        let mut sums = [Lanes::default(); N];
+        for (vector, rows) in self.0.iter().enumerate() {
+            multiply(set, bytemuck::bytes_of(rows), inputs, stride, &mut sums);
+            for (product, sum) in products.iter_mut().zip(sums) {
+                product[vector] = sum;
+            }
+        }
+        products
+    }
+}
+
+/// `rows` are the bytes of a [`Rows`] of any size, so that this is compiled once.
+fn multiply(set: Arch, rows: &[u8], inputs: &[f32], stride: usize, outputs: &mut [Lanes]) {
+    let (floats, weights) = rows.split_at(2 * size_of::<Lanes>());
+    let [scales, biases]: [Lanes; 2] = bytemuck::pod_read_unaligned(floats);
+    let weights: &[[i8; LANES]] = bytemuck::cast_slice(weights);
+    let column = |index: usize| &inputs[index * stride..][..weights.len()];
+    let (tiles, rest) = outputs.as_chunks_mut::<TILE>();
+    let tiled = TILE * tiles.len();
+    vectorized!(set, |simd| {
+        for (first, outputs) in (0..).step_by(TILE).zip(tiles) {
+            let columns: [&[f32]; TILE] = std::array::from_fn(|i| column(first + i));
+            let mut sums = [simd.zero(); TILE];
+            for (input, weights) in weights.iter().enumerate() {
+                let weights = unpack(simd, weights);
+                for (sum, column) in sums.iter_mut().zip(columns) {
+                    *sum = sum.plus(weights, column[input]);
+                }
+            }
+            for (output, sum) in outputs.iter_mut().zip(sums) {
+                *output = simd.load(biases).plus(sum, scales).lanes;
+            }
+        }
+        for (index, output) in (tiled..).zip(rest) {
+            let mut sums = [simd.zero(); TILE];
+            let inputs = column(index).as_chunks::<TILE>().0;
+            for (weights, inputs) in weights.as_chunks::<TILE>().0.iter().zip(inputs) {
+                for i in 0..TILE {
+                    sums[i] = sums[i].plus(unpack(simd, &weights[i]), inputs[i]);
+                }
+            }
+            let [a, b, c, d] = sums;
+            *output = simd.load(biases).plus(a + b + c + d, scales).lanes;
+        }
     });
 }
 
-/// The rows of a matrix of this shape.
-pub const fn row_count(inputs: usize, outputs: usize) -> usize {
-    (inputs + 1) * outputs.div_ceil(TILE * LANES)
-}
-
-struct Product<'a> {
-    rows: &'a [Row],
-    inputs: [&'a [f32]; 2],
-    outputs: &'a mut [Lanes],
-}
-
-impl WithSimd for Product<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let [first, second] = self.inputs;
-        let tiles = self.rows.chunks_exact(1 + first.len() + second.len());
-        for (rows, outputs) in tiles.zip(self.outputs.chunks_mut(TILE)) {
-            for part in Lanes::parts::<S>() {
-                let mut sums = [simd.splat_f32s(0.0); TILE];
-                add(simd, part, rows, &[1.0], &mut sums);
-                add(simd, part, &rows[1..], first, &mut sums);
-                add(simd, part, &rows[1 + first.len()..], second, &mut sums);
-                for (output, sum) in outputs.iter_mut().zip(sums) {
-                    output.set_vector::<S>(part, sum);
-                }
-            }
-        }
-    }
-}
-
 #[inline(always)]
-fn add<S: Simd>(simd: S, part: usize, rows: &[Row], inputs: &[f32], sums: &mut [S::f32s; TILE]) {
-    let (upper, half) = (simd.splat_u32s(0xFFFF_0000), simd.splat_u32s(16));
-    for (row, &input) in rows.iter().zip(inputs) {
-        let input = simd.splat_f32s(input);
-        for (pair, words) in row.iter().enumerate() {
-            let words = simd.transmute_u32s_f32s(words.vector::<S>(part));
-            let halves = [
-                simd.wrapping_dyn_shl_u32s(words, half),
-                simd.and_u32s(words, upper),
-            ];
-            for (sum, half) in sums[2 * pair..].iter_mut().zip(halves) {
-                *sum = simd.mul_add_e_f32s(simd.transmute_f32s_u32s(half), input, *sum);
-            }
-        }
+fn unpack<S: Simd>(simd: S, weights: &[i8; LANES]) -> Vector<S> {
+    let mut lanes = Lanes::default();
+    for (lane, &weight) in lanes.0.iter_mut().zip(weights) {
+        *lane = f32::from(weight);
     }
+    simd.load(lanes)
 }
 
 #[cfg(test)]
@@ -83,34 +106,23 @@ mod tests {
     #[test]
     fn matches_plain_sums_on_every_instruction_set() {
         let mut noise = Noise::new(7);
-        let (inputs, mut rows) = (noise.samples(9), [Row::default(); row_count(9, 8 * LANES)]);
-        let halves: &mut [u16] = bytemuck::cast_slice_mut(&mut rows);
-        for (half, weight) in halves.iter_mut().zip(noise.samples(20 * TILE * LANES)) {
-            *half = (weight.to_bits() >> 16) as u16;
+        let (inputs, mut matrix) = (noise.samples(40), Matrix::<12, 2>::zeroed());
+        let mut lanes = || -> [f32; LANES] { noise.samples(LANES)[..].try_into().unwrap() };
+        for rows in &mut matrix.0 {
+            (rows.scales, rows.biases) = (lanes(), lanes());
+            rows.weights = [(); 12].map(|()| lanes().map(|weight| (60.0 * weight) as i8));
         }
-        let weight = |row: usize, output: usize| {
-            let vector = output / LANES % TILE;
-            let word =
-                rows[10 * (output / LANES / TILE) + row][vector / 2].0[output % LANES].to_bits();
-            f32::from_bits(if vector.is_multiple_of(2) {
-                word << 16
-            } else {
-                word & 0xFFFF_0000
-            })
-        };
         for set in instruction_sets() {
-            let mut outputs = [Lanes::default(); 8];
-            set.dispatch(Product {
-                rows: &rows,
-                inputs: [&inputs[..4], &inputs[4..]],
-                outputs: &mut outputs,
-            });
-            for (output, found) in outputs.iter().flat_map(|lanes| lanes.0).enumerate() {
-                let terms = inputs
-                    .iter()
-                    .enumerate()
-                    .map(|(row, input)| input * weight(row + 1, output));
-                assert!((found - weight(0, output) - terms.sum::<f32>()).abs() < 1e-4);
+            // One tile, and two products that are left over.
+            for (index, product) in matrix.times_on::<6>(set, &inputs, 5).iter().enumerate() {
+                for (found, rows) in product.iter().zip(matrix.0) {
+                    for (lane, found) in found.0.into_iter().enumerate() {
+                        let terms = { rows.weights }.into_iter().zip(&inputs[5 * index..]);
+                        let sum: f32 = terms.map(|(w, input)| f32::from(w[lane]) * input).sum();
+                        let expected = { rows.biases }[lane] + { rows.scales }[lane] * sum;
+                        assert!((found - expected).abs() < 1e-3, "{found} is not {expected}");
+                    }
+                }
             }
         }
     }

@@ -4,6 +4,7 @@
 use std::ops::Range;
 
 use anecho_dsp::floats::{Floats, zeros};
+use anecho_dsp::simd::peak;
 
 use super::alignment::{self, Start};
 use super::delay::{DelayTracker, Observation};
@@ -260,6 +261,7 @@ impl Chain {
     fn suppress(&mut self, context: &Context, span: &Range<usize>) {
         let (subtractor, slot) = (&self.subtractor, context.slot);
         let runs = slot.suppression != Suppression::Off || slot.noise_reduction_db > 0.0;
+        let reference_peak = subtractor.reference_blocks().map(peak).fold(0.0, f32::max);
         for (index, output) in self.outputs.iter_mut().enumerate() {
             let (echo, enabled) = (
                 &self.echo_state.reports()[index],
@@ -275,10 +277,10 @@ impl Chain {
             let evidence = estimate.map(|([microphone, estimate], spectra)| Evidence {
                 microphone,
                 estimate,
-                is_refined: is_given || filter.is_faithful,
+                reference_peak,
+                is_clipping: context.input.rail(index).is_some(),
                 is_given,
-                residual: (self.assessor.residual(index))
-                    .filter(|_| filter.is_faithful && !is_given),
+                residual: self.assessor.residual(index),
                 spectra,
                 filter,
                 echo,

@@ -123,7 +123,9 @@ pub(crate) struct EchoSpectra<'a> {
     pub residual: &'a Floats,
     /// The reference's power as a lossless room would return it.
     pub reference: &'a Floats,
-    /// The most of that which the microphone's level allows to be echo.
+    /// The reference's power in the newest frame.
+    pub newest: &'a Floats,
+    /// The most of those which the microphone's level allows to be echo.
     pub coupling: &'a Floats,
     /// Turns those powers into densities that are 1 for white noise of unit power.
     pub to_density: &'a Floats,

@@ -183,6 +183,18 @@ impl<'a> Cleaner<'a> {
         })
     }
 
+    /// What the last pass would be given for the first microphone, if that has an echo: the aligned
+    /// reference's channels, and then the estimate. The suppressor is trained on them.
+    pub fn solved_signals(&self) -> Result<Option<Vec<Vec<f32>>>> {
+        let Some(solution) = &self.solutions[0] else {
+            return Ok(None);
+        };
+        let take = self.stored.takes(Spans::NONE)?[0];
+        let mut signals = self.alignments[0].reference(take, 0..take.length())?;
+        signals.push(solution.echo.read(0, 0..take.length())?);
+        Ok(Some(signals))
+    }
+
     /// Subtracts `echo` from a take, suppresses what is left, and writes that to its channel of
     /// `outputs`.
     fn suppress(

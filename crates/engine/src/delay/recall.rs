@@ -12,6 +12,10 @@ use crate::reports::{DelayChanged, SavedPath};
 const MATCH_SECONDS: f32 = 0.1;
 const FIRST_MATCH_SECONDS: f32 = 0.005;
 const FIRST_SECONDS: f32 = 0.2;
+/// While the estimate has under this share of the microphone's power, an echo that came back would
+/// pass whole, so the path is tried more often.
+const GONE_SHARE: f32 = 0.03;
+const GONE_MATCH_SECONDS: f32 = 0.02;
 /// A saved path is back if it leaves less than this share of the microphone, twice in a row.
 /// With more allowed, a moved loudspeaker passes by its direct sound, and is then learnt slowly.
 const MATCH_LEFT: f32 = 0.3;
@@ -50,6 +54,8 @@ impl DelayTracker {
         let soon = fits || filter.age < FIRST_SECONDS;
         known.blocks_to_match = (self.format).blocks(if soon {
             FIRST_MATCH_SECONDS
+        } else if filter.powers.estimate < GONE_SHARE * filter.powers.microphone {
+            GONE_MATCH_SECONDS
         } else {
             MATCH_SECONDS
         });

@@ -4,17 +4,19 @@
 //! guard has seen the microphone's next block by then. It mends the output at once, and its report
 //! stops the subtractor from doing more harm.
 
+mod burst;
 mod harm;
 mod level;
-mod live;
+mod silence;
 
 use std::ops::Range;
 
 use anecho_dsp::ring::Ring;
 
+use self::burst::BurstLimiter;
 use self::harm::HarmDetector;
 use self::level::LevelCheck;
-use self::live::{PeakLimiter, follow_silence};
+use self::silence::follow_silence;
 use crate::Format;
 use crate::powers::Powers;
 use crate::reports::GuardReport;
@@ -40,7 +42,7 @@ pub(crate) struct Guard {
     format: Format,
     harm: HarmDetector,
     level: LevelCheck,
-    limiter: PeakLimiter,
+    limiter: BurstLimiter,
 }
 
 impl Guard {
@@ -49,7 +51,7 @@ impl Guard {
             format,
             harm: HarmDetector::default(),
             level: LevelCheck::new(format),
-            limiter: PeakLimiter::default(),
+            limiter: BurstLimiter::default(),
         }
     }
 
@@ -73,8 +75,12 @@ impl Guard {
                 self.format,
             );
         }
+        let delay = lookahead + usize::from(!live) * self.format.block();
+        (self.limiter).limit(ring.delayed(delay, burst::HISTORY + span.len()), output);
+        if span.end == self.format.block() {
+            self.limiter.end_block(self.format);
+        }
         if live {
-            (self.limiter).limit(ring.delayed(lookahead, span.end), output, self.format);
             follow_silence(ring, lookahead, output);
         } else {
             (self.level).apply(ring, lookahead, self.harm.finds_harm(), output);
@@ -83,6 +89,6 @@ impl Guard {
 
     /// The estimate starts afresh.
     pub fn forget(&mut self) {
-        (self.harm, self.limiter) = Default::default();
+        self.harm = HarmDetector::default();
     }
 }

@@ -3,20 +3,18 @@
 use crate::reports::{EchoReport, EchoSpectra, FilterReport};
 use crate::{Residual, Suppression};
 
-/// A filter that usually leaves this share of the microphone may be up against a faulty device.
-const POOR_SHARE: f32 = 0.1;
-
 #[derive(Clone, Copy)]
 pub(crate) struct Evidence<'a> {
     pub microphone: &'a [f32],
     /// The best estimate of the echo, which need not be the one that was subtracted.
     pub estimate: &'a [f32],
-    /// Whether that is one of least squares, and so better than the spectra expect.
-    pub is_refined: bool,
-    /// Whether it was solved from the whole take.
+    /// Whether that was solved from the whole take.
     pub is_given: bool,
-    /// What it leaves, where that has been measured and least squares models the device.
+    /// What it leaves, where that has been measured.
     pub residual: Option<Residual>,
+    /// The largest sample of the aligned reference.
+    pub reference_peak: f32,
+    pub is_clipping: bool,
     pub spectra: EchoSpectra<'a>,
     pub filter: &'a FilterReport,
     pub echo: &'a EchoReport,
@@ -26,12 +24,8 @@ pub(crate) struct Evidence<'a> {
 }
 
 impl Evidence<'_> {
-    /// From above 0 to 1: how much echo to reckon with, beside what an adaptive filter would leave.
-    /// Where even that does well, a whole take's solution leaves next to none.
-    pub(super) fn residual_scale(&self) -> f32 {
-        match self.is_given {
-            true => (self.echo.talk.usual_share_left / POOR_SHARE).clamp(1e-3, 1.0),
-            false => 1.0,
-        }
+    /// Whether the estimate is one of least squares that models the device.
+    pub(super) fn is_solved(&self) -> bool {
+        self.is_given || self.filter.is_faithful
     }
 }

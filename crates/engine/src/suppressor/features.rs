@@ -1,168 +1,134 @@
 //! What the network sees. Every feature is a ratio, so no level is assumed.
 //!
-//! The network was trained on what this file computes. Any change here needs new weights.
+//! The network was trained on what this file computes from the frame's measurements. Any change to
+//! either needs new weights.
 
-use anecho_dsp::level::{TINY, smooth};
+use anecho_dsp::level::TINY;
 use anecho_dsp::simd::{LANES, Lanes, vectorized};
 use anecho_dsp::vector::Vectors;
 
 use super::bands::{BANDS, ByBand, VECTORS};
 use super::evidence::Evidence;
+use super::levels::Levels;
+use super::peaks::Peaks;
 use super::powers::BandPowers;
-
-/// The features of each band, and then one vector of the whole microphone's.
-pub(super) const PER_BAND: usize = 9;
-pub(super) const FEATURES: usize = PER_BAND * BANDS + LANES;
-
-#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
-#[repr(C)]
-pub(super) struct Features {
-    pub bands: [ByBand; PER_BAND],
-    whole: Lanes,
-}
+use crate::Suppression;
 
 /// A ratio of 20 dB, which is 6.64 octaves of power, becomes 1. Features stay within ±3.
-const PER_OCTAVE: f32 = 1.0 / 6.64;
+pub(super) const PER_OCTAVE: f32 = 1.0 / 6.64;
 const LARGEST: f32 = 3.0;
-/// The memory of the microphone's level, which is taken in the bands below about 1.5 kHz.
-const LEVEL_SECONDS: f32 = 4.0;
-/// The low quantiles are those that a tenth of the frames lie under. They fall by this many octaves
-/// a second, and at first by the next multiple of that.
-const QUANTILE: f32 = 0.1;
-const FALL_PER_SECOND: f32 = 12.0;
-const FIRST_STEP_SCALE: f32 = 30.0;
-/// The network has learnt to hold back behind least squares. Where the Kalman filter leaves less than
-/// this share, the echo that is left is distortion either way, so it is not told of Refine.
-const WELL_CANCELLED: f32 = 0.01;
-/// The reference counts as playing in a band above this share of its mean power there.
-const PLAYING: f32 = 0.05;
+/// A band's feature that holds a low quantile of the signal, over the signal.
+pub(super) const QUANTILE_FEATURE: usize = 8;
 
-#[derive(Clone, Copy, Default)]
-pub(super) struct FeatureExtractor {
-    steps: f32,
-    level: f32,
-    /// Low quantiles, in octaves: of the signal, and of the signal over the reference.
-    noise: ByBand,
-    leakage: ByBand,
-    /// The reference's mean power, and the steps in which it has played.
-    usual_reference: ByBand,
-    played_steps: ByBand,
-    /// The echo that the filter would leave if it did as it does in its better moments.
-    pub least_residual: ByBand,
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub(super) struct Features {
+    pub bands: [Lanes; BANDS],
+    /// Of the microphone as a whole.
+    pub whole: [Lanes; 2],
 }
 
-impl FeatureExtractor {
-    /// Takes a frame that comes `seconds` after the last. `present` is 1 for each band with bins.
-    pub fn update(
-        &mut self,
-        powers: &BandPowers,
-        evidence: &Evidence,
-        present: &ByBand,
-        seconds: f32,
-    ) -> Features {
-        let mut features = Features {
-            whole: whole(evidence),
-            ..Features::default()
-        };
-        let heard: f32 = powers.microphone[0].0.iter().sum();
-        // A gate or a mute switch says nothing of the levels.
-        let sounds = f32::from(heard > 0.0);
-        self.steps += sounds;
-        let share = sounds * (seconds / LEVEL_SECONDS).max(1.0 / self.steps.max(1.0));
-        smooth(&mut self.level, heard / LANES as f32, share);
-        let fall = sounds * FALL_PER_SECOND * seconds;
-        // Beside an idle reference, the microphone's noise would pass for a strong echo.
-        let may_play = sounds * f32::from(evidence.filter.activity > 0.0);
+/// All that has been measured of one frame.
+pub(super) struct Measurements<'a> {
+    pub powers: &'a BandPowers,
+    pub levels: &'a Levels,
+    pub peaks: &'a Peaks,
+    /// The signal's power that is coherent with the estimate, and its power a block earlier.
+    pub coherent: ByBand,
+    pub earlier: ByBand,
+    /// The share of the estimate's power that the filter was measured to leave.
+    pub shares_left: Option<ByBand>,
+}
+
+impl Features {
+    /// `present` is 1 for each band with bins. The others' features are 0.
+    pub fn of(frame: &Measurements, evidence: &Evidence, present: &ByBand) -> Self {
+        let (powers, levels) = (frame.powers, frame.levels);
+        let shares_left = frame.shares_left.unwrap_or([Lanes::splat(1.0); VECTORS]);
+        let mut bands = [Lanes::default(); BANDS];
         vectorized!(|simd| {
-            let level = (simd.load(self.level) + TINY).rough_log2();
-            for i in 0..VECTORS {
-                let [signal, estimate, microphone, expected, reference, loudest] = [
-                    simd.load(powers.signal[i]),
-                    simd.load(powers.estimate[i]),
-                    simd.load(powers.microphone[i]),
-                    simd.load(powers.uncertain[i]) + powers.missed[i],
-                    simd.load(powers.reference[i]),
-                    simd.load(powers.loudest[i]),
+            let level = (simd.load(levels.microphone) + TINY).rough_log2();
+            for (i, bands) in bands.chunks_exact_mut(LANES).enumerate() {
+                let signal = simd.load(powers.signal[i]) + TINY;
+                let octaves = signal.rough_log2();
+                let mut values = [simd.zero(); LANES];
+                let compared = [
+                    powers.estimate[i],
+                    powers.microphone[i],
+                    (simd.load(powers.uncertain[i]) + powers.missed[i]).lanes,
+                    powers.loudest[i],
+                    powers.newest[i],
+                    levels.least_residual[i],
+                    levels.ringing[i],
                 ];
-                let (octaves, played) = (
-                    (signal + TINY).rough_log2(),
-                    (reference + TINY).rough_log2(),
-                );
-                let usual = reference.follow_in(&mut self.usual_reference[i], share);
-                let plays = reference.if_below(usual * PLAYING + 1e3 * TINY, 0.0, may_play);
-                self.played_steps[i] = (plays + self.played_steps[i]).lanes;
-                let quantiles = [
-                    (
-                        &mut self.noise[i],
-                        octaves,
-                        simd.load(sounds),
-                        simd.load(self.steps),
-                    ),
-                    (
-                        &mut self.leakage[i],
-                        octaves - played,
-                        plays,
-                        simd.load(self.played_steps[i]),
-                    ),
-                ];
-                for (quantile, value, counts, steps) in quantiles {
-                    let step_scale = (steps * (seconds * FALL_PER_SECOND) + 1.0).inverse()
-                        * FIRST_STEP_SCALE
-                        + 1.0;
-                    let step =
-                        value.if_below(*quantile, QUANTILE - 1.0, QUANTILE) * step_scale * fall;
-                    let moved = simd.load(*quantile).plus(step, counts);
-                    *quantile = steps.if_below(1.5, value, moved).lanes;
+                for (value, power) in values.iter_mut().zip(compared) {
+                    *value = ((simd.load(power) + TINY).rough_log2() - octaves) * PER_OCTAVE;
                 }
-                let least_residual = played + self.leakage[i];
-                // A band in which the reference has yet to play can hold no echo.
-                let has_played = simd.load(self.played_steps[i]).min(1.0);
-                self.least_residual[i] = (least_residual.rough_exp2() * has_played).lanes;
-                let scale = (signal.sqrt() * estimate.sqrt() + TINY).inverse();
-                let values = [
+                let earlier = (simd.load(frame.earlier[i]) + TINY).rough_log2();
+                let scale = (signal.sqrt() * simd.load(powers.estimate[i]).sqrt() + TINY).inverse();
+                values[compared.len()..].copy_from_slice(&[
                     (octaves - level) * PER_OCTAVE + 1.0,
-                    ((estimate + TINY).rough_log2() - octaves) * PER_OCTAVE,
-                    ((microphone + TINY).rough_log2() - octaves) * PER_OCTAVE,
-                    ((expected + TINY).rough_log2() - octaves) * PER_OCTAVE,
-                    ((loudest + TINY).rough_log2() - octaves) * PER_OCTAVE,
-                    (least_residual - octaves) * PER_OCTAVE,
-                    (simd.load(self.noise[i]) - octaves) * PER_OCTAVE,
-                    scale * powers.cross[i],
-                    scale * powers.magnitudes[i] * 2.0 - 1.0,
-                ];
-                for (feature, value) in features.bands.iter_mut().zip(values) {
-                    feature[i] = (value.max(-LARGEST).min(LARGEST) * present[i]).lanes;
+                    (simd.load(levels.noise[i]) - octaves) * PER_OCTAVE,
+                    (earlier - octaves) * (4.0 * PER_OCTAVE),
+                    (simd.load(shares_left[i]) + TINY).rough_log2() * PER_OCTAVE,
+                    scale * powers.cross[0][i],
+                    scale * powers.cross[1][i],
+                    scale * powers.magnitudes[i] * 4.0 - 3.0,
+                    simd.load(powers.covered[i]) / signal * 2.0 - 1.0,
+                    simd.load(frame.coherent[i]) / signal * 3.0 - 1.0,
+                ]);
+                for (feature, value) in values.into_iter().enumerate() {
+                    let value = value.max(-LARGEST).min(LARGEST) * present[i];
+                    for (band, value) in bands.iter_mut().zip(value.lanes.0) {
+                        band.0[feature] = value;
+                    }
                 }
             }
         });
-        features
+        Self {
+            bands,
+            whole: bytemuck::cast(whole(frame, evidence).map(|x| x.clamp(-LARGEST, LARGEST))),
+        }
     }
 }
 
-/// What the filter and the echo state say of the whole band.
-fn whole(evidence: &Evidence) -> Lanes {
-    let (filter, echo) = (evidence.filter, evidence.echo);
-    let ratio = |ratio: f32| ((ratio + 1e-6).log2() * PER_OCTAVE).min(LARGEST);
+/// What the filter, the echo state and the peaks say of all bands at once.
+fn whole(frame: &Measurements, evidence: &Evidence) -> [f32; 2 * LANES] {
+    let (filter, echo, peaks) = (evidence.filter, evidence.echo, frame.peaks);
+    let ratio = |ratio: f32| (ratio + 1e-6).log2() * PER_OCTAVE;
     let fit = filter.statistics.unwrap_or_default();
-    Lanes([
+    [
         ratio(echo.talk.usual_share_left),
         ratio(echo.talk.share_left),
         echo.talk.step_limit,
         f32::from(echo.talk.double_talk),
-        f32::from(echo.talk.cross_talk),
+        f32::from(echo.talk.silent),
         f32::from(echo.proven),
         f32::from(echo.has_echo),
         f32::from(echo.suspects_change),
-        echo.mismatch.min(LARGEST),
-        (0.1 * echo.divergence_score).min(LARGEST),
-        f32::from(
-            evidence.is_given
-                || (evidence.is_refined && echo.talk.usual_share_left >= WELL_CANCELLED),
-        ),
+        echo.mismatch,
+        0.1 * echo.divergence_score,
         filter.activity,
         filter.lag,
         1.0 / (1.0 + filter.age),
         ratio(filter.shape.share_beyond_tail.unwrap_or(0.0)) + 2.0,
         fit.benefit / (fit.bins + TINY),
-    ])
+        3.0 * fit.cross / (fit.estimate + 1.0),
+        0.25 * fit.cross / (fit.cross_squared + 0.01).sqrt(),
+        f32::from(filter.is_refined),
+        f32::from(evidence.is_solved()),
+        f32::from(evidence.is_given),
+        0.1 * filter.refine_gain_db,
+        f32::from(evidence.suppression != Suppression::Off),
+        f32::from(evidence.residual.is_some()),
+        0.05 * evidence.residual.map_or(0.0, |residual| residual.erle_db),
+        2.0 * peaks.reference.share(),
+        2.0 * peaks.microphone.share(),
+        2.0 * peaks.estimate.share(),
+        2.0 * ratio(peaks.reference.share()) + 1.0,
+        3.0 * peaks.gap.sqrt(),
+        f32::from(peaks.is_reference_silent),
+        f32::from(evidence.is_clipping),
+        100.0 / (100.0 + frame.levels.steps),
+    ]
 }

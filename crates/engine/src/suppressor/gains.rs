@@ -6,27 +6,27 @@ use anecho_dsp::vector::Vectors;
 
 use super::bands::{ByBand, VECTORS};
 use super::evidence::Evidence;
-use super::network::Proposal;
 use crate::Suppression;
 
-/// The powers that the proposed gain is raised to.
-const LOW: f32 = 0.6;
-const MEDIUM: f32 = 1.2;
-const HIGH: f32 = 2.5;
-/// In a band that holds the voice, a proposal of this much counts as 1, so that the network's errors
-/// do not nibble at it. Behind least squares there is less echo to find, and more to spoil.
-const FULL: f32 = 0.9;
-const FULL_REFINED: f32 = 0.5;
-/// Under this, a codec's echo would pass for the voice.
-const LEAST_FULL: f32 = 0.2;
+/// The powers that the proposed gain is raised to. The network is trained for Medium.
+const LOW: f32 = 0.5;
+const MEDIUM: f32 = 1.0;
+const HIGH: f32 = 2.2;
 /// A gain this close to 1 is not worth touching the signal for.
 const NEGLIGIBLE: f32 = 1e-4;
-/// The memory of the noise floor, in seconds of frames that hold nothing else.
-const FLOOR_SECONDS: f32 = 0.4;
-/// A frame counts as at most this many times the floor, and the floor as at most the inverse.
+/// Only what is above this many times the floor counts as voice.
 const FLOOR_SPREAD: f32 = 3.0;
 /// Comfort noise has this share of the floor's power, which its estimate may overstate.
-const COMFORT: f32 = 0.7;
+const COMFORT: f32 = 0.9;
+
+/// A frame's powers, by band.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Frame {
+    pub signal: ByBand,
+    /// What may be removed from that.
+    pub most_echo: ByBand,
+    pub floor: ByBand,
+}
 
 /// By band.
 #[derive(Clone, Copy, Default)]
@@ -40,13 +40,6 @@ pub(super) struct Changes {
     pub voice_share: f32,
 }
 
-#[derive(Clone, Copy, Default)]
-pub(super) struct Gains {
-    floor: ByBand,
-    /// The frames of noise alone that it rests on, up to its memory.
-    evidence: ByBand,
-}
-
 pub(super) fn strength(suppression: Suppression) -> f32 {
     match suppression {
         Suppression::Off => 0.0,
@@ -56,64 +49,29 @@ pub(super) fn strength(suppression: Suppression) -> f32 {
     }
 }
 
-impl Gains {
-    /// Learns the floor from the bands that the network takes for neither echo nor voice.
-    pub fn follow_floor(&mut self, signal: &ByBand, proposal: &Proposal, seconds: f32) {
-        vectorized!(|simd| {
-            for i in 0..VECTORS {
-                let (signal, floor) = (simd.load(signal[i]), simd.load(self.floor[i]));
-                let alone = simd.load(proposal.echo[i]) * (simd.load(1.0) - proposal.noise[i]);
-                let weight = (alone * alone * alone).max(signal.if_below(
-                    floor * (1.0 / FLOOR_SPREAD),
-                    1.0,
-                    0.0,
-                ));
-                let evidence = (weight + self.evidence[i]).min(FLOOR_SECONDS / seconds);
-                let most = (floor * FLOOR_SPREAD)
-                    .max(signal * (simd.load(1.0) - evidence * (seconds / FLOOR_SECONDS)));
-                let moved = floor.plus(weight / (evidence + 1.0), signal.min(most) - floor) + TINY;
-                (self.floor[i], self.evidence[i]) = (moved.lanes, evidence.lanes);
-            }
-        });
-    }
-
-    /// `most_echo` is the power that may be removed from `signal`.
-    pub fn apply(
-        &self,
-        proposed: [&ByBand; 2],
-        signal: &ByBand,
-        most_echo: &ByBand,
-        evidence: &Evidence,
-    ) -> Changes {
+impl Changes {
+    /// The gains that are `proposed` are against the echo and against the noise. `training/loss.py`
+    /// does the same to the first.
+    pub fn of(proposed: [&ByBand; 2], frame: &Frame, evidence: &Evidence) -> Self {
         let (strength, quietest) = (
             strength(evidence.suppression),
             db_to_gain(-evidence.noise_reduction_db),
         );
-        let full = if evidence.is_refined {
-            (FULL_REFINED * evidence.residual_scale()).max(LEAST_FULL)
-        } else {
-            FULL
-        };
-        let mut changes = Changes::default();
+        let mut changes = Self::default();
         vectorized!(|simd| {
             let [mut removed_in_all, mut kept, mut above_floor] = [simd.zero(); 3];
             for i in 0..VECTORS {
-                let (signal, one) = (simd.load(signal[i]), simd.load(1.0));
-                // The gain against noise is near 1 only where there is a voice.
-                let full = one.plus(proposed[1][i], full - 1.0);
-                let wanted = ((simd.load(proposed[0][i]) / full + TINY)
-                    .min(1.0)
-                    .rough_log2()
-                    * strength)
-                    .rough_exp2();
-                let least = (one - simd.load(most_echo[i]) / (signal + TINY))
+                let (signal, one) = (simd.load(frame.signal[i]), simd.load(1.0));
+                let wanted =
+                    ((simd.load(proposed[0][i]) + TINY).rough_log2() * strength).rough_exp2();
+                let least = (one - simd.load(frame.most_echo[i]) / (signal + TINY))
                     .max(0.0)
                     .sqrt();
                 let gain = wanted
                     .max(least)
                     .if_below(1.0 - NEGLIGIBLE, wanted.max(least), 1.0);
                 let quieter = simd.load(quietest).plus(proposed[1][i], 1.0 - quietest);
-                let floor = signal.min(self.floor[i]);
+                let floor = signal.min(frame.floor[i]);
                 let removed = (one - gain * quieter).max(0.0);
                 changes.removed[i] = removed.lanes;
                 changes.fill[i] =

@@ -6,17 +6,21 @@ use anecho_dsp::floats::{Floats, zeros};
 use anecho_dsp::noise::Noise;
 use anecho_dsp::ring::Ring;
 use anecho_dsp::simd::vectorized;
+use anecho_dsp::vector::Vectors;
 
-use super::bands::{BANDS, ByBand};
+use super::bands::{BANDS, ByBand, centre_hz};
 use super::causal::CausalFilter;
+use super::coherence::Coherence;
 use super::evidence::Evidence;
-use super::features::{FeatureExtractor, Features};
+use super::features::{Features, Measurements};
 use super::frames::{self, Place, STEP_BLOCKS, Scratch};
-use super::gains::{Changes, Gains};
-use super::limit::{EchoLimit, residual_bands};
+use super::gains::{Changes, Frame};
+use super::levels::Levels;
+use super::limit::most_echo;
 use super::network::{Network, Proposal};
+use super::peaks::Peaks;
 use super::powers::BandPowers;
-use crate::Format;
+use crate::{Format, Residual};
 
 pub(super) struct MicrophoneSuppressor {
     format: Format,
@@ -29,12 +33,17 @@ pub(super) struct MicrophoneSuppressor {
     missed_blocks: usize,
     /// Counts from the microphone's index, so that the microphones take turns at the network.
     blocks: usize,
-    extractor: FeatureExtractor,
+    levels: Levels,
+    peaks: Peaks,
+    coherence: Coherence,
+    /// The latest. Only its signal is new in every block.
+    frame: Frame,
     network: Network,
+    /// Of active reference, since the network started.
+    seconds: f32,
     proposal: Proposal,
-    limit: EchoLimit,
+    /// For each band, the one of a [`Residual`] that holds its centre.
     residual_bands: [usize; BANDS],
-    gains: Gains,
     noise: Noise,
     /// The correction for the block that is output next, and the part known of the one after.
     correction: Floats,
@@ -53,12 +62,14 @@ impl MicrophoneSuppressor {
             missed: ring(),
             missed_blocks: 0,
             blocks: index,
-            extractor: FeatureExtractor::default(),
+            levels: Levels::default(),
+            peaks: Peaks::default(),
+            coherence: Coherence::new(format),
+            frame: Frame::default(),
             network: Network::default(),
+            seconds: 0.0,
             proposal: Proposal::OPEN,
-            limit: EchoLimit::default(),
-            residual_bands: residual_bands(),
-            gains: Gains::default(),
+            residual_bands: std::array::from_fn(|band| Residual::band_of(centre_hz(band as isize))),
             noise: Noise::new(index as u32),
             correction: zeros(2 * format.block()),
             causal: CausalFilter::new(format),
@@ -127,19 +138,28 @@ impl MicrophoneSuppressor {
         self.echo.push(evidence.estimate);
         scratch.analyse(self.linear.latest(self.linear.capacity()), Place::Signal);
         let signal = scratch.signal_power();
+        let earlier = std::mem::replace(&mut self.frame.signal, signal);
+        self.peaks.follow(&evidence, self.format);
         if self.log.is_kept {
             self.log.linear.extend_from_slice(linear);
         }
         if self.blocks.is_multiple_of(STEP_BLOCKS) {
-            let features = self.observe(signal, &evidence, scratch);
+            let features = self.observe([signal, earlier], &evidence, scratch);
             if self.log.is_kept {
-                self.log.features.push(features);
+                self.log.steps.push((features, self.frame.most_echo));
                 self.blocks += 1;
                 return Changes::default();
             }
             self.proposal = self.network.step(&features);
-            self.gains
-                .follow_floor(&signal, &self.proposal, self.step_seconds());
+            vectorized!(|simd| {
+                for (i, floor) in self.frame.floor.iter_mut().enumerate() {
+                    let share = simd
+                        .load(self.proposal.floor_octaves[i])
+                        .min(30.0)
+                        .rough_exp2();
+                    *floor = (share * signal[i]).lanes;
+                }
+            });
         }
         self.blocks = self.blocks.wrapping_add(1);
         let echo = if live {
@@ -147,12 +167,7 @@ impl MicrophoneSuppressor {
         } else {
             &self.proposal.echo
         };
-        let changes = (self.gains).apply(
-            [echo, &self.proposal.noise],
-            &signal,
-            &self.limit.most,
-            &evidence,
-        );
+        let changes = Changes::of([echo, &self.proposal.noise], &self.frame, &evidence);
         if live {
             self.causal.allow(&changes, &signal, &evidence, scratch);
         }
@@ -163,7 +178,12 @@ impl MicrophoneSuppressor {
         STEP_BLOCKS as f32 * self.format.block_seconds()
     }
 
-    fn observe(&mut self, signal: ByBand, evidence: &Evidence, scratch: &mut Scratch) -> Features {
+    fn observe(
+        &mut self,
+        [signal, earlier]: [ByBand; 2],
+        evidence: &Evidence,
+        scratch: &mut Scratch,
+    ) -> Features {
         let (size, has_missed, seconds) = (
             self.echo.capacity(),
             self.missed_blocks > 0,
@@ -174,17 +194,19 @@ impl MicrophoneSuppressor {
             scratch.analyse(self.missed.latest(size), Place::Missed);
         }
         let powers = BandPowers::of(signal, has_missed, evidence, scratch);
-        let features = self
-            .extractor
-            .update(&powers, evidence, &scratch.bands.present, seconds);
-        self.limit.update(
-            &powers,
-            &self.extractor.least_residual,
-            evidence,
-            &self.residual_bands,
-            seconds,
-        );
-        features
+        (self.levels).update(&powers, evidence.filter.activity > 0.0, seconds);
+        let by_band = |left: Residual| bytemuck::cast(self.residual_bands.map(|i| left.shares[i]));
+        let measured = Measurements {
+            powers: &powers,
+            levels: &self.levels,
+            peaks: &self.peaks,
+            coherent: self.coherence.update(scratch),
+            earlier,
+            shares_left: evidence.residual.map(by_band),
+        };
+        self.seconds += seconds * evidence.filter.activity;
+        self.frame.most_echo = most_echo(&measured, evidence, self.seconds);
+        Features::of(&measured, evidence, &scratch.bands.present)
     }
 
     fn push_missed(&mut self, linear: &[f32], evidence: &Evidence, missed: &mut [f32]) {
@@ -228,13 +250,15 @@ impl MicrophoneSuppressor {
             .into_iter()
             .for_each(Ring::clear);
         (self.missed_blocks, self.blocks) = (0, self.index);
-        (self.network, self.limit) = Default::default();
+        (self.network, self.seconds, self.frame) = Default::default();
+        (self.peaks, self.levels.ringing) = Default::default();
+        self.coherence.clear();
         (self.proposal, self.noise) = (Proposal::OPEN, Noise::new(self.index as u32));
         self.correction.fill(0.0);
         self.causal.clear();
     }
 
     pub fn forget(&mut self) {
-        (self.extractor, self.network, self.gains) = Default::default();
+        (self.levels, self.network) = Default::default();
     }
 }

@@ -6,13 +6,16 @@
 
 mod bands;
 mod causal;
+mod coherence;
 mod evidence;
 mod features;
 mod frames;
 mod gains;
+mod levels;
 mod limit;
 mod microphone;
 mod network;
+mod peaks;
 mod powers;
 mod removal_limiter;
 pub(crate) mod training;

@@ -1,11 +1,15 @@
 //! Measures a frame's signals, band by band.
 
+use anecho_dsp::level::TINY;
 use anecho_dsp::simd::vectorized;
-use anecho_dsp::vector::Vectors;
+use anecho_dsp::vector::{Complex, Vectors};
 
 use super::bands::ByBand;
 use super::evidence::Evidence;
 use super::frames::Scratch;
+
+/// A bin whose estimate has this many times the signal's power counts as half covered by it.
+const COVERING: f32 = 10.0;
 
 /// Power spectral densities, which are 1 for white noise of unit power.
 #[derive(Clone, Copy, Default)]
@@ -14,9 +18,11 @@ pub(super) struct BandPowers {
     pub signal: ByBand,
     pub estimate: ByBand,
     pub microphone: ByBand,
-    /// The means of Re(signal·estimate*), and of the product of their magnitudes.
-    pub cross: ByBand,
+    /// The means of signal·estimate*, and of the product of their magnitudes.
+    pub cross: [ByBand; 2],
     pub magnitudes: ByBand,
+    /// The signal's power in the bins where the estimate is far louder.
+    pub covered: ByBand,
     /// What of the estimate was not subtracted.
     pub missed: ByBand,
     /// The echo that the Kalman filter's uncertainty leaves.
@@ -25,6 +31,8 @@ pub(super) struct BandPowers {
     /// microphone's level allows to be echo.
     pub reference: ByBand,
     pub loudest: ByBand,
+    /// The same most, of the reference's newest frame.
+    pub newest: ByBand,
 }
 
 impl BandPowers {
@@ -32,7 +40,7 @@ impl BandPowers {
     pub fn of(signal: ByBand, has_missed: bool, evidence: &Evidence, scratch: &Scratch) -> Self {
         let spectra = &evidence.spectra;
         vectorized!(|simd| {
-            let [estimate, cross, magnitudes] = scratch.bands.means(
+            let [estimate, cross, quadrature, magnitudes, covered] = scratch.bands.means(
                 simd,
                 #[inline(always)]
                 |chunk| {
@@ -40,7 +48,10 @@ impl BandPowers {
                         scratch.signal.chunk(simd, chunk),
                         scratch.echo.chunk(simd, chunk),
                     );
-                    [y.power(), e.dot(y), e.power().sqrt() * y.power().sqrt()]
+                    let cross = Complex::zero(simd).plus_conjugate(e, y);
+                    let (e, y) = (e.power(), y.power());
+                    let covered = y / (y.plus(e, COVERING) + TINY) * e;
+                    [y, cross.re, cross.im, e.sqrt() * y.sqrt(), covered]
                 },
             );
             let [mut microphone, mut missed] = [ByBand::default(); 2];
@@ -66,7 +77,7 @@ impl BandPowers {
                     *microphone = sum.max(0.0).lanes;
                 }
             }
-            let [uncertain, reference, loudest] = scratch.filter_bands.means(
+            let [uncertain, reference, loudest, newest] = scratch.filter_bands.means(
                 simd,
                 #[inline(always)]
                 |chunk| {
@@ -76,6 +87,7 @@ impl BandPowers {
                         scale * spectra.residual.lanes()[chunk],
                         played,
                         played * spectra.coupling.lanes()[chunk],
+                        scale * spectra.newest.lanes()[chunk] * spectra.coupling.lanes()[chunk],
                     ]
                 },
             );
@@ -83,12 +95,14 @@ impl BandPowers {
                 signal,
                 estimate,
                 microphone,
-                cross,
+                cross: [cross, quadrature],
                 magnitudes,
+                covered,
                 missed,
                 uncertain,
                 reference,
                 loudest,
+                newest,
             }
         })
     }

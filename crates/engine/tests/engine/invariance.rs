@@ -50,17 +50,12 @@ fn does_as_well_at_every_rate() {
     };
     let expected = [false, true].map(|refine| figures(&at_rate(48_000), refine));
     for rate in [16_000, 44_100, 48_000, 96_000, 192_000] {
-        // At 16 kHz the network leaves about as much echo as there is noise, which costs 3 dB.
-        // The filter itself does about 2 dB better there.
-        let (linear, suppressed) = if rate == 16_000 {
-            (2.5, 3.5)
-        } else {
-            (2.0, 2.0)
-        };
+        // The filter does about 2 dB better at 16 kHz.
+        let linear = if rate == 16_000 { 2.5 } else { 2.0 };
         let [without, with] = [false, true].map(|refine| figures(&at_rate(rate), refine));
-        assert_alike(rate, without, expected[0], [linear, suppressed, 3.0]);
+        assert_alike(rate, without, expected[0], [linear, 2.0, 3.0]);
         // With Refine the voice is over 40 dB clear, where a trace of suppression moves it far.
-        assert_alike(rate, with, expected[1], [3.0, suppressed, 10.0]);
+        assert_alike(rate, with, expected[1], [3.0, 2.0, 10.0]);
         for (figure, least) in without.into_iter().chain(with).zip(LEAST.repeat(2)) {
             assert_at_least(rate, figure, least);
         }

@@ -61,6 +61,18 @@ fn a_microphone_that_falls_silent_gives_silence_at_once() {
 }
 
 #[test]
+fn an_echo_that_vanishes_at_once_leaves_no_click() {
+    for (seconds, live) in [(5.1, false), (5.1, true), (6.2013, false), (6.2013, true)] {
+        let mut scene = Scene::far_end(7.0);
+        let before = scenes::level_db(&scene.echo[at(seconds - 0.02)..at(seconds)]);
+        assert_at_least("the echo that is cut", before, NOISE_DB + 25.0);
+        scene.echo[at(seconds)..].fill(0.0);
+        let take = scene.play(&settings(|settings| settings.live = live));
+        assert_at_least((seconds, live), take.erle_db(seconds..seconds + 0.25), -3.0);
+    }
+}
+
+#[test]
 fn a_gate_before_it_causes_no_burst() {
     let mut scene = Scene::far_end(9.0);
     for second in [5.0, 6.25, 7.5] {

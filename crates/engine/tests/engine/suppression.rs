@@ -1,5 +1,7 @@
 //! The residual echo suppressor.
 
+use std::iter::repeat;
+
 use anecho_engine::{Settings, Suppression};
 use anecho_scenes as scenes;
 
@@ -21,17 +23,16 @@ fn takes_the_echo_down_to_a_steady_noise_floor() {
 fn covers_reverberation_beyond_the_tail() {
     let far = far_speech(9.0);
     let scene = Scene::new(&far, scenes::convolve(&far, &response(RATE, 0, 0.9)));
-    // Refine is off: beside its filter, the network takes next to nothing off so long a room.
-    let erle = |suppression| {
-        let take = scene.play(&settings(|s| {
-            (s.a.tail_ms, s.a.suppression, s.a.refine) = (100.0, suppression, false)
-        }));
-        take.erle_db(5.0..9.0)
-    };
-    let subtracted = erle(Suppression::Off);
-    assert!(subtracted < 16.0);
-    // The network cannot be sure that no talker is in such reverberation, and cuts gently.
-    assert_at_least("ERLE", erle(Suppression::Medium), subtracted + 4.0);
+    for refine in [true, false] {
+        let erle = |suppression| {
+            let take = scene.play(&settings(|s| {
+                (s.a.tail_ms, s.a.suppression, s.a.refine) = (100.0, suppression, refine)
+            }));
+            take.erle_db(5.0..9.0)
+        };
+        assert!(refine || erle(Suppression::Off) < 16.0);
+        assert_at_least(refine, erle(Suppression::Medium), 26.0);
+    }
 }
 
 #[test]
@@ -91,6 +92,51 @@ fn covers_a_move_before_the_filter_has_followed_it() {
 }
 
 #[test]
+fn covers_holes_in_the_reference() {
+    let mut scene = Scene::far_end(10.0);
+    for hole in scene.references[0].chunks_mut(at(0.9)) {
+        hole.iter_mut()
+            .skip(at(0.86))
+            .for_each(|sample| *sample = 0.0);
+    }
+    let [subtracted, take] = [linear(), Settings::default()].map(|s| scene.play(&s));
+    assert_at_least(
+        "ERLE",
+        take.erle_db(5.0..9.8),
+        subtracted.erle_db(5.0..9.8) + 6.0,
+    );
+}
+
+#[test]
+fn covers_playback_that_returns_while_the_reference_has_run_on() {
+    let far = far_speech(12.0);
+    let played = gated(&far, |time| !(6.0..9.0).contains(&time));
+    let take = Scene::new(&far, echo_of(&played, 0)).play(&Settings::default());
+    assert_at_least("ERLE", take.erle_db(9.0..11.8), 25.0);
+}
+
+#[test]
+fn keeps_a_whisper_over_a_loudspeaker_that_compresses() {
+    // Sign changes at random, every 2 ms, take the pitch from the words and leave their formants.
+    let (words, mut random) = (near_speech(12.0), scenes::Random::new(9));
+    let whisper: Vec<f32> = (words.chunks(at(0.002)))
+        .flat_map(|part| {
+            scenes::gain(part, -12.0)
+                .into_iter()
+                .zip(repeat(random.normal()))
+        })
+        .map(|(sample, sign)| sample * sign.signum())
+        .collect();
+    let scene = compressed_call().with_talker(&whisper, 6.0..11.8);
+    assert_near(
+        "lost",
+        lost_share(&scene.play(&Settings::default())),
+        0.0,
+        0.04,
+    );
+}
+
+#[test]
 fn covers_a_microphone_that_is_limited_softly() {
     let mut scene = Scene::far_end(10.0);
     let peak = (scene.echo[at(8.0)..].iter()).fold(0.0_f32, |peak, sample| peak.max(sample.abs()));
@@ -102,9 +148,7 @@ fn covers_a_microphone_that_is_limited_softly() {
     let scene = scene.with_talker(&near_speech(10.0), 6.0..7.9);
     for refine in [true, false] {
         let take = scene.play(&settings(|settings| settings.a.refine = refine));
-        assert_at_least(refine, take.erle_db(8.0..9.0), 42.0);
-        // The loudest peak distorts for 50 ms, and passes for a knock. Subtraction gives 24 dB.
-        assert_at_least(refine, take.erle_db(8.0..10.0), 30.0);
+        assert_at_least(refine, take.erle_db(8.0..10.0), 42.0);
     }
 }
 
@@ -148,8 +192,7 @@ fn lost_share(take: &Take) -> f32 {
     lost.iter().filter(|&&lost| lost).count() as f32 / lost.len() as f32
 }
 
-#[test]
-fn keeps_the_words_over_a_loudspeaker_that_compresses() {
+fn compressed_call() -> Scene {
     let far = far_speech(12.0);
     let (threshold, mut envelope) = (0.5 * scenes::power(&far).sqrt() as f32, 0.0_f32);
     let compress = |sample: &f32| {
@@ -158,7 +201,12 @@ fn keeps_the_words_over_a_loudspeaker_that_compresses() {
     };
     let played: Vec<f32> = far.iter().map(compress).collect();
     let echo = scenes::at_level(&echo_of(&played, 0), scenes::level_db(&echo_of(&far, 0)));
-    let scene = Scene::new(&far, echo).with_talker(&near_speech(12.0), 8.0..11.8);
+    Scene::new(&far, echo)
+}
+
+#[test]
+fn keeps_the_words_over_a_loudspeaker_that_compresses() {
+    let scene = compressed_call().with_talker(&near_speech(12.0), 8.0..11.8);
     let [subtracted, take] = [linear(), Settings::default()].map(|s| scene.play(&s));
     assert_at_least(
         "echo",

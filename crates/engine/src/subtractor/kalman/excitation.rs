@@ -28,6 +28,8 @@ pub(super) struct Excitation {
     pub envelope: Floats,
     /// The sum of its judged bins.
     pub power: f32,
+    /// By bin, the power over one block of the newest frame.
+    pub newest: Floats,
     /// The newest frame's, by reference channel.
     pub channel_powers: [f32; MAX_REFERENCES],
     /// From 0 in pauses to 1 at the usual level. Memories fade by this clock, so that a pause
@@ -48,6 +50,7 @@ impl Excitation {
             sources,
             envelope: zeros(layout.block),
             power: 0.0,
+            newest: zeros(layout.block),
             channel_powers: [0.0; MAX_REFERENCES],
             activity: 0.0,
             frame_correlation: vec![FrameCorrelation::default(); layout.chunks()].into(),
@@ -59,18 +62,19 @@ impl Excitation {
 
     /// Takes in the channels' newest frames.
     pub fn advance(&mut self, channels: &[ReferenceChannel], layout: &Layout) {
-        // A frame spans two blocks, hence the half.
-        let share = 0.5 * (1.0 - layout.decay);
         vectorized!(|simd| {
             let chunks = (self.envelope.lanes_mut().iter_mut()).zip(&mut self.frame_correlation);
             for (chunk, (envelope, frame_correlation)) in chunks.enumerate() {
-                let mut power = simd.load(TINY).plus(*envelope, layout.decay);
+                let mut power = simd.zero();
                 for source in &self.sources {
                     if let Some(frames) = source.frames(channels, chunk) {
-                        power = power.plus(frames[0].power, share);
+                        // A frame spans two blocks.
+                        power = power.plus(frames[0].power, 0.5);
                     }
                 }
-                *envelope = power.lanes;
+                power.store(&mut self.newest, chunk);
+                let faded = simd.load(TINY).plus(*envelope, layout.decay);
+                *envelope = faded.plus(power, 1.0 - layout.decay).lanes;
                 frame_correlation.update(simd, &self.sources, channels, chunk, layout);
             }
             self.channel_powers.fill(0.0);

@@ -215,6 +215,7 @@ impl Kalman {
         EchoSpectra {
             residual: &microphone.residual,
             reference: &excitation.envelope,
+            newest: &excitation.newest,
             coupling: &microphone.coupling.bound,
             to_density: &self.layout.to_plain_power,
         }
