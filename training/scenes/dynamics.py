@@ -33,5 +33,6 @@ def codec_gain(rng: Generator, shape: tuple[int, ...], rate: int) -> Array:
     frames, bins = shape
     tilt = np.linspace(0, rate / 2, bins).clip(0, 8000) / 8000 * rng.uniform(0, 10)
     depth = dsp.amplitudes(np.minimum(rng.uniform(-32, -12) + tilt, -6) - 3)
-    gain = 1 + dsp.white(rng, 2 * frames * bins).view(np.complex64).reshape(shape) * depth
-    return np.asarray(gain)
+    return np.asarray(
+        1 + dsp.white(rng, 2 * frames * bins).view(np.complex64).reshape(shape) * depth
+    )

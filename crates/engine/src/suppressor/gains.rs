@@ -50,9 +50,9 @@ pub(super) fn strength(suppression: Suppression) -> f32 {
 }
 
 impl Changes {
-    /// The gains that are `proposed` are against the echo and against the noise. `training/loss.py`
+    /// Takes the proposed gains against the echo and against the noise. `training/loss.py`
     /// does the same to the first.
-    pub fn of(proposed: [&ByBand; 2], frame: &Frame, evidence: &Evidence) -> Self {
+    pub fn of([echo, noise]: [&ByBand; 2], frame: &Frame, evidence: &Evidence) -> Self {
         let (strength, quietest) = (
             strength(evidence.suppression),
             db_to_gain(-evidence.noise_reduction_db),
@@ -62,15 +62,14 @@ impl Changes {
             let [mut removed_in_all, mut kept, mut above_floor] = [simd.zero(); 3];
             for i in 0..VECTORS {
                 let (signal, one) = (simd.load(frame.signal[i]), simd.load(1.0));
-                let wanted =
-                    ((simd.load(proposed[0][i]) + TINY).rough_log2() * strength).rough_exp2();
+                let wanted = ((simd.load(echo[i]) + TINY).rough_log2() * strength).rough_exp2();
                 let least = (one - simd.load(frame.most_echo[i]) / (signal + TINY))
                     .max(0.0)
                     .sqrt();
                 let gain = wanted
                     .max(least)
                     .if_below(1.0 - NEGLIGIBLE, wanted.max(least), 1.0);
-                let quieter = simd.load(quietest).plus(proposed[1][i], 1.0 - quietest);
+                let quieter = simd.load(quietest).plus(noise[i], 1.0 - quietest);
                 let floor = signal.min(frame.floor[i]);
                 let removed = (one - gain * quieter).max(0.0);
                 changes.removed[i] = removed.lanes;

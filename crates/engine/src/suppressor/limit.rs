@@ -24,9 +24,14 @@ const OVER_MEASURED: f32 = 20.0;
 /// A network that has only just started can take the first note for echo, so that multiple grows
 /// from nothing over this time.
 const WARM_UP_SECONDS: f32 = 3.0;
+/// Its first frames are not even full.
+const FIRST_SECONDS: f32 = 0.03;
 
 /// The most power that can be echo, once the network has heard so many `seconds` of reference.
 pub(super) fn most_echo(frame: &Measurements, evidence: &Evidence, seconds: f32) -> ByBand {
+    if seconds < FIRST_SECONDS {
+        return ByBand::default();
+    }
     let (powers, levels, echo) = (frame.powers, frame.levels, evidence.echo);
     let over_loudest = f32::from(!evidence.is_solved()) * OVER_LOUDEST * echo.talk.usual_share_left;
     let over_measured = OVER_MEASURED * (seconds / WARM_UP_SECONDS).min(1.0).powi(2);

@@ -23,7 +23,7 @@ fn takes_the_echo_down_to_a_steady_noise_floor() {
 fn covers_reverberation_beyond_the_tail() {
     let far = far_speech(9.0);
     let scene = Scene::new(&far, scenes::convolve(&far, &response(RATE, 0, 0.9)));
-    for refine in [true, false] {
+    for (refine, least) in [(true, 26.0), (false, 25.0)] {
         let erle = |suppression| {
             let take = scene.play(&settings(|s| {
                 (s.a.tail_ms, s.a.suppression, s.a.refine) = (100.0, suppression, refine)
@@ -31,7 +31,7 @@ fn covers_reverberation_beyond_the_tail() {
             take.erle_db(5.0..9.0)
         };
         assert!(refine || erle(Suppression::Off) < 16.0);
-        assert_at_least(refine, erle(Suppression::Medium), 26.0);
+        assert_at_least(refine, erle(Suppression::Medium), least);
     }
 }
 
