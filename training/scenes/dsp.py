@@ -199,6 +199,13 @@ def istft(spectra: Array, samples: int) -> Signal:
     return single((frames[:-1, hop:] + frames[1:, :hop]).ravel()[:samples])
 
 
+def stretched(rows: Array, count: int) -> Array:
+    """Interpolates linearly to `count` rows, along the last axis but one."""
+    position = np.linspace(0, rows.shape[-2] - 1.001, count)
+    index, blend = position.astype(int), single(position % 1)[:, None]
+    return np.asarray(rows[..., index, :] * (1 - blend) + rows[..., index + 1, :] * blend)
+
+
 def interpolation(positions: Array, knots: int) -> Signal:
     """The matrix, knots by positions, that interpolates linearly between the knots."""
     return single(np.maximum(1 - np.abs(positions - np.arange(knots)[:, None]), 0))

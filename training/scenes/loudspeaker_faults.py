@@ -80,10 +80,7 @@ def wandering(context: Context, echo: Signal) -> Signal:
     frames, bins = spectra.shape
     bands = int(dsp.log_uniform(rng, 3, 40))
     knots = int(dsp.SECONDS * dsp.log_uniform(rng, 1.5, 25))
-    position = np.linspace(0, knots - 1.001, frames)
-    index, blend = position.astype(int), dsp.single(position % 1)[None, :, None]
-    grid = rng.standard_normal((2, knots, bands), np.float32)
-    field = grid[:, index] * (1 - blend) + grid[:, index + 1] * blend
+    field = dsp.stretched(rng.standard_normal((2, knots, bands), np.float32), frames)
     field = field @ dsp.band_weights(bins, rate, bands)
     field /= field.std() * 2**0.5
     share = 10 ** (rng.uniform(-22, 0) / 10)

@@ -48,10 +48,11 @@ Notes = dict[tuple[int, ...], Clip]
 
 
 class Material:
-    """Validation has its own speakers, music, rooms, loudspeakers, instruments and noises.
+    """Validation has its own speakers, music, rooms, loudspeakers and noises.
 
     The full-band talkers are too few to share out, so it has other sentences of theirs. The
-    singer's notes serve both splits, in other tunes.
+    singer's notes serve both splits, in other tunes. Its instruments are those of training, at
+    another loudness or through another microphone.
     """
 
     def __init__(self, cache: Path, split: Split) -> None:

@@ -15,10 +15,7 @@ def vocode(context: Context, source: Signal, words: Signal) -> Signal:
     hop = context.rate * 16 // 1000
     carrier, spoken = dsp.stft(source, hop), dsp.stft(words, hop)
     weights = dsp.band_weights(hop + 1, context.rate, BANDS)
-    envelope = np.sqrt(np.abs(spoken) ** 2 @ weights.T)
-    position = np.linspace(0, len(spoken) - 1.001, len(carrier))
-    index, blend = position.astype(int), dsp.single(position % 1)[:, None]
-    envelope = envelope[index] * (1 - blend) + envelope[index + 1] * blend
+    envelope = dsp.stretched(np.sqrt(np.abs(spoken) ** 2 @ weights.T), len(carrier))
     own = np.sqrt((np.abs(carrier) ** 2 @ weights.T).mean(0))
     return dsp.istft(carrier * (envelope / (own + 1e-3 * own.max()) @ weights), len(source))
 
