@@ -106,22 +106,34 @@ fn algorithms() -> bool {
     ];
     let (one, eight) = (Scene::new(48_000, 1), Scene::new(48_000, 8));
     println!(
-        "| Times real time, 48 kHz, 250 ms | 1 mic, plain | 1 mic | 8 mics |\n|---|--:|--:|--:|"
+        "| Times real time, 48 kHz, 250 ms | 1 mic, plain | 1 mic | 8 mics | 1 mic, Live | 8 mics, Live |\n\
+         |---|--:|--:|--:|--:|--:|"
     );
     let mut met = true;
     for (name, algorithm, change) in forms {
-        let speeds = [(&one, true), (&one, false), (&eight, false)].map(|(scene, plain)| {
+        let cases = [
+            (&one, true, false),
+            (&one, false, false),
+            (&eight, false, false),
+            (&one, false, true),
+            (&eight, false, true),
+        ];
+        let speeds = cases.map(|(scene, plain, live)| {
             let mut settings = settings(algorithm, 250.0, plain);
+            settings.live = live;
             change(&mut settings.a.papers);
             scene.speed(&settings, &Prior::default())
         });
         println!(
-            "| {name} | {:.1} | {:.1} | {:.1} |",
-            speeds[0], speeds[1], speeds[2]
+            "| {name} | {} |",
+            speeds.map(|speed| format!("{speed:.1}")).join(" | ")
         );
-        met &= algorithm != Algorithm::Nlms || speeds[0].min(speeds[1]) >= LEAST_NLMS_SPEED;
+        met &= algorithm != Algorithm::Nlms
+            || speeds[..4].iter().all(|&speed| speed >= LEAST_NLMS_SPEED);
     }
-    println!("\nnlms on one microphone must reach {LEAST_NLMS_SPEED} times real time.");
+    println!(
+        "\nnlms must reach {LEAST_NLMS_SPEED} times real time, but for eight microphones in Live mode."
+    );
     met
 }
 
@@ -133,7 +145,9 @@ fn common_poles() -> bool {
     prior.prefilter = Some(poles.prefilter(16_000));
     let mut short = settings(Algorithm::Nlms, 12.5, true);
     short.a.prefilter = true;
-    let long = settings(Algorithm::Nlms, 125.0, true);
+    let mut long = settings(Algorithm::Nlms, 125.0, true);
+    // The paper counts the operations of filters that run sample by sample.
+    (short.live, long.live) = (true, true);
     // In turns, so that both meet the same changes in the machine's load.
     let (mut with_poles, mut all_zero) = (0.0_f32, 0.0_f32);
     for _ in 0..RUNS {
@@ -142,7 +156,7 @@ fn common_poles() -> bool {
     }
     let share = all_zero / with_poles;
     println!(
-        "Five microphones, plain, 16 kHz: P = Q = 200 runs at {with_poles:.0} times real time and \
+        "Five microphones, plain and Live, 16 kHz: P = Q = 200 runs at {with_poles:.0} times real time and \
          2000 taps at {all_zero:.0}. That is {share:.3} of the cost, and must be at most \
          {MOST_POLES_SHARE}."
     );

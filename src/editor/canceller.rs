@@ -173,7 +173,7 @@ fn weights(ui: &mut Ui, host: &Host, slot: &SlotParams) {
 
 fn partial_adaptive(ui: &mut Ui, host: &Host, slot: &SlotParams, half: f32) {
     row(ui, "Shared tail", |ui| {
-        let tip = "FIR models the whole band. IIR costs less, and models low frequencies only.";
+        let tip = "FIR models the whole band. IIR models low frequencies only, and costs less in Live mode.";
         segmented(ui, host, &slot.shared_tail, 76.0, tip);
         let tip = "The microphone that holds the shared tail. Automatic follows the talker.";
         dropdown(ui, host, &slot.selected, ui.available_width(), tip);

@@ -22,7 +22,7 @@ pub enum SharedTail {
     /// A tap for each sample.
     #[default]
     Fir,
-    /// Fixed poles and an adaptive numerator: cheaper, and for low frequencies only.
+    /// Fixed poles and an adaptive numerator: cheaper in Live mode, and for low frequencies only.
     Iir,
 }
 

@@ -46,10 +46,21 @@ impl Channel {
         };
         for ((restored, &heard), &echo) in scratch.iter_mut().zip(&self.microphone).zip(&self.echo)
         {
-            let beyond = heard.abs() >= rail && echo * heard > heard * heard;
-            *restored = if beyond { echo } else { heard };
+            *restored = if is_beyond(heard, echo, rail) {
+                echo
+            } else {
+                heard
+            };
         }
         &scratch[..self.microphone.len()]
+    }
+
+    /// What an estimate leaves of one sample of the [unclipped](Self::unclipped) microphone.
+    #[inline(always)]
+    pub fn error(&self, sample: usize, echo: f32) -> f32 {
+        let heard = self.microphone[sample];
+        let is_beyond = self.rail.is_some_and(|rail| is_beyond(heard, echo, rail));
+        if is_beyond { 0.0 } else { heard - echo }
     }
 
     /// Clips the estimate as the microphone was clipped.
@@ -65,6 +76,12 @@ impl Channel {
             *echo = echo.max(-limit).min(limit);
         }
     }
+}
+
+/// Whether a sample is clipped, and its estimate lies further out.
+#[inline(always)]
+fn is_beyond(heard: f32, echo: f32, rail: f32) -> bool {
+    heard.abs() >= rail && echo * heard > heard * heard
 }
 
 /// Models the path from every reference channel to every microphone. No method allocates.

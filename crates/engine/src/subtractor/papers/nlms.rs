@@ -42,7 +42,7 @@ pub(super) struct Nlms<R> {
 impl<R: StepRule> Nlms<R> {
     pub fn new(format: Format, taps: usize, rule: R, settings: &PaperSettings) -> Self {
         Self {
-            filters: Transversal::new(format, rule, settings),
+            filters: Transversal::new(format, taps, rule, settings),
             taps,
             block: format.block(),
         }
@@ -58,6 +58,10 @@ impl<R: StepRule> AdaptiveFilter for Nlms<R> {
         self.filters.configure(&settings.papers);
     }
 
+    fn set_live(&mut self, live: bool) {
+        self.filters.set_live(live);
+    }
+
     fn estimate(&mut self, reference: &History, span: Range<usize>, channels: &mut [Channel]) {
         if span.is_empty() {
             return;
@@ -71,7 +75,9 @@ impl<R: StepRule> AdaptiveFilter for Nlms<R> {
         }
     }
 
-    fn history_changed(&mut self, _reference: &History) {}
+    fn history_changed(&mut self, _reference: &History) {
+        self.filters.history_changed();
+    }
 
     fn read_response(&mut self, microphone: usize, reference: usize, response: &mut [f32]) {
         self.filters.read_response(microphone, reference, response);

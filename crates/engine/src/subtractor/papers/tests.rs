@@ -37,6 +37,7 @@ struct Rig {
     filter: Box<dyn AdaptiveFilter>,
     references: [Vec<f32>; 2],
     microphones: [Vec<f32>; 2],
+    rail: Option<f32>,
 }
 
 impl Rig {
@@ -51,6 +52,7 @@ impl Rig {
             filter: build(Self::format(), settings).unwrap(),
             microphones: [3, 5].map(|seed| mix(&[&echo(0, seed), &echo(1, seed + 1)])),
             references,
+            rail: None,
         }
     }
 
@@ -58,8 +60,13 @@ impl Rig {
         Format::new(RATE, 2, 2).unwrap()
     }
 
-    /// The echo estimates, with each block cut into spans of `piece` samples.
-    fn run(&mut self, piece: usize) -> [Vec<f32>; 2] {
+    /// The echo estimates, a block at a time.
+    fn run(&mut self) -> [Vec<f32>; 2] {
+        self.run_cut(|_| None)
+    }
+
+    /// `live` says for each block whether it is in Live mode, and then how long its spans are.
+    fn run_cut(&mut self, live: impl Fn(usize) -> Option<usize>) -> [Vec<f32>; 2] {
         let block = Self::format().block();
         let mut history = History::new(2, TAPS + 2 * block);
         let mut estimates = [Vec::new(), Vec::new()];
@@ -68,8 +75,12 @@ impl Rig {
                 microphone: samples[start..][..block].iter().copied().collect(),
                 step_scale: 1.0,
                 active: true,
+                rail: self.rail,
                 ..Channel::new(block)
             });
+            let piece = live(start / block);
+            self.filter.set_live(piece.is_some());
+            let piece = piece.unwrap_or(block);
             for from in (0..block).step_by(piece) {
                 let span = from..block.min(from + piece);
                 for (channel, samples) in self.references.iter().enumerate() {
@@ -122,7 +133,7 @@ fn assert_close(found: &[f32], expected: &[f32]) {
 #[test]
 fn nlms_follows_its_equation() {
     let mut rig = Rig::new(&settings(Algorithm::Nlms, |_| {}));
-    for (microphone, found) in rig.run(48).iter().enumerate() {
+    for (microphone, found) in rig.run().iter().enumerate() {
         assert_close(found, &rig.textbook(microphone, |_, _| 1.0, |_| 1.0));
     }
 }
@@ -146,7 +157,7 @@ fn both_exponential_profiles_follow_their_equations() {
             (papers.step_profile, papers.reverb_ms) = (profile, Some(50.0));
         }));
         let expected = rig.textbook(0, |_, lag| steps[lag], |lag| steps[lag]);
-        assert_close(&rig.run(48)[0], &expected);
+        assert_close(&rig.run()[0], &expected);
     }
 }
 
@@ -157,13 +168,13 @@ fn time_weighted_lms_updates_one_section_a_sample() {
     }));
     let sections = [0..50, 50..101, 101..152, 152..TAPS, 0..50];
     let step = |n: usize, lag| f64::from(sections[n % 5].contains(&lag));
-    assert_close(&rig.run(48)[0], &rig.textbook(0, step, |_| 1.0));
+    assert_close(&rig.run()[0], &rig.textbook(0, step, |_| 1.0));
 }
 
 #[test]
 fn the_selected_microphone_has_a_whole_filter_and_the_other_a_head() {
     let mut rig = Rig::new(&settings(Algorithm::PartialAdaptive, |_| {}));
-    let [other, selected] = rig.run(48);
+    let [other, selected] = rig.run();
     assert_close(&selected, &rig.textbook(1, |_, _| 1.0, |_| 1.0));
     let head = |_, lag| f64::from(lag < HEAD);
     assert_close(&other, &rig.textbook(0, head, |_| 1.0));
@@ -186,29 +197,58 @@ fn a_time_weighted_tail_updates_one_section_a_sample_beside_either_kind_of_head(
             };
             f64::from(head.contains(&lag) || tails[n % 5].contains(&lag))
         };
-        assert_close(&rig.run(48)[1], &rig.textbook(1, step, |_| 1.0));
+        assert_close(&rig.run()[1], &rig.textbook(1, step, |_| 1.0));
     }
 }
 
-#[test]
-fn every_form_is_the_same_to_the_bit_however_it_is_cut_and_after_a_reset() {
-    for settings in [
+fn every_algorithm() -> [CancellerSettings; 9] {
+    [
         settings(Algorithm::Nlms, |_| {}),
         settings(Algorithm::ExponentialStep, |_| {}),
+        settings(Algorithm::ExponentialStep, |p| p.reverb_ms = Some(5.0)),
         settings(Algorithm::ExponentialStep, |p| {
             p.step_profile = StepProfile::Stepped
         }),
         settings(Algorithm::TimeWeighted, |_| {}),
+        settings(Algorithm::PartialAdaptive, |_| {}),
         settings(Algorithm::PartialAdaptive, |p| p.time_weighted_heads = true),
         settings(Algorithm::PartialAdaptive, |p| p.time_weighted_tail = true),
         iir(),
-    ] {
+    ]
+}
+
+#[test]
+fn live_mode_is_the_same_to_the_bit_however_it_is_cut_and_after_a_reset() {
+    for settings in every_algorithm() {
         let mut rig = Rig::new(&settings);
         rig.references[1][500..1500].fill(0.0);
-        let whole = rig.run(48);
+        let whole = rig.run_cut(|_| Some(48));
         for piece in [1, 7] {
             rig.filter.reset();
-            assert!(rig.run(piece) == whole, "{settings:?} in pieces of {piece}");
+            let found = rig.run_cut(|_| Some(piece));
+            assert!(found == whole, "{settings:?} in pieces of {piece}");
+        }
+    }
+}
+
+#[test]
+fn blocks_give_what_samples_give_through_pauses_clipping_and_changes_of_mode() {
+    for settings in every_algorithm() {
+        let mut rig = Rig::new(&settings);
+        // The first sound comes within a block, under a microphone that is not silent.
+        (rig.references.iter_mut()).for_each(|reference| reference[..70].fill(0.0));
+        rig.references[1][500..1500].fill(0.0);
+        let rail = 0.7 * anecho_dsp::simd::peak(&rig.microphones[0]);
+        (rig.microphones.iter_mut().flatten()).for_each(|x| *x = x.clamp(-rail, rail));
+        rig.rail = Some(rail);
+        let by_samples = rig.run_cut(|_| Some(48));
+        for switches in [false, true] {
+            rig.filter.reset();
+            let by_blocks = rig.run_cut(|block| (switches && block % 7 == 6).then_some(48));
+            for (found, expected) in by_blocks.iter().zip(&by_samples) {
+                let db = ratio_db(expected, &anecho_scenes::difference(found, expected));
+                assert!(db > 100.0, "{settings:?}: {db} dB");
+            }
         }
     }
 }
@@ -218,7 +258,7 @@ fn weights_that_overflow_are_cleared_and_learnt_again() {
     let mut rig = Rig::new(&settings(Algorithm::Nlms, |_| {}));
     rig.filter.write_response(0, 0, &[f32::INFINITY; TAPS]);
     rig.filter.write_response(1, 0, &[1e9; TAPS]);
-    for (estimate, heard) in rig.run(48).iter().zip(&rig.microphones) {
+    for (estimate, heard) in rig.run().iter().zip(&rig.microphones) {
         let peak = heard.iter().fold(0.0, |peak, x| x.abs().max(peak));
         assert!(estimate.iter().all(|x| x.abs() <= 2.0 * peak));
         let left = anecho_scenes::difference(heard, estimate);

@@ -3,10 +3,13 @@
 
 use std::ops::Range;
 
+use anecho_dsp::floats::{Floats, zeros};
 use pulp::Simd;
 
 use super::Tail;
-use crate::subtractor::papers::transversal::{Extension, Regressors, Section, Window};
+use crate::subtractor::papers::transversal::{
+    Extension, Products, Regressors, Section, TailTaps, Taps, Window,
+};
 use crate::subtractor::papers::turns::Turns;
 use crate::{Format, PaperSettings};
 
@@ -15,7 +18,8 @@ pub(in crate::subtractor::papers) struct FirTail {
     paths: Box<[Box<[Section]>]>,
     /// `None` for a tail of one section, which every sample updates.
     turns: Option<Turns>,
-    echo: Box<[f32]>,
+    products: Products,
+    echo: Floats,
 }
 
 impl FirTail {
@@ -29,7 +33,8 @@ impl FirTail {
         Self {
             paths: (0..format.references()).map(path).collect(),
             turns,
-            echo: vec![0.0; format.block()].into(),
+            products: Products::new(format),
+            echo: zeros(format.block()),
         }
     }
 }
@@ -40,6 +45,17 @@ fn section_step(turns: &Option<Turns>, section: usize, sample: usize) -> f32 {
 }
 
 impl Extension for FirTail {
+    fn with_taps(&mut self, adapt: impl FnOnce(Option<TailTaps>)) {
+        let taps = Taps {
+            paths: &mut self.paths,
+            section_step: &|section, sample| section_step(&self.turns, section, sample),
+            tap_steps: None,
+            products: &mut self.products,
+        };
+        let echo = &mut self.echo;
+        adapt(Some(TailTaps { taps, echo }));
+    }
+
     #[inline(always)]
     fn update_and_filter<S: Simd>(&mut self, simd: S, x: &Regressors, n: usize, gain: f32) -> f32 {
         let mut sum = simd.splat_f32s(0.0);

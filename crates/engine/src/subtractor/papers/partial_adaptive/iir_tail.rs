@@ -154,6 +154,9 @@ impl IirTail {
 }
 
 impl Extension for IirTail {
+    /// Its regressors are not shifts of each other.
+    const HAS_BLOCK_FORM: bool = false;
+
     #[inline(always)]
     fn update_and_filter<S: Simd>(&mut self, simd: S, x: &Regressors, n: usize, gain: f32) -> f32 {
         let mut echo = 0.0;

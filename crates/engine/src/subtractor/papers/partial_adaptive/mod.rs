@@ -61,7 +61,7 @@ impl<R: StepRule, T: Tail> PartialAdaptive<R, T> {
     pub fn new(format: Format, taps: usize, heads: R, tail: T, settings: &PaperSettings) -> Self {
         let chosen_by_user = chosen_by_user(format, settings);
         Self {
-            heads: Transversal::new(format, heads, settings),
+            heads: Transversal::new(format, taps, heads, settings),
             tail,
             selector: Selector::new(format),
             chosen_by_user,
@@ -108,6 +108,10 @@ impl<R: StepRule, T: Tail> AdaptiveFilter for PartialAdaptive<R, T> {
         self.chosen_by_user = chosen_by_user(self.format, &settings.papers);
     }
 
+    fn set_live(&mut self, live: bool) {
+        self.heads.set_live(live);
+    }
+
     fn estimate(&mut self, reference: &History, span: Range<usize>, channels: &mut [Channel]) {
         if span.is_empty() {
             return;
@@ -130,6 +134,7 @@ impl<R: StepRule, T: Tail> AdaptiveFilter for PartialAdaptive<R, T> {
     }
 
     fn history_changed(&mut self, _reference: &History) {
+        self.heads.history_changed();
         self.tail.clear_history();
     }
 

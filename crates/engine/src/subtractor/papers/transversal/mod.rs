@@ -1,4 +1,4 @@
-//! The sample-by-sample filters that all the papers' algorithms are made of.
+//! The filters that all the papers' algorithms are made of.
 //!
 //! With x the reference's latest samples (all channels end to end), d the microphone, w the
 //! weights, μ the step and A a diagonal matrix, every sample does
@@ -7,108 +7,36 @@
 //! e = d − wᵀx        w ← w + μ e A x / (xᵀAx + δ)
 //! ```
 //!
-//! A [`StepRule`] chooses A, and so the algorithm.
+//! A [`StepRule`] chooses A, and so the algorithm. [`samples`] does just that, and [`blocks`] gets
+//! the same estimates from a whole block with far less work.
 
+mod blocks;
 mod guard;
 mod normaliser;
+mod partitions;
+mod products;
 mod regressors;
+mod rule;
+mod samples;
 mod section;
 
 use std::ops::Range;
 
+use blocks::BlockForm;
+pub(super) use blocks::{TailTaps, Taps};
 use guard::DivergenceGuard;
 pub(super) use normaliser::EnergyTerm;
 use normaliser::Normaliser;
-use pulp::{Arch, Simd, WithSimd};
+pub(super) use products::Products;
+use pulp::Arch;
 use regressors::AlignedWindow;
 pub(super) use regressors::{Regressors, Window};
+pub(super) use rule::{Extension, Filter, StepRule};
+use samples::{Adaptation, INTERLEAVED_TAPS, LEAST_SHARING_A_COPY, MOST_INTERLEAVED};
 pub(super) use section::{PerTap, Section};
 
 use crate::subtractor::filter::Channel;
 use crate::{Format, PaperSettings};
-
-/// Microphones take turns sample by sample while their weights fit in this many taps, which is
-/// most of a first-level cache. One's arithmetic then hides the wait for another's error.
-const INTERLEAVED_TAPS: usize = 6144;
-/// More turns than this hide nothing more.
-const MOST_INTERLEAVED: usize = 8;
-/// From this many microphones in turn, an aligned copy of the regressor saves more than it costs.
-const LEAST_SHARING_A_COPY: usize = 4;
-
-/// How the step is shared out among the taps.
-pub(super) trait StepRule: Send {
-    /// The lags of each section. They tile the filter, and never change.
-    fn sections(&self) -> Vec<Range<usize>>;
-
-    /// The terms of the step's denominator. Their number never changes.
-    fn energy_terms(&self) -> &[EnergyTerm];
-
-    /// What multiplies a section's step at one sample of the block.
-    fn section_step(&self, _section: usize, _sample: usize) -> f32 {
-        1.0
-    }
-
-    /// What multiplies each tap's step, in a filter of one section.
-    fn tap_steps(&self) -> Option<&PerTap> {
-        None
-    }
-
-    /// Takes settings, which hold from the next block at the latest.
-    fn configure(&mut self, _settings: &PaperSettings) {}
-
-    /// Runs between blocks.
-    fn end_block(&mut self, _filters: &[Filter]) {}
-
-    fn reset(&mut self) {}
-}
-
-/// A further filter whose output adds to one microphone's, and which adapts on the same error.
-pub(super) trait Extension {
-    /// As [`Section::update_and_filter`], for one sample of the block.
-    fn update_and_filter<S: Simd>(&mut self, simd: S, x: &Regressors, n: usize, gain: f32) -> f32;
-
-    /// As [`Section::update`], for the last sample of the span.
-    fn update<S: Simd>(&mut self, simd: S, x: &Regressors, gain: f32);
-
-    /// Widens the step's denominator by any regressor that the rule's terms leave out.
-    #[inline(always)]
-    fn normalise(&self, inverse_energy: f32) -> f32 {
-        inverse_energy
-    }
-}
-
-/// No extension.
-impl Extension for () {
-    #[inline(always)]
-    fn update_and_filter<S: Simd>(&mut self, _: S, _: &Regressors, _: usize, _: f32) -> f32 {
-        // Adding a negative zero changes nothing, so the compiler drops the addition.
-        -0.0
-    }
-
-    #[inline(always)]
-    fn update<S: Simd>(&mut self, _: S, _: &Regressors, _: f32) {}
-}
-
-/// One microphone's taps.
-pub(super) struct Filter {
-    /// The sections of each reference channel.
-    paths: Box<[Box<[Section]>]>,
-    /// The update that the last sample's error asks for, and the next sample's pass makes.
-    gain: f32,
-    guard: DivergenceGuard,
-}
-
-impl Filter {
-    /// Each reference channel's weights, first tap first.
-    pub fn paths(&self) -> impl Iterator<Item = impl Iterator<Item = f32>> {
-        (self.paths.iter()).map(|sections| sections.iter().flat_map(Section::weights))
-    }
-
-    fn clear(&mut self) {
-        let sections = self.paths.iter_mut().flatten();
-        sections.for_each(|section| section.write(&[]));
-    }
-}
 
 /// A filter for each microphone, adapted by one rule.
 pub(super) struct Transversal<R> {
@@ -119,11 +47,16 @@ pub(super) struct Transversal<R> {
     interleaved: usize,
     /// By reference channel; empty where they would not pay.
     aligned: Box<[AlignedWindow]>,
-    arch: Arch,
+    blocks: BlockForm,
+    products: Products,
+    /// Whether the products are the present block's.
+    has_products: bool,
+    is_live: bool,
 }
 
 impl<R: StepRule> Transversal<R> {
-    pub fn new(format: Format, rule: R, settings: &PaperSettings) -> Self {
+    /// `reach` is the length of the whole filter, with any extension.
+    pub fn new(format: Format, reach: usize, rule: R, settings: &PaperSettings) -> Self {
         let lags = rule.sections();
         let path = |_| lags.iter().cloned().map(Section::new).collect();
         let filter = |_| Filter {
@@ -142,7 +75,10 @@ impl<R: StepRule> Transversal<R> {
             step: settings.step,
             interleaved,
             aligned: copies.map(|_| AlignedWindow::new(taps)).collect(),
-            arch: Arch::new(),
+            blocks: BlockForm::new(format, reach),
+            products: Products::new(format),
+            has_products: false,
+            is_live: false,
         }
     }
 
@@ -151,13 +87,71 @@ impl<R: StepRule> Transversal<R> {
         self.rule.configure(settings);
     }
 
+    /// Says whether the next block may come in several spans.
+    pub fn set_live(&mut self, live: bool) {
+        self.is_live = live;
+    }
+
+    pub fn history_changed(&mut self) {
+        self.blocks.partitions.interrupt();
+    }
+
     /// The first call of each span.
     pub fn begin_span(&mut self, regressors: &Regressors) {
         (self.normaliser).advance(self.rule.energy_terms(), regressors);
+        self.has_products = false;
+        if self.is_live {
+            self.blocks.partitions.interrupt();
+        } else {
+            self.blocks.partitions.advance(regressors);
+        }
     }
 
     /// Filters and adapts some of the microphones. With an extension, there must be only one.
-    pub fn adapt(
+    pub fn adapt<E: Extension>(
+        &mut self,
+        regressors: &Regressors,
+        channels: &mut [Channel],
+        microphones: Range<usize>,
+        extension: &mut E,
+    ) {
+        if self.is_live || !E::HAS_BLOCK_FORM {
+            return self.adapt_by_samples(regressors, channels, microphones, extension);
+        }
+        for microphone in microphones {
+            let channel = &mut channels[microphone];
+            if channel.active {
+                extension.with_taps(|tail| self.adapt_block(regressors, microphone, channel, tail));
+            }
+        }
+    }
+
+    fn adapt_block(
+        &mut self,
+        x: &Regressors,
+        microphone: usize,
+        channel: &mut Channel,
+        mut tail: Option<TailTaps>,
+    ) {
+        let (rule, step) = (&self.rule, self.step * channel.step_scale);
+        let mut own = Taps {
+            paths: &mut self.filters[microphone].paths,
+            section_step: &|section, sample| rule.section_step(section, sample),
+            tap_steps: rule.tap_steps().map(|steps| (steps, rule.energy_terms())),
+            products: &mut self.products,
+        };
+        if step != 0.0 {
+            if !std::mem::replace(&mut self.has_products, true) {
+                self.blocks.form_products(x, &mut own);
+            }
+            if let Some(tail) = &mut tail {
+                self.blocks.form_products(x, &mut tail.taps);
+            }
+        }
+        (self.blocks).adapt(x, &self.normaliser, step, own, tail, channel);
+    }
+
+    fn adapt_by_samples(
         &mut self,
         regressors: &Regressors,
         channels: &mut [Channel],
@@ -166,7 +160,7 @@ impl<R: StepRule> Transversal<R> {
     ) {
         let filters = self.filters[microphones.clone()].chunks_mut(self.interleaved);
         for (filters, channels) in filters.zip(channels[microphones].chunks_mut(self.interleaved)) {
-            self.arch.dispatch(Adaptation {
+            Arch::new().dispatch(Adaptation {
                 rule: &self.rule,
                 step: self.step,
                 inverse_energies: self.normaliser.inverses(),
@@ -223,84 +217,7 @@ impl<R: StepRule> Transversal<R> {
             filter.guard.reset();
         }
         self.normaliser.reset();
+        self.history_changed();
         self.rule.reset();
-    }
-}
-
-/// One span of a group of microphones.
-struct Adaptation<'a, R, E> {
-    rule: &'a R,
-    step: f32,
-    inverse_energies: &'a [f32],
-    regressors: &'a Regressors<'a>,
-    aligned: &'a mut [AlignedWindow],
-    filters: &'a mut [Filter],
-    channels: &'a mut [Channel],
-    extension: &'a mut E,
-}
-
-impl<R: StepRule, E: Extension> WithSimd for Adaptation<'_, R, E> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let (rule, x, span) = (self.rule, self.regressors, self.regressors.span());
-        let steps = rule.tap_steps();
-        let mut sums = [simd.splat_f32s(0.0); MOST_INTERLEAVED];
-        for n in span.clone() {
-            for &reference in x.sounding() {
-                let samples = x.until(reference, n);
-                let window = match self.aligned.get_mut(reference) {
-                    Some(aligned) => aligned.advance(samples),
-                    None => Window::of(samples),
-                };
-                let microphones = self.filters.iter_mut().zip(&*self.channels).zip(&mut sums);
-                for ((filter, channel), sum) in microphones {
-                    if !channel.active {
-                        continue;
-                    }
-                    for (index, section) in filter.paths[reference].iter_mut().enumerate() {
-                        // No update is pending at a span's first sample, so any step serves there.
-                        let gain = filter.gain * rule.section_step(index, n.saturating_sub(1));
-                        let part = section.update_and_filter(simd, window, gain, steps);
-                        *sum = simd.add_f32s(*sum, part);
-                    }
-                }
-            }
-            let microphones = self
-                .filters
-                .iter_mut()
-                .zip(&mut *self.channels)
-                .zip(&mut sums);
-            for ((filter, channel), sum) in microphones {
-                if !channel.active {
-                    continue;
-                }
-                let echo = simd.reduce_sum_f32s(std::mem::replace(sum, simd.splat_f32s(0.0)))
-                    + self.extension.update_and_filter(simd, x, n, filter.gain);
-                channel.echo[n] = echo;
-                let inverse_energy = self.extension.normalise(self.inverse_energies[n]);
-                let step = self.step * channel.step_scale * inverse_energy;
-                let heard = channel.microphone[n];
-                // A clipped sample says only that the sound was at least that loud.
-                let agrees = |rail| heard.abs() >= rail && echo * heard > heard * heard;
-                filter.gain = if channel.rail.is_some_and(agrees) {
-                    0.0
-                } else {
-                    step * (heard - echo)
-                };
-            }
-        }
-        // Leaves nothing pending, so that the weights can be read and the history rewritten.
-        for filter in self.filters.iter_mut().filter(|filter| filter.gain != 0.0) {
-            for &reference in x.sounding() {
-                for (index, section) in filter.paths[reference].iter_mut().enumerate() {
-                    let gain = filter.gain * rule.section_step(index, span.end - 1);
-                    section.update(simd, x.channel(reference), gain, steps);
-                }
-            }
-            self.extension.update(simd, x, filter.gain);
-            filter.gain = 0.0;
-        }
     }
 }

@@ -72,6 +72,11 @@ impl Normaliser {
         }
     }
 
+    /// By sample of the block.
+    pub fn energies(&self) -> &[f64] {
+        &self.energies
+    }
+
     /// One over the regularised energy, by sample of the block.
     pub fn inverses(&self) -> &[f32] {
         &self.inverses

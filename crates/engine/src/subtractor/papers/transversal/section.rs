@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use anecho_dsp::simd::{LANES, Lanes};
+use anecho_dsp::simd::{LANES, Lanes, vectorized};
 use pulp::Simd;
 
 use super::regressors::Window;
@@ -33,6 +33,11 @@ impl PerTap {
         self.padded_mut().iter_mut().rev().take(taps)
     }
 
+    /// Where the values of some taps lie.
+    fn places(&self, taps: Range<usize>) -> Range<usize> {
+        self.padded().len() - taps.end..self.padded().len() - taps.start
+    }
+
     #[inline(always)]
     fn padded(&self) -> &[f32] {
         bytemuck::cast_slice(&self.storage)
@@ -59,8 +64,36 @@ impl Section {
         Self {
             first_lag: lags.start,
             weights,
-            edge: std::array::from_fn(|microphone| if microphone < padding { 0.0 } else { 1.0 }),
+            edge: std::array::from_fn(|lane| if lane < padding { 0.0 } else { 1.0 }),
         }
+    }
+
+    pub fn lags(&self) -> Range<usize> {
+        self.first_lag..self.first_lag + self.weights.taps
+    }
+
+    fn places(&self, lags: Range<usize>) -> Range<usize> {
+        (self.weights).places(lags.start - self.first_lag..lags.end - self.first_lag)
+    }
+
+    /// The weights at some of its lags, last tap first.
+    pub fn at(&self, lags: Range<usize>) -> &[f32] {
+        &self.weights.padded()[self.places(lags)]
+    }
+
+    /// Adds to those weights, each change scaled by its entry in `steps`.
+    pub fn add(&mut self, lags: Range<usize>, changes: &[f32], steps: Option<&PerTap>) {
+        let places = self.places(lags);
+        let weights = self.weights.padded_mut()[places.clone()]
+            .iter_mut()
+            .zip(changes);
+        vectorized!({
+            match steps {
+                Some(steps) => (weights.zip(&steps.padded()[places]))
+                    .for_each(|((weight, change), step)| *weight += step * change),
+                None => weights.for_each(|(weight, change)| *weight += change),
+            }
+        });
     }
 
     pub fn weights(&self) -> impl Iterator<Item = f32> {
