@@ -18,7 +18,9 @@ def matrix_bytes(parts: list[Array], biases: Array) -> bytes:
     integers = [np.rint(part / scales) for part in parts]
     for part, rounded in zip(parts, integers, strict=True):
         part[:] = rounded * scales
-    columns = scales.astype("<f4"), biases.astype("<f4"), np.hstack(integers).astype(np.int8)
+    # An output's weights for two inputs lie side by side, and so are moved as one number.
+    pairs = np.ascontiguousarray(np.hstack(integers), np.int8).view(np.int16)
+    columns = scales.astype("<f4"), biases.astype("<f4"), pairs
     starts = range(0, len(biases), LANES)
     return b"".join(column[start:][:LANES].T.tobytes() for start in starts for column in columns)
 

@@ -15,11 +15,11 @@ def read(data, inputs):
     fields = [
         ("scales", "<f4", LANES),
         ("biases", "<f4", LANES),
-        ("weights", "i1", (inputs, LANES)),
+        ("weights", "i1", (inputs // 2, LANES, 2)),
     ]
     rows = np.frombuffer(data, fields)
-    weights = rows["weights"] * rows["scales"][:, None]
-    return weights.transpose(0, 2, 1).reshape(-1, inputs), rows["biases"].ravel()
+    weights = rows["weights"] * rows["scales"][:, None, :, None]
+    return weights.transpose(0, 2, 1, 3).reshape(-1, inputs), rows["biases"].ravel()
 
 
 def test_each_weight_lies_where_the_engine_reads_it_within_eight_bits():

@@ -124,7 +124,7 @@ impl Fourier {
         let mut time = samples[..samples.len().min(self.size())].to_vec();
         time.resize(self.size(), 0.0);
         let (halves, mut spectrum) = (time.split_at(self.bins()), Spectrum::new(self.size()));
-        self.forward_into(halves.into(), &mut spectrum, &mut self.scratch());
+        self.forward_into(halves.into(), None, &mut spectrum, &mut self.scratch());
         let bins = spectrum.re.iter().zip(&spectrum.im);
         bins.map(|(&re, &im)| Complex32::new(re, im)).collect()
     }
@@ -163,11 +163,12 @@ impl Fourier {
     pub(crate) fn forward_into(
         &self,
         halves: [&[f32]; 2],
+        window: Option<&[f32]>,
         spectrum: &mut Spectrum,
         scratch: &mut Scratch,
     ) {
         vectorized!(self.set, |simd| self
-            .forward_with(simd, halves, spectrum, scratch));
+            .forward_with(simd, halves, window, spectrum, scratch));
     }
 
     pub(crate) fn inverse_into(
@@ -185,6 +186,7 @@ impl Fourier {
         &self,
         simd: S,
         [first, second]: [&[f32]; 2],
+        window: Option<&[f32]>,
         spectrum: &mut Spectrum,
         scratch: &mut Scratch,
     ) {
@@ -193,8 +195,16 @@ impl Fourier {
         let cos = vectors::<S>(&self.turns.re, count);
         let sin = vectors::<S>(&self.turns.im, count);
         let pairs = &mut cast_slice_mut::<f32, [S::f32s; 2]>(&mut scratch.pairs)[..count];
+        let window = window.map(|window| vectors::<S>(window, 2 * count).split_at(count));
         for n in 0..count {
-            let [re, im] = turn(simd, [first[n], second[n]], cos[n], sin[n]);
+            let samples = match window {
+                Some((rise, fall)) => [
+                    simd.mul_f32s(first[n], rise[n]),
+                    simd.mul_f32s(second[n], fall[n]),
+                ],
+                None => [first[n], second[n]],
+            };
+            let [re, im] = turn(simd, samples, cos[n], sin[n]);
             pairs[n] = simd.interleave(re, im);
         }
         let scratch = cast_slice_mut(&mut scratch.spare);

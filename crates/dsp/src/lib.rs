@@ -11,6 +11,7 @@ pub mod exponent;
 pub mod fir;
 pub mod floats;
 pub mod fourier;
+mod integers;
 pub mod interpolator;
 pub mod least_squares;
 pub mod level;

@@ -1,17 +1,68 @@
-//! A matrix of 8-bit weights times vectors of floats.
+//! A matrix of 8-bit weights times vectors of floats, in integer arithmetic.
 //!
-//! Each output has its own scale. A weight is unpacked once for several vectors of inputs.
+//! Each output has its own scale, and so has each run of inputs. Those are rounded to 16 bits: with
+//! 8, a network would have to be trained for the rounding, and AVX2 would multiply no faster.
 
 use bytemuck::{Pod, Zeroable};
-use pulp::{Arch, Simd};
+use pulp::Arch;
 
-use super::simd::{LANES, Lanes, vectorized};
-use super::vector::{Vector, Vectors};
+use super::integers::{MultiplyAdd, WeightPairs};
+use super::simd::{LANES, Lanes, peak, vectorized};
+use super::vector::Vectors;
 
-/// The sums that are kept in the registers: enough to hide the latency of adding to them.
-const TILE: usize = 4;
+/// The vectors of inputs that a weight is fetched once for: as many as have their sums in registers.
+pub const TILE: usize = 4;
 
-/// From `INPUTS` floats, a multiple of 4, to `VECTORS` vectors of outputs.
+/// Floats, rounded to 16 bits.
+#[derive(Clone, Copy)]
+pub struct Rounded<const N: usize> {
+    integers: [i16; N],
+    unit: f32,
+}
+
+impl<const N: usize> Rounded<N> {
+    pub const ZERO: Self = Self {
+        integers: [0; N],
+        unit: 0.0,
+    };
+
+    /// There are `N` of the `values`.
+    #[inline]
+    pub fn set(&mut self, values: &[f32]) {
+        self.unit = round(values, &mut self.integers);
+    }
+
+    /// A matrix's inputs, from this value on.
+    #[inline]
+    pub fn from(&self, start: usize) -> Inputs<'_> {
+        Inputs {
+            pairs: self.integers[start..].as_chunks().0,
+            unit: self.unit,
+        }
+    }
+}
+
+/// Returns the value of one step.
+fn round(values: &[f32], integers: &mut [i16]) -> f32 {
+    /// Added to a float, it leaves the nearest integer in the lowest bits.
+    const SHIFT: f32 = (3 << 22) as f32;
+    let unit = peak(values).max(1e-10) / f32::from(i16::MAX);
+    let scale = unit.recip();
+    vectorized!({
+        for (integer, value) in integers.iter_mut().zip(values) {
+            *integer = (value * scale + SHIFT).to_bits() as i16;
+        }
+    });
+    unit
+}
+
+#[derive(Clone, Copy)]
+pub struct Inputs<'a> {
+    pairs: &'a [[i16; 2]],
+    unit: f32,
+}
+
+/// From `INPUTS` floats, an even number, to `VECTORS` vectors of outputs.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(transparent)]
 pub struct Matrix<const INPUTS: usize, const VECTORS: usize>([Rows<INPUTS>; VECTORS]);
@@ -22,79 +73,78 @@ pub struct Matrix<const INPUTS: usize, const VECTORS: usize>([Rows<INPUTS>; VECT
 struct Rows<const INPUTS: usize> {
     scales: [f32; LANES],
     biases: [f32; LANES],
+    /// [`WeightPairs`], for each two inputs.
     weights: [[i8; LANES]; INPUTS],
 }
 
 impl<const INPUTS: usize, const VECTORS: usize> Matrix<INPUTS, VECTORS> {
-    /// Gives `N` products. The inputs of each start `stride` floats after those of the last.
+    /// Writes a product for each of the `inputs`.
     #[inline]
-    pub fn times<const N: usize>(&self, inputs: &[f32], stride: usize) -> [[Lanes; VECTORS]; N] {
-        self.times_on(Arch::new(), inputs, stride)
+    pub fn times(&self, inputs: &[Inputs], products: &mut [[Lanes; VECTORS]]) {
+        self.times_on(Arch::new(), inputs, products);
     }
 
     #[inline]
-    fn times_on<const N: usize>(
-        &self,
-        set: Arch,
-        inputs: &[f32],
-        stride: usize,
-    ) -> [[Lanes; VECTORS]; N] {
-        const { assert!(INPUTS.is_multiple_of(TILE)) };
-        let mut products = [[Lanes::default(); VECTORS]; N];
-        let mut sums = [Lanes::default(); N];
-        for (vector, rows) in self.0.iter().enumerate() {
-            multiply(set, bytemuck::bytes_of(rows), inputs, stride, &mut sums);
-            for (product, sum) in products.iter_mut().zip(sums) {
-                product[vector] = sum;
-            }
-        }
-        products
+    fn times_on(&self, set: Arch, inputs: &[Inputs], products: &mut [[Lanes; VECTORS]]) {
+        // More inputs could overflow the sums.
+        const { assert!(INPUTS.is_multiple_of(2) && INPUTS < 1 << 9) };
+        multiply(
+            set,
+            bytemuck::bytes_of(self),
+            VECTORS,
+            inputs,
+            products.as_flattened_mut(),
+        );
     }
 }
 
-/// `rows` are the bytes of a [`Rows`] of any size, so that this is compiled once.
-fn multiply(set: Arch, rows: &[u8], inputs: &[f32], stride: usize, outputs: &mut [Lanes]) {
-    let (floats, weights) = rows.split_at(2 * size_of::<Lanes>());
-    let [scales, biases]: [Lanes; 2] = bytemuck::pod_read_unaligned(floats);
-    let weights: &[[i8; LANES]] = bytemuck::cast_slice(weights);
-    let column = |index: usize| &inputs[index * stride..][..weights.len()];
-    let (tiles, rest) = outputs.as_chunks_mut::<TILE>();
-    let tiled = TILE * tiles.len();
+/// `matrix` is the bytes of a [`Matrix`] of any size, so that this is compiled once.
+fn multiply(set: Arch, matrix: &[u8], vectors: usize, inputs: &[Inputs], products: &mut [Lanes]) {
+    let (tiles, rest) = inputs.as_chunks::<TILE>();
     vectorized!(set, |simd| {
-        for (first, outputs) in (0..).step_by(TILE).zip(tiles) {
-            let columns: [&[f32]; TILE] = std::array::from_fn(|i| column(first + i));
-            let mut sums = [simd.zero(); TILE];
-            for (input, weights) in weights.iter().enumerate() {
-                let weights = unpack(simd, weights);
-                for (sum, column) in sums.iter_mut().zip(columns) {
-                    *sum = sum.plus(weights, column[input]);
-                }
+        for (vector, rows) in matrix.chunks_exact(matrix.len() / vectors).enumerate() {
+            for (tile, inputs) in tiles.iter().enumerate() {
+                let products = &mut products[TILE * tile * vectors + vector..];
+                multiply_rows(simd, rows, inputs, products, vectors);
             }
-            for (output, sum) in outputs.iter_mut().zip(sums) {
-                *output = simd.load(biases).plus(sum, scales).lanes;
+            for (index, inputs) in (TILE * tiles.len()..).zip(rest) {
+                let products = &mut products[index * vectors + vector..];
+                multiply_rows(simd, rows, std::array::from_ref(inputs), products, vectors);
             }
-        }
-        for (index, output) in (tiled..).zip(rest) {
-            let mut sums = [simd.zero(); TILE];
-            let inputs = column(index).as_chunks::<TILE>().0;
-            for (weights, inputs) in weights.as_chunks::<TILE>().0.iter().zip(inputs) {
-                for i in 0..TILE {
-                    sums[i] = sums[i].plus(unpack(simd, &weights[i]), inputs[i]);
-                }
-            }
-            let [a, b, c, d] = sums;
-            *output = simd.load(biases).plus(a + b + c + d, scales).lanes;
         }
     });
 }
 
+/// Writes `N` vectors of outputs, `stride` apart.
 #[inline(always)]
-fn unpack<S: Simd>(simd: S, weights: &[i8; LANES]) -> Vector<S> {
-    let mut lanes = Lanes::default();
-    for (lane, &weight) in lanes.0.iter_mut().zip(weights) {
-        *lane = f32::from(weight);
+fn multiply_rows<S: MultiplyAdd, const N: usize>(
+    simd: S,
+    rows: &[u8],
+    inputs: &[Inputs; N],
+    outputs: &mut [Lanes],
+    stride: usize,
+) {
+    let (floats, weights) = rows.split_at(2 * size_of::<Lanes>());
+    let weights: &[WeightPairs] = bytemuck::cast_slice(weights);
+    let mut pairs = [&[][..]; N];
+    for (pairs, inputs) in pairs.iter_mut().zip(inputs) {
+        *pairs = &inputs.pairs[..weights.len()];
     }
-    simd.load(lanes)
+    let mut sums = [S::Sums::zeroed(); N];
+    for (index, weights) in weights.iter().enumerate() {
+        let weights = simd.widen(weights);
+        for n in 0..N {
+            sums[n] = simd.multiply_add(sums[n], weights, pairs[n][index]);
+        }
+    }
+    let [scales, biases]: [Lanes; 2] = bytemuck::pod_read_unaligned(floats);
+    for n in 0..N {
+        let scales = simd.load(scales) * inputs[n].unit;
+        outputs[n * stride] = simd
+            .load(biases)
+            .plus(simd.to_floats(sums[n]), scales)
+            .lanes;
+    }
 }
 
 #[cfg(test)]
@@ -106,21 +156,28 @@ mod tests {
     #[test]
     fn matches_plain_sums_on_every_instruction_set() {
         let mut noise = Noise::new(7);
-        let (inputs, mut matrix) = (noise.samples(40), Matrix::<12, 2>::zeroed());
+        let (values, mut matrix) = (noise.samples(40), Matrix::<12, 2>::zeroed());
         let mut lanes = || -> [f32; LANES] { noise.samples(LANES)[..].try_into().unwrap() };
         for rows in &mut matrix.0 {
-            (rows.scales, rows.biases) = (lanes(), lanes());
-            rows.weights = [(); 12].map(|()| lanes().map(|weight| (60.0 * weight) as i8));
+            (rows.scales, rows.biases) = (lanes().map(|scale| scale / 127.0), lanes());
+            rows.weights = [(); 12].map(|()| lanes().map(|weight| (73.0 * weight) as i8));
         }
+        let mut rounded = Rounded::<40>::ZERO;
+        rounded.set(&values);
+        // One tile, and two products that are left over.
+        let inputs: [_; 6] = std::array::from_fn(|index| rounded.from(5 * index));
         for set in instruction_sets() {
-            // One tile, and two products that are left over.
-            for (index, product) in matrix.times_on::<6>(set, &inputs, 5).iter().enumerate() {
+            let mut products = [[Lanes::default(); 2]; 6];
+            matrix.times_on(set, &inputs, &mut products);
+            for (index, product) in products.iter().enumerate() {
                 for (found, rows) in product.iter().zip(matrix.0) {
+                    let pairs: [WeightPairs; 6] = bytemuck::cast(rows.weights);
                     for (lane, found) in found.0.into_iter().enumerate() {
-                        let terms = { rows.weights }.into_iter().zip(&inputs[5 * index..]);
-                        let sum: f32 = terms.map(|(w, input)| f32::from(w[lane]) * input).sum();
+                        let weights = pairs.iter().flat_map(|pairs| pairs[lane]);
+                        let terms = weights.zip(&values[5 * index..]);
+                        let sum: f32 = terms.map(|(w, input)| f32::from(w) * input).sum();
                         let expected = { rows.biases }[lane] + { rows.scales }[lane] * sum;
-                        assert!((found - expected).abs() < 1e-3, "{found} is not {expected}");
+                        assert!((found - expected).abs() < 3e-4, "{found} is not {expected}");
                     }
                 }
             }

@@ -10,6 +10,18 @@ pub trait Shuffle: Simd {
     /// Undoes `interleave`.
     fn deinterleave(self, a: Self::f32s, b: Self::f32s) -> [Self::f32s; 2];
     fn reverse(self, a: Self::f32s) -> Self::f32s;
+
+    /// Lane i is the sum of `vectors[i]`, which are as many as the lanes and are overwritten.
+    #[inline(always)]
+    fn sum_each(self, vectors: &mut [Self::f32s]) -> Self::f32s {
+        for round in 1..=Self::F32_LANES.ilog2() {
+            for pair in 0..Self::F32_LANES >> round {
+                let [even, odd] = self.deinterleave(vectors[2 * pair], vectors[2 * pair + 1]);
+                vectors[pair] = self.add_f32s(even, odd);
+            }
+        }
+        vectors[0]
+    }
 }
 
 impl Shuffle for Scalar {
@@ -103,6 +115,19 @@ mod x86 {
         fn reverse(self, a: f32x8) -> f32x8 {
             cast((self.avx2)._mm256_permutevar8x32_ps(cast(a), cast([7, 6, 5, 4, 3, 2, 1, 0])))
         }
+
+        /// Crosses the halves once, where `deinterleave` would in every round.
+        #[inline(always)]
+        fn sum_each(self, vectors: &mut [f32x8]) -> f32x8 {
+            for count in [4, 2] {
+                for pair in 0..count {
+                    let (a, b) = (cast(vectors[2 * pair]), cast(vectors[2 * pair + 1]));
+                    vectors[pair] = cast(self.avx._mm256_hadd_ps(a, b));
+                }
+            }
+            let [low, high] = cross_halves(self, vectors[0], vectors[1]);
+            self.add_f32x8(low, high)
+        }
     }
 }
 
@@ -136,6 +161,26 @@ mod arm {
         fn reverse(self, a: f32x4) -> f32x4 {
             let halves = self.neon.vrev64q_f32(cast(a));
             cast(self.neon.vextq_f32::<2>(halves, halves))
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Shuffle;
+    use crate::simd::{LANES, instruction_sets, vectorized};
+
+    #[test]
+    fn sums_each_vector_on_every_instruction_set() {
+        fn check<S: Shuffle>(simd: S) {
+            let mut values = Vec::from_iter((0..LANES * LANES).map(|n| (n * n) as f32));
+            let vectors = values.chunks(S::F32_LANES).take(S::F32_LANES);
+            let plain = Vec::from_iter(vectors.map(|lanes| lanes.iter().sum::<f32>()));
+            let found = simd.sum_each(S::as_mut_simd_f32s(&mut values).0);
+            assert_eq!(bytemuck::cast_slice::<_, f32>(&[found]), plain);
+        }
+        for set in instruction_sets() {
+            vectorized!(set, |simd| check(simd));
         }
     }
 }

@@ -3,7 +3,6 @@
 use super::floats::{Floats, zeros};
 pub use super::fourier::Spectrum;
 use super::fourier::{Fourier, Scratch};
-use super::simd::vectorized;
 
 /// Fills the `reach` places at each end of a power spectrum, which goes on there as its mirror image.
 #[inline(always)]
@@ -44,7 +43,7 @@ impl Transform {
     pub fn forward(&mut self, spectrum: &mut Spectrum) {
         let (first, second) = self.time.split_at(self.silence.len());
         self.fourier
-            .forward_into([first, second], spectrum, &mut self.scratch);
+            .forward_into([first, second], None, spectrum, &mut self.scratch);
     }
 
     /// As `forward`, with silence for the second half of `time`.
@@ -52,14 +51,14 @@ impl Transform {
     pub fn forward_first_half(&mut self, spectrum: &mut Spectrum) {
         let first = &self.time[..self.silence.len()];
         self.fourier
-            .forward_into([first, &self.silence], spectrum, &mut self.scratch);
+            .forward_into([first, &self.silence], None, spectrum, &mut self.scratch);
     }
 
     /// Transforms half a frame of silence, followed by `samples`.
     #[inline]
     pub fn forward_second_half(&mut self, samples: &[f32], spectrum: &mut Spectrum) {
         self.fourier
-            .forward_into([&self.silence, samples], spectrum, &mut self.scratch);
+            .forward_into([&self.silence, samples], None, spectrum, &mut self.scratch);
     }
 
     /// Transforms `samples`, followed by silence.
@@ -71,14 +70,10 @@ impl Transform {
         self.forward(spectrum);
     }
 
-    /// Transforms `samples` times `window`.
+    /// Transforms the first [`size`](Self::size) of `samples` times `window`.
     pub fn forward_windowed(&mut self, samples: &[f32], window: &[f32], spectrum: &mut Spectrum) {
-        vectorized!({
-            for ((time, sample), weight) in self.time.iter_mut().zip(samples).zip(window) {
-                *time = sample * weight;
-            }
-        });
-        self.forward(spectrum);
+        let halves = samples.split_at(self.silence.len());
+        (self.fourier).forward_into(halves.into(), Some(window), spectrum, &mut self.scratch);
     }
 
     /// Undoes `forward`, scale included.

@@ -194,6 +194,19 @@ impl<S: Simd> Vector<S> {
         })
     }
 
+    /// Within 6.5%, from the bits of a positive float.
+    #[inline(always)]
+    pub fn rough_fourth_root(self) -> Self {
+        let (simd, a) = (self.simd, self);
+        by_parts!(simd, |a| {
+            let quarter =
+                simd.wrapping_dyn_shr_u32s(simd.transmute_u32s_f32s(a), simd.splat_u32s(2));
+            simd.transmute_f32s_u32s(
+                simd.add_u32s(quarter, simd.splat_u32s(1f32.to_bits() / 4 * 3)),
+            )
+        })
+    }
+
     /// The hyperbolic tangent within 1e-4, as a ratio of polynomials.
     #[inline(always)]
     pub fn tanh(self) -> Self {
@@ -358,6 +371,7 @@ mod tests {
                     x.power().rough_log2(),
                     x.power().rough_log2().rough_exp2(),
                     (a * 4.0).tanh(),
+                    x.power().rough_fourth_root(),
                 ];
                 (found.map(|vector| vector.lanes), a.sum())
             });
@@ -380,6 +394,7 @@ mod tests {
                 assert!((found[7].0[i] - x.norm_sqr().log2()).abs() < 0.09);
                 assert!((found[8].0[i] / x.norm_sqr() - 1.0).abs() < 1e-3);
                 assert!((found[9].0[i] - (4.0 * a).tanh()).abs() < 1e-4);
+                assert!((found[10].0[i] / x.norm().sqrt() - 1.0).abs() < 0.065);
             }
         }
     }

@@ -37,7 +37,7 @@ impl<'a> Context<'a> {
     ) -> Observation<'a> {
         Observation {
             microphones: &self.input.microphones,
-            references: &self.input.references,
+            frames: &self.input.frames,
             merged: subtractor.merged(),
             lookahead: self.lookahead,
             filters: subtractor.reports(),
@@ -223,11 +223,7 @@ impl Chain {
         let (frozen, plain) = (context.settings.freeze, self.subtractor.is_plain());
         if !plain {
             let input = context.input;
-            (self.echo_state).compare(
-                &input.microphones,
-                &input.references,
-                self.subtractor.merged(),
-            );
+            (self.echo_state).compare(&input.microphones, &input.frames, self.subtractor.merged());
         }
         (self.echo_state).update(self.subtractor.reports(), frozen, plain);
     }
@@ -260,9 +256,18 @@ impl Chain {
 
     fn suppress(&mut self, context: &Context, span: &Range<usize>) {
         let (subtractor, slot) = (&self.subtractor, context.slot);
+        if context.live {
+            for (index, output) in self.outputs.iter_mut().enumerate() {
+                (self.suppressor).filter_causally(index, subtractor.output(index), span, output);
+            }
+        }
+        if span.end < self.format.block() {
+            return;
+        }
         let runs = slot.suppression != Suppression::Off || slot.noise_reduction_db > 0.0;
-        let reference_peak = subtractor.reference_blocks().map(peak).fold(0.0, f32::max);
-        for (index, output) in self.outputs.iter_mut().enumerate() {
+        let references = subtractor.reference_blocks().filter(|_| runs);
+        let reference_peak = references.map(peak).fold(0.0, f32::max);
+        for index in 0..self.format.microphones() {
             let (echo, enabled) = (
                 &self.echo_state.reports()[index],
                 context.settings.enabled[index],
@@ -291,9 +296,9 @@ impl Chain {
                 },
                 noise_reduction_db: slot.noise_reduction_db,
             });
-            let linear = subtractor.output(index);
-            (self.suppressor).process(index, linear, span, context.live, evidence, output);
+            (self.suppressor).analyse(index, subtractor.output(index), evidence.as_ref());
         }
+        self.suppressor.end_block(context.live, &mut self.outputs);
     }
 
     fn guard(&mut self, context: &Context, span: &Range<usize>) {

@@ -6,6 +6,7 @@ use anecho_dsp::ring::Ring;
 use anecho_dsp::simd::{energy, larger, peak, smaller, vectorized};
 
 use super::alignment::LEAD_MS;
+use super::analyser::ReferenceFrames;
 use super::{DELAY_MS, Format, LOOKAHEAD_MS, TAIL_MS};
 
 /// +36 dBFS. Anything louder is a fault, and its square would soon overflow.
@@ -29,6 +30,7 @@ pub(crate) struct Input {
     format: Format,
     pub microphones: Box<[Ring]>,
     pub references: Box<[Ring]>,
+    pub frames: ReferenceFrames,
     /// Estimates of the microphones' echoes from outside, if any are given.
     pub estimates: Box<[Ring]>,
     /// For each reference channel, whether it has equalled the first since the input was cleared.
@@ -51,6 +53,7 @@ impl Input {
             format,
             microphones: rings(format.microphones(), microphone_ms),
             references: rings(format.references(), reference_ms),
+            frames: ReferenceFrames::new(format),
             estimates: Box::default(),
             same_as_first: vec![true; format.references()].into(),
             microphone_powers: zeros(format.microphones()),
@@ -123,9 +126,15 @@ impl Input {
         (blocks > 0).then_some(RAIL * level)
     }
 
+    /// Follows a block's last push, before any stage sees it.
+    pub fn analyse_block(&mut self) {
+        self.frames.advance(&self.references);
+    }
+
     pub fn clear(&mut self) {
         (self.microphones.iter_mut().chain(&mut self.references)).for_each(Ring::clear);
         self.estimates.iter_mut().for_each(Ring::clear);
+        self.frames.clear();
         self.same_as_first.fill(true);
         self.microphone_powers.fill(0.0);
         self.reference_powers.fill(0.0);

@@ -29,6 +29,8 @@ mod subtractor;
 mod suppressor;
 
 #[doc(hidden)]
+pub use analyser::ReferenceFrames;
+#[doc(hidden)]
 pub use certainty::Certainty;
 #[doc(hidden)]
 pub use echo_state::{Assessment, BothWays, Explained, Way};

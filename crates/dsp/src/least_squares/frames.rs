@@ -1,7 +1,9 @@
 //! The short-time transform that the solver works in, and the way back to impulse responses.
 
+use std::cell::OnceCell;
+
 use crate::floats::Floats;
-use crate::simd::Lanes;
+use crate::simd::{Lanes, vectorized};
 use crate::transform::{Spectrum, Transform};
 use crate::window::hann;
 
@@ -40,9 +42,8 @@ impl Spectrogram {
 /// Hann frames that overlap by three quarters.
 pub struct ShortTimeTransform {
     window: Floats,
-    /// The window's correlation with itself by lag: how much of a frame's response at that lag
-    /// survives analysis and synthesis.
-    lag_window: Floats,
+    /// Only a response needs it.
+    lag_window: OnceCell<Floats>,
     transform: Transform,
     spectrum: Spectrum,
 }
@@ -50,20 +51,19 @@ pub struct ShortTimeTransform {
 impl ShortTimeTransform {
     /// `hop` is a multiple of 8.
     pub fn new(hop: usize) -> Self {
-        let size = OVERLAP * hop;
-        let at_lag = |lag: usize| {
-            let x = lag as f64 / size as f64;
-            let (sine, cosine) = (std::f64::consts::TAU * x).sin_cos();
-            ((1.0 - x) * (2.0 + cosine) / 3.0 + sine / std::f64::consts::TAU) as f32
-        };
+        let size = Self::size_for(hop);
         Self {
             window: (0..size)
                 .map(|n| hann((2 * n + 1) as f32 / size as f32 - 1.0))
                 .collect(),
-            lag_window: (0..size).map(at_lag).collect(),
+            lag_window: OnceCell::new(),
             transform: Transform::new(size),
             spectrum: Spectrum::new(size),
         }
+    }
+
+    pub fn size_for(hop: usize) -> usize {
+        OVERLAP * hop
     }
 
     /// The samples in a frame, which has half as many bins.
@@ -105,9 +105,11 @@ impl ShortTimeTransform {
         /// The squares of the overlapping windows add up to the inverse of this.
         const SCALE: f32 = 8.0 / (3 * OVERLAP) as f32;
         let frame = invert(&mut self.transform, &mut self.spectrum, cells);
-        for ((sample, value), weight) in samples.iter_mut().zip(frame).zip(&self.window) {
-            *sample += SCALE * value * weight;
-        }
+        vectorized!({
+            for ((sample, value), weight) in samples.iter_mut().zip(frame).zip(&self.window) {
+                *sample += SCALE * value * weight;
+            }
+        });
     }
 
     /// Adds to `response` what one column's unknowns stand for. `unknowns` gives them from the
@@ -128,16 +130,35 @@ impl ShortTimeTransform {
             within(centre - size + 1, centre),
             within(centre, centre + size),
         );
-        // What wraps around a frame changes its sign.
-        for tap in before {
-            let distance = (centre - tap as isize) as usize;
-            response[tap] -= frame[size as usize - distance] * self.lag_window[distance];
-        }
-        for tap in after {
-            let distance = (tap as isize - centre) as usize;
-            response[tap] += frame[distance] * self.lag_window[distance];
+        let lag_window = self.lag_window.get_or_init(|| lag_window(frame.len()));
+        // A frame's end stands for the lags before the centre, with the sign changed.
+        for (taps, origin) in [(before, centre - size), (after, centre)] {
+            let Some(first) = (!taps.is_empty()).then(|| (taps.start as isize - origin) as usize)
+            else {
+                continue;
+            };
+            let weights = &lag_window[(taps.start as isize - centre + size) as usize..];
+            vectorized!({
+                for ((tap, value), weight) in
+                    response[taps].iter_mut().zip(&frame[first..]).zip(weights)
+                {
+                    *tap += value * weight;
+                }
+            });
         }
     }
+}
+
+/// The window's correlation with itself, from a frame before its centre to a frame after: how much of
+/// a frame's response at each lag survives analysis and synthesis. The first half is negated.
+fn lag_window(size: usize) -> Floats {
+    let at = |index: usize| {
+        let x = index.abs_diff(size) as f64 / size as f64;
+        let (sine, cosine) = (std::f64::consts::TAU * x).sin_cos();
+        let share = ((1.0 - x) * (2.0 + cosine) / 3.0 + sine / std::f64::consts::TAU) as f32;
+        if index < size { -share } else { share }
+    };
+    (0..2 * size).map(at).collect()
 }
 
 /// The frame with these lowest bins, and no others.

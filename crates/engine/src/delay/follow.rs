@@ -56,9 +56,8 @@ impl DelayTracker {
         };
         let rings = block.microphones.iter().zip(block.filters);
         let rings = rings.filter_map(|(ring, filter)| filter.active.then_some(ring));
-        let references = (block.references.iter().zip(block.merged))
-            .map(|(ring, merged)| (!merged).then_some(ring));
-        let found = (self.search).update(rings, block.lookahead, references, effort)?;
+        let found =
+            (self.search).update(rings, block.lookahead, block.frames, block.merged, effort)?;
 
         // Held chords correlate at any lag, and only a sure peak may call the reference late.
         (found.onset >= 0.0 || found.certain).then_some(found)

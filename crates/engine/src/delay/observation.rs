@@ -2,6 +2,7 @@
 
 use anecho_dsp::ring::Ring;
 
+use crate::analyser::ReferenceFrames;
 use crate::reports::{EchoReport, FilterReport};
 
 /// A filter that usually leaves less than this of the microphone holds a real arrival.
@@ -9,7 +10,7 @@ const HELPING_SHARE: f32 = 0.65;
 
 pub(crate) struct Observation<'a> {
     pub microphones: &'a [Ring],
-    pub references: &'a [Ring],
+    pub frames: &'a ReferenceFrames,
     /// Which reference channels only repeat the first.
     pub merged: &'a [bool],
     pub lookahead: usize,

@@ -10,7 +10,7 @@ use anecho_dsp::ring::Ring;
 use super::correlation::Correlation;
 use super::frames::Frames;
 use super::peak::{self, Arrival};
-use crate::analyser::{Analyser, HOP_BLOCKS, frames_in};
+use crate::analyser::{Analyser, HOP_BLOCKS, ReferenceFrames, frames_in};
 use crate::{DELAY_MS, Format, LOOKAHEAD_MS};
 
 /// How late a reference can be and still be found.
@@ -72,6 +72,8 @@ pub(super) struct DelaySearch {
     /// Blocks since the history was cleared, and since the error was another microphone's.
     blocks: usize,
     error_blocks: usize,
+    /// Blocks since the reference's latest frame.
+    phase: usize,
 }
 
 impl DelaySearch {
@@ -94,34 +96,36 @@ impl DelaySearch {
             analyser,
             blocks: 0,
             error_blocks: 0,
+            phase: 0,
         }
     }
 
     /// Takes in a block. Returns the strongest arrival each time that two passes in a row agree on
-    /// it. A reference channel that is `None` is left out.
+    /// it. A reference channel that is `merged` is left out.
     pub fn update<'a>(
         &mut self,
         microphones: impl Iterator<Item = &'a Ring>,
         lookahead: usize,
-        references: impl Iterator<Item = Option<&'a Ring>>,
+        references: &ReferenceFrames,
+        merged: &[bool],
         effort: Effort,
     ) -> Option<Arrival> {
-        self.blocks = self.blocks.wrapping_add(1);
+        (self.blocks, self.phase) = (self.blocks.wrapping_add(1), references.phase());
         let rests = effort == Effort::Watching
             && self.blocks / HOP_BLOCKS % WATCHING_PERIOD_HOPS >= WATCHED_HOPS;
-        if self.blocks.is_multiple_of(HOP_BLOCKS) {
+        if self.phase == 0 {
             // Both signals start abruptly at the same sample, and those edges would correlate.
             if self.blocks <= 2 * HOP_BLOCKS + lookahead / self.format.block() {
                 return None;
             }
             // Even at rest, since after a jump the whole past of the reference is needed at once.
-            self.push_references(references);
+            self.push_references(references, merged);
             let (correlation, size) = (&mut self.microphones.correlation, self.analyser.size());
             if rests {
                 correlation.frames.push_silence();
             } else {
                 let frames = microphones.map(|ring| ring.delayed(lookahead, size));
-                correlation.frames.push(self.analyser.analyse(frames));
+                correlation.frames.push(self.analyser.analyse_sum(frames));
                 correlation.update(&self.references, self.activity);
             }
             return None;
@@ -144,13 +148,11 @@ impl DelaySearch {
         Some(found)
     }
 
-    fn push_references<'a>(&mut self, rings: impl Iterator<Item = Option<&'a Ring>>) {
+    fn push_references(&mut self, references: &ReferenceFrames, merged: &[bool]) {
         self.activity = 0.0;
-        for (frames, ring) in self.references.iter_mut().zip(rings) {
-            let frame = ring.map(|ring| ring.latest(self.analyser.size()));
-            match frame.filter(|frame| frame.iter().any(|&sample| sample != 0.0)) {
-                Some(frame) => {
-                    let spectrum = self.analyser.analyse(std::iter::once(frame));
+        for (frames, spectrum) in self.references.iter_mut().zip(references.spectra(merged)) {
+            match spectrum {
+                Some(spectrum) => {
                     self.activity = self
                         .activity
                         .max(frames.push_reference(spectrum, self.format));
@@ -167,16 +169,16 @@ impl DelaySearch {
         self.error_samples.push(error);
         self.error_blocks += 1;
         let correlation = &mut self.error.correlation;
-        if self.blocks % HOP_BLOCKS == ERROR_TURN {
+        if self.phase == ERROR_TURN {
             if self.error_blocks >= 2 * HOP_BLOCKS + ERROR_TURN {
                 let (delay, size) = (ERROR_TURN * error.len(), self.analyser.size());
-                let frame = std::iter::once(self.error_samples.delayed(delay, size));
+                let frame = self.error_samples.delayed(delay, size);
                 correlation.frames.push(self.analyser.analyse(frame));
                 correlation.update(&self.references, self.activity);
             }
             return None;
         }
-        if self.blocks.is_multiple_of(HOP_BLOCKS)
+        if self.phase == 0
             || self.error_blocks < self.format.blocks(CERTAIN_AFTER_SECONDS)
             || !correlation.examine(HOPS_PER_BLOCK.1, &self.references)
         {
@@ -240,14 +242,20 @@ mod tests {
         let mut rings: Vec<_> = (0..=references.len())
             .map(|_| Ring::new(20 * block))
             .collect();
-        let mut found = [None; 2];
+        let (mut found, mut frames) = ([None; 2], ReferenceFrames::new(format));
         for (index, samples) in microphone.chunks_exact(block).enumerate() {
             for (ring, signal) in rings.iter_mut().zip([microphone].iter().chain(references)) {
                 ring.push(&signal[index * block..][..block]);
             }
-            let played = rings[1..].iter().map(Some);
-            found[0] =
-                (search.update(rings[..1].iter(), 0, played, Effort::Searching)).or(found[0]);
+            frames.advance(&rings[1..]);
+            found[0] = (search.update(
+                rings[..1].iter(),
+                0,
+                &frames,
+                &[false; 2],
+                Effort::Searching,
+            ))
+            .or(found[0]);
             found[1] = search.update_error(samples, 0.0..4800.0).or(found[1]);
         }
         found

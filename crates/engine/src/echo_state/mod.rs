@@ -25,6 +25,7 @@ use self::presence::EchoDetector;
 use self::spill::{Direction, SpillDetector};
 use self::talk::TalkDetector;
 use super::Format;
+use super::analyser::ReferenceFrames;
 use super::reports::{EchoReport, FilterReport, TalkReport};
 
 /// The time constant of each echo's power, in seconds of active reference.
@@ -71,7 +72,7 @@ impl EchoState {
     }
 
     /// Takes a block of the signals as they come in. `merged` channels only repeat the first.
-    pub fn compare(&mut self, microphones: &[Ring], references: &[Ring], merged: &[bool]) {
+    pub fn compare(&mut self, microphones: &[Ring], references: &ReferenceFrames, merged: &[bool]) {
         for (index, explained) in self.both_ways.update(microphones, references, merged) {
             let Detectors {
                 spill, presence, ..

@@ -3,7 +3,7 @@
 //! When an echo vanishes, subtracting its estimate plays it inverted. A sound in the room is loud in
 //! the microphone and in the output at once, and that burst is loud in the output alone.
 
-use anecho_dsp::simd::{larger, peak, smaller, vectorized};
+use anecho_dsp::simd::{larger, smaller, vectorized};
 
 use crate::Format;
 
@@ -19,6 +19,8 @@ const CUT_LANDING: f32 = 0.1;
 const BEND_SECONDS: f32 = 0.01;
 /// The microphone's samples that are needed before the first of the output.
 pub(super) const HISTORY: usize = 2;
+/// The samples that are checked at once. Only a run with a new peak is gone through one by one.
+const RUN: usize = 32;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct BurstLimiter {
@@ -32,30 +34,35 @@ impl BurstLimiter {
     /// After its [`HISTORY`], the `microphone` lies beside the `output` in time.
     pub fn limit(&mut self, microphone: &[f32], output: &mut [f32]) {
         vectorized!({
-            let samples = microphone
-                .iter()
-                .zip(&microphone[1..])
-                .zip(&microphone[HISTORY..]);
-            let samples = samples.map(|((a, b), heard)| (*heard, (heard - 2.0 * b + a).abs()));
-            // The bits of floats that are not negative have their order, and compare in vectors.
-            let sharpest = samples
-                .clone()
-                .fold(0, |most, (_, bend)| bend.to_bits().max(most));
-            let sharpest = f32::from_bits(sharpest);
-            if peak(output) <= self.peak && sharpest <= CUT_SHARPNESS * self.bend {
-                self.bend = larger(self.bend, sharpest);
-                return;
-            }
-            for (output, (heard, bend)) in output.iter_mut().zip(samples) {
-                if bend > CUT_SHARPNESS * self.bend && heard.abs() < CUT_LANDING * bend {
-                    self.peak = 0.0;
+            for (index, output) in output.chunks_mut(RUN).enumerate() {
+                let microphone = &microphone[index * RUN..][..HISTORY + output.len()];
+                let samples = microphone
+                    .iter()
+                    .zip(&microphone[1..])
+                    .zip(&microphone[HISTORY..]);
+                let samples = samples.map(|((a, b), heard)| (*heard, (heard - 2.0 * b + a).abs()));
+                // The bits of floats that are not negative have their order, and compare in vectors.
+                let sharpest = samples
+                    .clone()
+                    .fold(0, |most, (_, bend)| bend.to_bits().max(most));
+                let sharpest = f32::from_bits(sharpest);
+                let loudest =
+                    (output.iter()).fold(0, |most, sample| sample.abs().to_bits().max(most));
+                if f32::from_bits(loudest) <= self.peak && sharpest <= CUT_SHARPNESS * self.bend {
+                    self.bend = larger(self.bend, sharpest);
+                    continue;
                 }
-                self.bend = larger(self.bend, bend);
-                self.peak = larger(self.peak, smaller(output.abs(), heard.abs()));
-                let limit = OVERSHOOT * self.peak;
-                // Clipping would leave a square wave. This is as continuous, and falls to nothing.
-                if output.abs() > limit {
-                    *output *= (limit / *output).powi(4);
+                for (output, (heard, bend)) in output.iter_mut().zip(samples) {
+                    if bend > CUT_SHARPNESS * self.bend && heard.abs() < CUT_LANDING * bend {
+                        self.peak = 0.0;
+                    }
+                    self.bend = larger(self.bend, bend);
+                    self.peak = larger(self.peak, smaller(output.abs(), heard.abs()));
+                    let limit = OVERSHOOT * self.peak;
+                    // Clipping would leave a square wave. This is as continuous, and falls to nothing.
+                    if output.abs() > limit {
+                        *output *= (limit / *output).powi(4);
+                    }
                 }
             }
         });
@@ -72,6 +79,8 @@ impl BurstLimiter {
 
 #[cfg(test)]
 mod tests {
+    use anecho_dsp::simd::peak;
+
     use super::*;
 
     #[test]

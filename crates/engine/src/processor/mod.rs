@@ -149,6 +149,9 @@ impl Engine {
                     .push_reference(index, &channel[part(channel.len())], span.len());
             }
             self.since_jump = self.since_jump.map(|samples| samples + span.len());
+            if span.end == block {
+                self.input.analyse_block();
+            }
             if live {
                 self.run(&span);
             }

@@ -126,6 +126,7 @@ impl Audio {
             is_usable: flags.iter().all(|flags| flags.is_usable),
             is_playing: flags.iter().any(|flags| flags.is_playing),
             has_changed: flags.iter().any(|flags| flags.has_changed),
+            is_refined: flags.iter().all(|flags| flags.is_refined),
         }
     }
 }

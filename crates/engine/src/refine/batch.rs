@@ -34,8 +34,8 @@ pub(super) struct Batch<'a> {
 }
 
 impl<'a> Batch<'a> {
-    /// Transforms the lowest `chunks` of a span of frames, of which the last `new` were not seen
-    /// before.
+    /// Transforms the lowest `chunks` of a span of frames, of which the last `new` are judged. They
+    /// were not seen before.
     pub fn new(
         audio: &'a Audio,
         index: usize,

@@ -35,6 +35,8 @@ pub(super) struct BlockFlags {
     pub is_playing: bool,
     /// Whether the echo state found the path to change in it.
     pub has_changed: bool,
+    /// Whether the refined filter was heard.
+    pub is_refined: bool,
 }
 
 pub(super) struct RecordedMicrophone {
@@ -105,6 +107,7 @@ impl Recording {
                 is_usable: filter.active && !is_clipped && !echo.talk.cross_talk && !is_off,
                 is_playing: filter.activity > PLAYING,
                 has_changed: echo.change.is_some_and(|change| change.is_real()),
+                is_refined: filter.is_refined,
             };
         }
         self.blocks += 1;

@@ -37,7 +37,7 @@ impl<T: Copy + Default> Stretch<T> {
         // Dropping moves all the rest, so it waits until it is worth that.
         } else if spare as usize > self.values.len() / 4 {
             self.values.drain(..self.values.len().min(spare as usize));
-            self.values.shrink_to(self.values.len() * 3 / 2);
+            self.values.shrink_to(4 * self.values.len());
             self.start = start;
         }
     }

@@ -27,8 +27,12 @@ fn echo(signal: &[f32]) -> Vec<f32> {
 
 impl Rig {
     fn new(echo_db: f32, near_db: f32) -> Self {
+        Self::lasting(SECONDS, echo_db, near_db)
+    }
+
+    fn lasting(seconds: usize, echo_db: f32, near_db: f32) -> Self {
         let format = Format::new(16_000, 1, 1).unwrap();
-        let [reference, near] = [1, 2].map(|seed| Noise::new(seed).samples(SECONDS * 16_000));
+        let [reference, near] = [1, 2].map(|seed| Noise::new(seed).samples(seconds * 16_000));
         Self {
             refine: Refine::new(format),
             format,
@@ -60,6 +64,7 @@ impl Rig {
             let report = FilterReport {
                 active: true,
                 activity: 1.0,
+                is_refined: !self.results.is_empty(),
                 ..FilterReport::default()
             };
             let (references, echoes) = ([&self.reference[span]], [EchoReport::default()]);
@@ -107,6 +112,22 @@ fn finds_the_path_as_well_as_the_noise_allows() {
             rig.accuracy_db()
         );
     }
+}
+
+#[test]
+fn a_settled_filter_is_solved_for_seldom_and_still_learns_from_a_short_loop() {
+    let mut rig = Rig::lasting(70, 0.0, -6.0);
+    rig.play(30.0, serve);
+    let (solved, accuracy_db) = (rig.results.len(), rig.accuracy_db());
+    // Each turn of the loop ends before its frames would have been taken.
+    for turn in 1..20 {
+        rig.play(30.0 + 2.0 * turn as f32, serve);
+        rig.refine.interrupt();
+    }
+    let solved = rig.results.len() - solved;
+    assert!((4..10).contains(&solved), "{solved}");
+    let gain_db = rig.accuracy_db() - accuracy_db;
+    assert!(gain_db > 2.0, "{gain_db}");
 }
 
 #[test]

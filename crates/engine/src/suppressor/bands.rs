@@ -3,9 +3,9 @@
 //! Each is a triangle that reaches its neighbours' centres. Bands above the Nyquist frequency are
 //! empty.
 
+use anecho_dsp::shuffle::Shuffle;
 use anecho_dsp::simd::{LANES, Lanes, vectorized};
 use anecho_dsp::vector::{Vector, Vectors};
-use pulp::Simd;
 
 /// The vectors that hold one value for each band.
 pub(super) const VECTORS: usize = 3;
@@ -22,14 +22,14 @@ const HIGHEST_HZ: f32 = 20_000.0;
 /// A band's weights in one vector of bins.
 struct Overlap {
     weights: Lanes,
-    chunk: usize,
+    band: usize,
 }
 
 pub(super) struct Bands {
     bins: usize,
-    overlaps: Box<[Overlap]>,
-    /// Where each band's overlaps end, and the inverse of their sum.
-    ends: [usize; BANDS],
+    /// By vector of bins.
+    overlaps: Box<[Vec<Overlap>]>,
+    /// The inverse of the sum of each band's weights.
     scales: [f32; BANDS],
     /// 1 for each band that has bins.
     pub present: ByBand,
@@ -44,8 +44,9 @@ impl Bands {
     /// For a spectrum of `bins` up to the Nyquist frequency.
     pub fn new(sample_rate: u32, bins: usize) -> Self {
         let bin_hz = 0.5 * sample_rate as f32 / bins as f32;
-        let (mut overlaps, mut ends, mut scales) = (Vec::new(), [0; BANDS], [0.0; BANDS]);
-        for band in 0..BANDS {
+        let mut overlaps = Vec::from_iter((0..bins / LANES).map(|_| Vec::new()));
+        let mut scales = [0.0; BANDS];
+        for (band, scale) in scales.iter_mut().enumerate() {
             let [below, centre, above] = [-1, 0, 1].map(|step| centre_hz(band as isize + step));
             // Bins that are coarser than the bands must still reach each of them.
             let [down, up] = [centre - below, above - centre].map(|width| width.max(bin_hz));
@@ -54,20 +55,18 @@ impl Bands {
                 (1.0 - distance.abs() / if distance < 0.0 { down } else { up }).max(0.0)
             };
             let mut total = 0.0;
-            for chunk in 0..bins / LANES {
+            for (chunk, overlaps) in overlaps.iter_mut().enumerate() {
                 let weights = Lanes(std::array::from_fn(|lane| weight(chunk * LANES + lane)));
                 if weights != Lanes::default() {
                     total += weights.0.iter().sum::<f32>();
-                    overlaps.push(Overlap { weights, chunk });
+                    overlaps.push(Overlap { weights, band });
                 }
             }
-            ends[band] = overlaps.len();
-            scales[band] = if total > 0.0 { total.recip() } else { 0.0 };
+            *scale = if total > 0.0 { total.recip() } else { 0.0 };
         }
         Self {
             bins,
             overlaps: overlaps.into(),
-            ends,
             scales,
             present: bytemuck::cast(scales.map(|scale| f32::from(scale > 0.0))),
         }
@@ -75,23 +74,34 @@ impl Bands {
 
     /// Each band's mean of `N` quantities, which `bins` gives for a vector of bins.
     #[inline(always)]
-    pub fn means<S: Simd, const N: usize>(
+    pub fn means<S: Shuffle, const N: usize>(
         &self,
         simd: S,
         bins: impl Fn(usize) -> [Vector<S>; N],
     ) -> [ByBand; N] {
-        let (mut means, mut start) = ([ByBand::default(); N], 0);
-        for (band, (&end, scale)) in self.ends.iter().zip(self.scales).enumerate() {
-            let mut sums = [simd.zero(); N];
-            for overlap in &self.overlaps[start..end] {
-                for (sum, values) in sums.iter_mut().zip(bins(overlap.chunk)) {
-                    *sum = sum.plus(values, overlap.weights);
+        let mut sums = [[simd.splat_f32s(0.0); BANDS]; N];
+        for (chunk, overlaps) in self.overlaps.iter().enumerate() {
+            let values = bins(chunk);
+            for Overlap { weights, band } in overlaps {
+                for (sums, values) in sums.iter_mut().zip(values) {
+                    for part in Lanes::parts::<S>() {
+                        let (value, weight) =
+                            (values.lanes.vector::<S>(part), weights.vector::<S>(part));
+                        sums[*band] = simd.mul_add_e_f32s(value, weight, sums[*band]);
+                    }
                 }
             }
-            for (means, sum) in means.iter_mut().zip(sums) {
-                means[band / LANES].0[band % LANES] = scale * sum.sum();
+        }
+        let (mut means, scales) = ([ByBand::default(); N], S::as_simd_f32s(&self.scales).0);
+        for (means, sums) in means.iter_mut().zip(&mut sums) {
+            let means = S::as_mut_simd_f32s(bytemuck::cast_slice_mut(means)).0;
+            for ((mean, sums), &scale) in means
+                .iter_mut()
+                .zip(sums.chunks_exact_mut(S::F32_LANES))
+                .zip(scales)
+            {
+                *mean = simd.mul_f32s(simd.sum_each(sums), scale);
             }
-            start = end;
         }
         means
     }
@@ -108,17 +118,17 @@ impl Bands {
 
     /// Interpolates `N` quantities from the bands to the bins.
     pub fn spread<const N: usize>(&self, values: [&ByBand; N], bins: &mut [[Lanes; N]]) {
-        bins.fill([Lanes::default(); N]);
         vectorized!(|simd| {
-            let mut start = 0;
-            for (band, &end) in self.ends.iter().enumerate() {
-                for overlap in &self.overlaps[start..end] {
-                    for (bins, values) in bins[overlap.chunk].iter_mut().zip(values) {
-                        let value = values[band / LANES].0[band % LANES];
-                        *bins = simd.load(*bins).plus(overlap.weights, value).lanes;
+            for (bins, overlaps) in bins.iter_mut().zip(&self.overlaps) {
+                let mut sums = [simd.zero(); N];
+                for Overlap { weights, band } in overlaps {
+                    for (sum, values) in sums.iter_mut().zip(values) {
+                        *sum = sum.plus(*weights, values[band / LANES].0[band % LANES]);
                     }
                 }
-                start = end;
+                for (bins, sum) in bins.iter_mut().zip(sums) {
+                    *bins = sum.lanes;
+                }
             }
         });
     }

@@ -11,11 +11,10 @@ use anecho_dsp::vector::{Complex, Vector, Vectors};
 use pulp::Simd;
 
 use super::bands::ByBand;
-use super::evidence::Evidence;
 use super::frames::Scratch;
 use super::gains::{self, Changes};
 use super::removal_limiter::RemovalLimiter;
-use crate::Format;
+use crate::{Format, Suppression};
 
 /// -50 dB. Deeper notches would need more taps than a block.
 const LEAST_GAIN: f32 = 0.003;
@@ -92,10 +91,10 @@ impl CausalFilter {
         &mut self,
         changes: &Changes,
         signal: &ByBand,
-        evidence: &Evidence,
+        suppression: Suppression,
         scratch: &Scratch,
     ) {
-        let strength = gains::strength(evidence.suppression).max(1.0);
+        let strength = gains::strength(suppression).max(1.0);
         let removed = scratch.bands.total(|band| {
             let [removed, signal] =
                 [&changes.removed, signal].map(|values| values[band / LANES].0[band % LANES]);

@@ -42,13 +42,12 @@ pub(super) struct Measurements<'a> {
 
 impl Features {
     /// `present` is 1 for each band with bins. The others' features are 0.
-    pub fn of(frame: &Measurements, evidence: &Evidence, present: &ByBand) -> Self {
+    pub fn measure(&mut self, frame: &Measurements, evidence: &Evidence, present: &ByBand) {
         let (powers, levels) = (frame.powers, frame.levels);
         let shares_left = frame.shares_left.unwrap_or([Lanes::splat(1.0); VECTORS]);
-        let mut bands = [Lanes::default(); BANDS];
         vectorized!(|simd| {
             let level = (simd.load(levels.microphone) + TINY).rough_log2();
-            for (i, bands) in bands.chunks_exact_mut(LANES).enumerate() {
+            for (i, bands) in self.bands.chunks_exact_mut(LANES).enumerate() {
                 let signal = simd.load(powers.signal[i]) + TINY;
                 let octaves = signal.rough_log2();
                 let mut values = [simd.zero(); LANES];
@@ -85,10 +84,7 @@ impl Features {
                 }
             }
         });
-        Self {
-            bands,
-            whole: bytemuck::cast(whole(frame, evidence).map(|x| x.clamp(-LARGEST, LARGEST))),
-        }
+        self.whole = bytemuck::cast(whole(frame, evidence).map(|x| x.clamp(-LARGEST, LARGEST)));
     }
 }
 

@@ -5,7 +5,6 @@ use anecho_dsp::simd::vectorized;
 use anecho_dsp::vector::Vectors;
 
 use super::bands::{ByBand, VECTORS};
-use super::evidence::Evidence;
 use crate::Suppression;
 
 /// The powers that the proposed gain is raised to. The network is trained for Medium.
@@ -40,6 +39,13 @@ pub(super) struct Changes {
     pub voice_share: f32,
 }
 
+/// What is wanted of a block.
+#[derive(Clone, Copy)]
+pub(super) struct Wanted {
+    pub suppression: Suppression,
+    pub noise_reduction_db: f32,
+}
+
 pub(super) fn strength(suppression: Suppression) -> f32 {
     match suppression {
         Suppression::Off => 0.0,
@@ -52,10 +58,10 @@ pub(super) fn strength(suppression: Suppression) -> f32 {
 impl Changes {
     /// Takes the proposed gains against the echo and against the noise. `training/loss.py`
     /// does the same to the first.
-    pub fn of([echo, noise]: [&ByBand; 2], frame: &Frame, evidence: &Evidence) -> Self {
+    pub fn of([echo, noise]: [&ByBand; 2], frame: &Frame, wanted: Wanted) -> Self {
         let (strength, quietest) = (
-            strength(evidence.suppression),
-            db_to_gain(-evidence.noise_reduction_db),
+            strength(wanted.suppression),
+            db_to_gain(-wanted.noise_reduction_db),
         );
         let mut changes = Self::default();
         vectorized!(|simd| {

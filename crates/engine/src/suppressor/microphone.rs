@@ -6,18 +6,19 @@ use anecho_dsp::floats::{Floats, zeros};
 use anecho_dsp::noise::Noise;
 use anecho_dsp::ring::Ring;
 use anecho_dsp::simd::vectorized;
+use anecho_dsp::transform::Spectrum;
 use anecho_dsp::vector::Vectors;
 
 use super::bands::{BANDS, ByBand, centre_hz};
 use super::causal::CausalFilter;
 use super::coherence::Coherence;
 use super::evidence::Evidence;
-use super::features::{Features, Measurements};
+use super::features::Measurements;
 use super::frames::{self, Place, STEP_BLOCKS, Scratch};
-use super::gains::{Changes, Frame};
+use super::gains::{Changes, Frame, Wanted};
 use super::levels::Levels;
 use super::limit::most_echo;
-use super::network::{Network, Proposal};
+use super::network::Network;
 use super::peaks::Peaks;
 use super::powers::BandPowers;
 use crate::{Format, Residual};
@@ -38,10 +39,15 @@ pub(super) struct MicrophoneSuppressor {
     coherence: Coherence,
     /// The latest. Only its signal is new in every block.
     frame: Frame,
+    /// The signal's, between its analysis and its synthesis.
+    spectrum: Spectrum,
+    /// `None` if the block is to pass untouched.
+    wanted: Option<Wanted>,
     network: Network,
+    /// Whether the network has new features in this block.
+    is_due: bool,
     /// Of active reference, since the network started.
     seconds: f32,
-    proposal: Proposal,
     /// For each band, the one of a [`Residual`] that holds its centre.
     residual_bands: [usize; BANDS],
     noise: Noise,
@@ -66,35 +72,17 @@ impl MicrophoneSuppressor {
             peaks: Peaks::default(),
             coherence: Coherence::new(format),
             frame: Frame::default(),
-            network: Network::default(),
+            spectrum: Spectrum::new(frames::size(format)),
+            wanted: None,
+            network: Network::new(),
+            is_due: false,
             seconds: 0.0,
-            proposal: Proposal::OPEN,
             residual_bands: std::array::from_fn(|band| Residual::band_of(centre_hz(band as isize))),
             noise: Noise::new(index as u32),
             correction: zeros(2 * format.block()),
             causal: CausalFilter::new(format),
             log: Default::default(),
         }
-    }
-
-    /// Takes a block, and gives the one before it.
-    pub fn process(
-        &mut self,
-        linear: &[f32],
-        evidence: Option<Evidence>,
-        output: &mut [f32],
-        scratch: &mut Scratch,
-    ) {
-        let changes = self.analyse(linear, evidence, false, scratch);
-        self.synthesize(&changes, true, scratch);
-        let delayed = self.linear.delayed(linear.len(), linear.len());
-        vectorized!({
-            for ((output, sample), correction) in
-                output.iter_mut().zip(delayed).zip(&self.correction)
-            {
-                *output = sample + correction;
-            }
-        });
     }
 
     /// Live mode: filters `span` with the gains of the block before, and no delay.
@@ -111,65 +99,80 @@ impl MicrophoneSuppressor {
         }
     }
 
-    /// Live mode: takes the block that has just been filtered, and prepares the next.
-    pub fn design_causal_filter(
-        &mut self,
-        linear: &[f32],
-        evidence: Option<Evidence>,
-        scratch: &mut Scratch,
-    ) {
-        let changes = self.analyse(linear, evidence, true, scratch);
-        self.synthesize(&changes, false, scratch);
-        self.causal.design(&changes, scratch);
-    }
-
-    fn analyse(
-        &mut self,
-        linear: &[f32],
-        evidence: Option<Evidence>,
-        live: bool,
-        scratch: &mut Scratch,
-    ) -> Changes {
+    /// Takes a whole block. Without `evidence`, nothing is suppressed in it.
+    pub fn analyse(&mut self, linear: &[f32], evidence: Option<&Evidence>, scratch: &mut Scratch) {
         self.linear.push(linear);
-        let Some(evidence) = evidence else {
-            return Changes::default();
-        };
-        self.push_missed(linear, &evidence, &mut scratch.samples[..linear.len()]);
+        (self.wanted, self.is_due) = (None, false);
+        let Some(evidence) = evidence else { return };
+        self.push_missed(linear, evidence, &mut scratch.samples[..linear.len()]);
         self.echo.push(evidence.estimate);
         scratch.analyse(self.linear.latest(self.linear.capacity()), Place::Signal);
         let signal = scratch.signal_power();
         let earlier = std::mem::replace(&mut self.frame.signal, signal);
-        self.peaks.follow(&evidence, self.format);
+        self.peaks.follow(evidence, self.format);
+        let is_step = self.blocks.is_multiple_of(STEP_BLOCKS);
+        self.blocks = self.blocks.wrapping_add(1);
+        if is_step {
+            self.observe([signal, earlier], evidence, scratch);
+        }
         if self.log.is_kept {
             self.log.linear.extend_from_slice(linear);
+            let step = (self.network.features, self.frame.most_echo);
+            return self.log.steps.extend(is_step.then_some(step));
         }
-        if self.blocks.is_multiple_of(STEP_BLOCKS) {
-            let features = self.observe([signal, earlier], &evidence, scratch);
-            if self.log.is_kept {
-                self.log.steps.push((features, self.frame.most_echo));
-                self.blocks += 1;
-                return Changes::default();
+        std::mem::swap(&mut self.spectrum, &mut scratch.signal);
+        self.is_due = is_step;
+        self.wanted = Some(Wanted {
+            suppression: evidence.suppression,
+            noise_reduction_db: evidence.noise_reduction_db,
+        });
+    }
+
+    /// The network, if it must step before [`apply`](Self::apply).
+    pub fn due_network(&mut self) -> Option<&mut Network> {
+        self.is_due.then_some(&mut self.network)
+    }
+
+    /// Writes the block before the one that was analysed, or in Live mode prepares the next.
+    pub fn apply(&mut self, live: bool, output: &mut [f32], scratch: &mut Scratch) {
+        std::mem::swap(&mut self.spectrum, &mut scratch.signal);
+        let changes = self.changes(live, scratch);
+        self.synthesize(&changes, !live, scratch);
+        if live {
+            return self.causal.design(&changes, scratch);
+        }
+        let delayed = self.linear.delayed(output.len(), output.len());
+        vectorized!({
+            for ((output, sample), correction) in
+                output.iter_mut().zip(delayed).zip(&self.correction)
+            {
+                *output = sample + correction;
             }
-            self.proposal = self.network.step(&features);
+        });
+    }
+
+    fn changes(&mut self, live: bool, scratch: &Scratch) -> Changes {
+        let Some(wanted) = self.wanted else {
+            return Changes::default();
+        };
+        let (proposal, frame) = (&self.network.proposal, &mut self.frame);
+        if self.is_due {
             vectorized!(|simd| {
-                for (i, floor) in self.frame.floor.iter_mut().enumerate() {
-                    let share = simd
-                        .load(self.proposal.floor_octaves[i])
-                        .min(30.0)
-                        .rough_exp2();
-                    *floor = (share * signal[i]).lanes;
+                for (i, floor) in frame.floor.iter_mut().enumerate() {
+                    let share = simd.load(proposal.floor_octaves[i]).min(30.0).rough_exp2();
+                    *floor = (share * frame.signal[i]).lanes;
                 }
             });
         }
-        self.blocks = self.blocks.wrapping_add(1);
         let echo = if live {
-            &self.proposal.echo_ahead
+            &proposal.echo_ahead
         } else {
-            &self.proposal.echo
+            &proposal.echo
         };
-        let changes = Changes::of([echo, &self.proposal.noise], &self.frame, &evidence);
+        let changes = Changes::of([echo, &proposal.noise], frame, wanted);
         if live {
-            self.causal.allow(&changes, &signal, &evidence, scratch);
+            self.causal
+                .allow(&changes, &frame.signal, wanted.suppression, scratch);
         }
         changes
     }
@@ -183,7 +186,7 @@ impl MicrophoneSuppressor {
         [signal, earlier]: [ByBand; 2],
         evidence: &Evidence,
         scratch: &mut Scratch,
-    ) -> Features {
+    ) {
         let (size, has_missed, seconds) = (
             self.echo.capacity(),
             self.missed_blocks > 0,
@@ -206,12 +209,11 @@ impl MicrophoneSuppressor {
         };
         self.seconds += seconds * evidence.filter.activity;
         self.frame.most_echo = most_echo(&measured, evidence, self.seconds);
-        Features::of(&measured, evidence, &scratch.bands.present)
+        (self.network.features).measure(&measured, evidence, &scratch.bands.present);
     }
 
     fn push_missed(&mut self, linear: &[f32], evidence: &Evidence, missed: &mut [f32]) {
-        let mut any = false;
-        vectorized!({
+        let any = vectorized!({
             let signals = evidence
                 .microphone
                 .iter()
@@ -219,8 +221,10 @@ impl MicrophoneSuppressor {
                 .zip(linear);
             for (missed, ((heard, echo), linear)) in missed.iter_mut().zip(signals) {
                 *missed = linear - (heard - echo);
-                any |= *missed != 0.0;
             }
+            missed
+                .iter()
+                .fold(false, |any, &missed| any | (missed != 0.0))
         });
         if any || self.missed_blocks > 0 {
             self.missed.push(missed);
@@ -250,15 +254,16 @@ impl MicrophoneSuppressor {
             .into_iter()
             .for_each(Ring::clear);
         (self.missed_blocks, self.blocks) = (0, self.index);
-        (self.network, self.seconds, self.frame) = Default::default();
+        (self.seconds, self.frame) = Default::default();
         (self.peaks, self.levels.ringing) = Default::default();
         self.coherence.clear();
-        (self.proposal, self.noise) = (Proposal::OPEN, Noise::new(self.index as u32));
+        (self.network, self.noise) = (Network::new(), Noise::new(self.index as u32));
         self.correction.fill(0.0);
         self.causal.clear();
     }
 
     pub fn forget(&mut self) {
-        (self.levels, self.network) = Default::default();
+        self.levels = Levels::default();
+        self.network.forget();
     }
 }

@@ -22,6 +22,8 @@ pub(crate) mod training;
 
 use std::ops::Range;
 
+use anecho_dsp::floats::Floats;
+
 pub(crate) use self::evidence::Evidence;
 use self::frames::Scratch;
 use self::microphone::MicrophoneSuppressor;
@@ -41,26 +43,30 @@ impl Suppressor {
         }
     }
 
-    /// Takes `span` of one microphone's block of `linear` output, and writes that span of `output`,
-    /// one block later unless `live`. `evidence` is read when the span ends the block, and without
-    /// any nothing is suppressed.
-    pub fn process(
+    /// Live mode: takes `span` of one microphone's block of `linear` output, and writes that span of
+    /// `output` with the gains of the block before.
+    pub fn filter_causally(
         &mut self,
         microphone: usize,
         linear: &[f32],
         span: &Range<usize>,
-        live: bool,
-        evidence: Option<Evidence>,
         output: &mut [f32],
     ) {
-        let (microphone, scratch) = (&mut self.microphones[microphone], &mut self.scratch);
-        if !live {
-            return microphone.process(linear, evidence, output, scratch);
-        }
-        let output = &mut output[span.clone()];
-        microphone.filter_causally(&linear[span.clone()], span, output, scratch);
-        if span.end == linear.len() {
-            microphone.design_causal_filter(linear, evidence, scratch);
+        let (linear, output) = (&linear[span.clone()], &mut output[span.clone()]);
+        self.microphones[microphone].filter_causally(linear, span, output, &mut self.scratch);
+    }
+
+    /// Takes one microphone's whole block. Without `evidence`, nothing is suppressed in it.
+    pub fn analyse(&mut self, microphone: usize, linear: &[f32], evidence: Option<&Evidence>) {
+        self.microphones[microphone].analyse(linear, evidence, &mut self.scratch);
+    }
+
+    /// Follows the analysis of all microphones. Unless `live`, it writes the block before to
+    /// `outputs`.
+    pub fn end_block(&mut self, live: bool, outputs: &mut [Floats]) {
+        network::step((self.microphones.iter_mut()).filter_map(MicrophoneSuppressor::due_network));
+        for (microphone, output) in self.microphones.iter_mut().zip(outputs) {
+            microphone.apply(live, output, &mut self.scratch);
         }
     }
 

@@ -4,7 +4,7 @@
 //! The bands go through it in groups of three, and all groups share most layers. One LSTM sees a
 //! summary of every group, and gives each a context. Another runs in each group.
 
-use anecho_dsp::matrix::Matrix;
+use anecho_dsp::matrix::{Inputs, Matrix, Rounded, TILE};
 use anecho_dsp::simd::{LANES, Lanes, vectorized};
 use anecho_dsp::vector::Vectors;
 use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
@@ -85,72 +85,184 @@ impl Proposal {
     };
 }
 
-/// One microphone's memory.
-#[derive(Clone, Copy, Default)]
+/// One microphone's memory, and its step in progress.
+#[derive(Clone, Copy, Zeroable)]
 pub(super) struct Network {
-    outputs: [Lanes; WHOLE_WIDTH],
+    /// What the last step was given, or the next is.
+    pub features: Features,
+    pub proposal: Proposal,
+    encoded: [[Lanes; WIDTH]; GROUPS],
+    /// Each group's summary, and then the features of the whole.
+    summaries: [[Lanes; 1]; GROUPS + 2],
+    /// What the LSTM that sees all groups is given: what was gathered from them, and its outputs.
+    whole: [[Lanes; WHOLE_WIDTH]; 2],
     cells: [Lanes; WHOLE_WIDTH],
     group_outputs: [Lanes; GROUPS],
     group_cells: [Lanes; GROUPS],
 }
 
-impl Network {
-    pub fn step(&mut self, features: &Features) -> Proposal {
-        let mut padded = [Lanes::default(); BANDS + 2];
-        padded[1..=BANDS].copy_from_slice(&features.bands);
-        let mut encoded = weights()
-            .encoder
-            .times::<GROUPS>(cast_slice(&padded), GROUP * LANES);
-        rectify(&mut encoded, &weights().places);
-        let summaries = weights()
-            .summary
-            .times::<GROUPS>(cast_slice(&encoded), WIDTH * LANES);
-        let context = self.context(summaries.as_flattened(), &features.whole);
+/// Gives each network a proposal for its features.
+///
+/// The layers that see all groups hold most of the weights, and use each once for a microphone. So
+/// the microphones go through them together.
+pub(super) fn step<'a>(mut networks: impl Iterator<Item = &'a mut Network>) {
+    loop {
+        let mut batch: [_; TILE] = std::array::from_fn(|_| networks.next());
+        if batch[0].is_none() {
+            return;
+        }
+        batch
+            .iter_mut()
+            .flatten()
+            .for_each(|network| network.encode());
+        together(
+            &weights().gather,
+            &mut batch,
+            |network| cast_slice(&network.summaries),
+            |network, units| {
+                squash(units);
+                network.whole[0] = *units;
+            },
+        );
+        together(
+            &weights().memory,
+            &mut batch,
+            |network| cast_slice(&network.whole),
+            |network, gates| {
+                remember(
+                    gates,
+                    [1, WHOLE_WIDTH],
+                    &mut network.cells,
+                    &mut network.whole[1],
+                );
+            },
+        );
+        together(
+            &weights().scatter,
+            &mut batch,
+            |network| cast_slice(&network.whole),
+            |network, context| {
+                squash(context);
+                network.decode(cast_slice(context));
+            },
+        );
+    }
+}
 
+/// Runs a layer on the `inputs` of each network, and gives it its outputs to `take`.
+fn together<const INPUTS: usize, const VECTORS: usize>(
+    layer: &Matrix<INPUTS, VECTORS>,
+    batch: &mut [Option<&mut Network>; TILE],
+    inputs: impl Fn(&Network) -> &[f32],
+    take: impl Fn(&mut Network, &mut [Lanes; VECTORS]),
+) {
+    let (mut rounded, mut outputs) = (
+        [Rounded::<INPUTS>::ZERO; TILE],
+        [[Lanes::default(); VECTORS]; TILE],
+    );
+    for (rounded, network) in rounded.iter_mut().zip(batch.iter().flatten()) {
+        rounded.set(inputs(network));
+    }
+    let count = batch.iter().flatten().count();
+    layer.times(
+        &rounded.each_ref().map(|rounded| rounded.from(0))[..count],
+        &mut outputs,
+    );
+    for (network, outputs) in batch.iter_mut().flatten().zip(&mut outputs) {
+        take(network, outputs);
+    }
+}
+
+/// Runs a layer in each group. A group's inputs start `stride` after those of the one before.
+fn in_groups<const INPUTS: usize, const VECTORS: usize>(
+    layer: &Matrix<INPUTS, VECTORS>,
+    inputs: &[f32],
+    stride: usize,
+    outputs: &mut [[Lanes; VECTORS]],
+) {
+    let mut rounded = Rounded::<{ GROUPS * GROUP_INPUTS }>::ZERO;
+    rounded.set(inputs);
+    let inputs: [Inputs; GROUPS] = std::array::from_fn(|group| rounded.from(group * stride));
+    layer.times(&inputs, outputs);
+}
+
+impl Network {
+    pub fn new() -> Self {
+        Self {
+            proposal: Proposal::OPEN,
+            ..Self::zeroed()
+        }
+    }
+
+    /// Empties its memory, and keeps its proposal.
+    pub fn forget(&mut self) {
+        (self.whole, self.cells, self.group_outputs, self.group_cells) = Default::default();
+    }
+
+    fn encode(&mut self) {
+        let mut padded = [Lanes::default(); BANDS + 2];
+        padded[1..=BANDS].copy_from_slice(&self.features.bands);
+        in_groups(
+            &weights().encoder,
+            cast_slice(&padded),
+            GROUP * LANES,
+            &mut self.encoded,
+        );
+        rectify(&mut self.encoded, &weights().places);
+        let (summaries, whole) = self.summaries.split_at_mut(GROUPS);
+        in_groups(
+            &weights().summary,
+            cast_slice(&self.encoded),
+            WIDTH * LANES,
+            summaries,
+        );
+        whole
+            .as_flattened_mut()
+            .copy_from_slice(&self.features.whole);
+    }
+
+    /// `context` is what the groups share, and then each one's own.
+    fn decode(&mut self, context: &[f32]) {
         let mut inputs = [[0.0; GROUP_INPUTS]; GROUPS];
-        let (common, own) = cast_slice::<_, f32>(&context).split_at(LANES);
+        let (common, own) = context.split_at(LANES);
         for (group, inputs) in inputs.iter_mut().enumerate() {
-            inputs[..LANES].copy_from_slice(&summaries[group][0].0);
+            inputs[..LANES].copy_from_slice(&self.summaries[group][0].0);
             inputs[LANES..][..LANES].copy_from_slice(common);
             inputs[2 * LANES..][..OWN_CONTEXT]
                 .copy_from_slice(&own[group * OWN_CONTEXT..][..OWN_CONTEXT]);
         }
         self.recall(&mut inputs);
-        let gates = weights()
-            .group_memory
-            .times::<GROUPS>(inputs.as_flattened(), GROUP_INPUTS);
-        remember(&gates, &mut self.group_cells, &mut self.group_outputs);
+        let mut gates = [[Lanes::default(); 4]; GROUPS];
+        in_groups(
+            &weights().group_memory,
+            inputs.as_flattened(),
+            GROUP_INPUTS,
+            &mut gates,
+        );
+        remember(
+            gates.as_flattened(),
+            [4, 1],
+            &mut self.group_cells,
+            &mut self.group_outputs,
+        );
         self.recall(&mut inputs);
 
-        let mut decoded = weights()
-            .decoder
-            .times::<GROUPS>(inputs.as_flattened(), GROUP_INPUTS);
-        rectify(&mut decoded, &encoded);
-        let outputs = weights().output.times(cast_slice(&decoded), WIDTH * LANES);
-        propose(&outputs, features)
-    }
-
-    /// The context that the groups share, and then each one's own.
-    fn context(
-        &mut self,
-        summaries: &[Lanes],
-        whole: &[Lanes],
-    ) -> [Lanes; 1 + GROUPS * OWN_CONTEXT / LANES] {
-        let mut inputs = [Lanes::default(); GROUPS + 2];
-        inputs[..GROUPS].copy_from_slice(summaries);
-        inputs[GROUPS..].copy_from_slice(whole);
-        let gathered = squash(weights().gather.times(cast_slice(&inputs), 0));
-        let [gates] = weights()
-            .memory
-            .times(cast_slice(&[gathered, self.outputs]), 0);
-        let gates: [_; WHOLE_WIDTH] =
-            std::array::from_fn(|i| [0, 1, 2, 3].map(|gate| gates[gate * WHOLE_WIDTH + i]));
-        remember(&gates, &mut self.cells, &mut self.outputs);
-        squash(
-            weights()
-                .scatter
-                .times(cast_slice(&[gathered, self.outputs]), 0),
-        )
+        let mut decoded = [[Lanes::default(); WIDTH]; GROUPS];
+        in_groups(
+            &weights().decoder,
+            inputs.as_flattened(),
+            GROUP_INPUTS,
+            &mut decoded,
+        );
+        rectify(&mut decoded, &self.encoded);
+        let mut outputs = [[Lanes::default()]; GROUPS];
+        in_groups(
+            &weights().output,
+            cast_slice(&decoded),
+            WIDTH * LANES,
+            &mut outputs,
+        );
+        self.proposal = propose(&outputs, &self.features);
     }
 
     fn recall(&self, inputs: &mut [[f32; GROUP_INPUTS]; GROUPS]) {
@@ -198,23 +310,28 @@ fn rectify(units: &mut [[Lanes; WIDTH]], others: &[[Lanes; WIDTH]]) {
     });
 }
 
-fn squash<const N: usize>([mut units]: [[Lanes; N]; 1]) -> [Lanes; N] {
+fn squash(units: &mut [Lanes]) {
     vectorized!(|simd| {
-        for units in &mut units {
+        for units in units {
             *units = simd.load(*units).tanh().lanes;
         }
     });
-    units
 }
 
-/// Advances an LSTM.
-fn remember(gates: &[[Lanes; 4]], cells: &mut [Lanes], outputs: &mut [Lanes]) {
+/// Advances an LSTM. The `strides` lead from a cell's gates to the next cell's, and from one of its
+/// gates to the next.
+fn remember(gates: &[Lanes], strides: [usize; 2], cells: &mut [Lanes], outputs: &mut [Lanes]) {
     vectorized!(|simd| {
-        for ((gates, cell), output) in gates.iter().zip(cells).zip(outputs) {
-            let [input, forget, candidate, shown] = *gates;
-            let new = simd.load(input).sigmoid() * simd.load(candidate).tanh();
-            let next = new.plus(simd.load(forget).sigmoid(), *cell);
-            (*cell, *output) = (next.lanes, (simd.load(shown).sigmoid() * next.tanh()).lanes);
+        for (index, (cell, output)) in cells.iter_mut().zip(outputs).enumerate() {
+            let own = &gates[index * strides[0]..];
+            let [input, forget, candidate, shown] =
+                [0, 1, 2, 3].map(|gate| &own[gate * strides[1]]);
+            let new = simd.load(*input).sigmoid() * simd.load(*candidate).tanh();
+            let next = new.plus(simd.load(*forget).sigmoid(), *cell);
+            (*cell, *output) = (
+                next.lanes,
+                (simd.load(*shown).sigmoid() * next.tanh()).lanes,
+            );
         }
     });
 }
@@ -225,15 +342,40 @@ mod tests {
 
     /// Steps of features, each followed by PyTorch's gains for them, written with the weights.
     const EXAMPLE: &[u8] = include_bytes!("example.bin");
+    const STEP_BYTES: usize = size_of::<Features>() + size_of::<Proposal>();
+
+    #[test]
+    fn a_microphone_gets_the_same_among_others_as_alone() {
+        let steps = Vec::from_iter(EXAMPLE.chunks_exact(STEP_BYTES));
+        let (mut together, mut alone) = ([Network::new(); TILE + 2], [Network::new(); TILE + 2]);
+        for first in 0..3 {
+            for networks in [&mut together, &mut alone] {
+                for (network, example) in networks.iter_mut().zip(&steps[first..]) {
+                    network.features =
+                        bytemuck::pod_read_unaligned(&example[..size_of::<Features>()]);
+                }
+            }
+            step(together.iter_mut());
+            alone
+                .iter_mut()
+                .for_each(|network| step(std::iter::once(network)));
+        }
+        let proposals = |networks: &[Network; TILE + 2]| {
+            networks.map(|network| bytemuck::bytes_of(&network.proposal).to_vec())
+        };
+        assert_eq!(proposals(&together), proposals(&alone));
+        assert_ne!(proposals(&together)[0], proposals(&together)[1]);
+    }
 
     #[test]
     fn gives_what_pytorch_gives() {
-        let (mut network, mut between) = (Network::default(), 0);
-        for step in EXAMPLE.chunks_exact(size_of::<Features>() + size_of::<Proposal>()) {
-            let (features, expected) = step.split_at(size_of::<Features>());
-            let found = network.step(&bytemuck::pod_read_unaligned(features));
+        let (mut network, mut between) = (Network::new(), 0);
+        for example in EXAMPLE.chunks_exact(STEP_BYTES) {
+            let (features, expected) = example.split_at(size_of::<Features>());
+            network.features = bytemuck::pod_read_unaligned(features);
+            step(std::iter::once(&mut network));
             let [found, expected]: [[f32; 4 * BANDS]; 2] = [
-                bytemuck::cast(found),
+                bytemuck::cast(network.proposal),
                 bytemuck::pod_read_unaligned(expected),
             ];
             for (found, expected) in found.into_iter().zip(expected) {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use anecho_dsp::ring::Ring;
-use anecho_engine::{BothWays, Explained, MAX_REFERENCES};
+use anecho_engine::{BothWays, Explained, MAX_REFERENCES, ReferenceFrames};
 use anyhow::Result;
 
 use crate::alignment::Alignment;
@@ -132,8 +132,9 @@ impl Lags {
 /// A result for each [`Explained::BLOCKS`], with lags that count from the `timeline`'s.
 fn fit(take: Take, timeline: &Timeline, advance: Advance) -> Result<Vec<Explained>> {
     let (mut both_ways, block) = (BothWays::new(take.format), take.format.block());
+    let mut frames = ReferenceFrames::new(take.format);
     let mut rings =
-        Vec::from_iter((0..=take.reference.channels()).map(|_| Ring::new(both_ways.frame())));
+        Vec::from_iter((0..=take.reference.channels()).map(|_| Ring::new(frames.size())));
     let period = Explained::BLOCKS * block;
     let (lead, mut early) = ((LEAD_RESULTS * period) as f64, timeline.clone());
     (early.segments.iter_mut()).for_each(|segment| segment.lag -= lead * (1.0 - segment.slope));
@@ -148,8 +149,9 @@ fn fit(take: Take, timeline: &Timeline, advance: Advance) -> Result<Vec<Explaine
             for (ring, samples) in rings.iter_mut().zip(&signals) {
                 ring.push(&samples[first..first + block]);
             }
+            frames.advance(&rings[1..]);
             for (_, mut explained) in
-                both_ways.update(&rings[..1], &rings[1..], &[false; MAX_REFERENCES])
+                both_ways.update(&rings[..1], &frames, &[false; MAX_REFERENCES])
             {
                 explained.forward.lag -= lead as f32;
                 explained.reverse.lag -= lead as f32;

@@ -17,10 +17,10 @@ use anecho_dsp::simd::{LANES, energy};
 use anecho_dsp::transform::{Spectrum, Transform};
 
 pub use self::explained::{Explained, Way};
-use self::fit::{FRAMES, Fit};
+use self::fit::Fit;
 use self::signal::{CHUNKS, Frame, Signal};
 use crate::Format;
-use crate::analyser::{Analyser, HOP_BLOCKS};
+use crate::analyser::{Analyser, HOP_BLOCKS, ReferenceFrames};
 
 /// In hops, the lags by which a sound may come earlier in the microphone, and all the lags. They
 /// reach 0.3 s one way, and the longest delay the other.
@@ -70,27 +70,22 @@ impl BothWays {
         }
     }
 
-    /// The samples that each ring must hold.
-    pub fn frame(&self) -> usize {
-        self.analyser.size()
-    }
-
     /// Takes the block that the rings end with, leaving out the reference channels that are
     /// `merged`. Gives the microphones whose turn it was.
     pub fn update(
         &mut self,
         microphones: &[Ring],
-        references: &[Ring],
+        references: &ReferenceFrames,
         merged: &[bool],
     ) -> impl Iterator<Item = (usize, Explained)> {
         self.blocks = self.blocks.wrapping_add(1);
-        let size = self.frame();
-        if self.blocks.is_multiple_of(HOP_BLOCKS) {
+        if references.phase() == 0 {
+            let size = self.analyser.size();
             for (signal, ring) in self.microphones.iter_mut().zip(microphones) {
-                signal.push(Some(ring.latest(size)), &mut self.analyser);
+                signal.push(self.analyser.analyse_sound(ring.latest(size)));
             }
-            for ((signal, ring), merged) in self.references.iter_mut().zip(references).zip(merged) {
-                signal.push((!merged).then(|| ring.latest(size)), &mut self.analyser);
+            for (signal, spectrum) in self.references.iter_mut().zip(references.spectra(merged)) {
+                signal.push(spectrum);
             }
         }
         // The microphones take turns, to spread the work.
@@ -99,7 +94,7 @@ impl BothWays {
         let due = first(phase)..first(phase + 1);
         for microphone in due.clone() {
             self.results[microphone] = Explained::default();
-            (0..references.len()).for_each(|channel| self.fit(microphone, channel));
+            (0..self.references.len()).for_each(|channel| self.fit(microphone, channel));
             let Explained {
                 forward,
                 reverse,
@@ -128,9 +123,10 @@ impl BothWays {
         }
         let [forward, reverse] = &mut self.fits[microphone * self.references.len() + channel];
         for lag in 0..LAGS {
-            let pairs: [_; FRAMES] = pairs(played, heard, lag);
-            forward[lag].update(pairs.iter().copied());
-            reverse[LAGS - 1 - lag].update(pairs.iter().map(swapped));
+            Fit::update(
+                [&mut forward[lag], &mut reverse[LAGS - 1 - lag]],
+                pairs(played, heard, lag),
+            );
         }
         let (total, [ahead, back]) = (
             &mut self.results[microphone],
@@ -205,17 +201,10 @@ fn pairs<'a, const N: usize>(
     })
 }
 
-fn swapped<T: Copy>(&(first, second): &(T, T)) -> (T, T) {
-    (second, first)
-}
-
 /// Holds the forward and the reverse fit of one lag against fresh ones, and restarts one that is
 /// behind. Returns whether the fresh reverse fit leads.
 fn refresh([forward, reverse]: [&mut Fit; 2], pairs: &[(&Frame, &Frame); FRESH_FRAMES]) -> bool {
-    let fresh = [
-        Fit::of(pairs.iter().copied()),
-        Fit::of(pairs.iter().map(swapped)),
-    ];
+    let fresh = Fit::of(pairs);
     let reverse_leads = fresh[1].coherence() > FRESH_LEAD * fresh[0].coherence();
     let (favoured, other) = if reverse_leads {
         (reverse, forward)

@@ -3,8 +3,7 @@
 use anecho_dsp::least_squares::Cell;
 use anecho_dsp::level::TINY;
 use anecho_dsp::simd::{LANES, Lanes, sum, vectorized};
-
-use crate::analyser::Analyser;
+use anecho_dsp::transform::Spectrum;
 
 /// The vectors of bins, which reach 2.2 kHz. Above that a voice tells little more.
 pub(super) const CHUNKS: usize = 9;
@@ -48,7 +47,8 @@ impl Signal {
     }
 
     fn index(&self, hops: usize) -> usize {
-        (self.newest + hops) % self.frames.len()
+        let index = self.newest + hops;
+        index.checked_sub(self.frames.len()).unwrap_or(index)
     }
 
     /// Counts from the last frame but one, since a frame's weights depend on the next.
@@ -65,12 +65,12 @@ impl Signal {
         self.changing >= CHANGING_HOPS
     }
 
-    pub fn push(&mut self, samples: Option<&[f32]>, analyser: &mut Analyser) {
+    /// `None` is digital silence.
+    pub fn push(&mut self, spectrum: Option<&Spectrum>) {
         self.newest = self.index(self.frames.len() - 1);
         let frame = &mut self.frames[self.newest];
         (*frame, self.silent) = (Frame::default(), self.silent.saturating_add(1));
-        if let Some(samples) = samples.filter(|samples| samples.iter().any(|&x| x != 0.0)) {
-            let spectrum = analyser.analyse(std::iter::once(samples));
+        if let Some(spectrum) = spectrum {
             vectorized!(|simd| {
                 for chunk in 0..CHUNKS {
                     let cell = spectrum.chunk(simd, chunk);

@@ -8,8 +8,8 @@
 
 use std::ops::Range;
 
-use anecho_dsp::simd::{Lanes, at_least, at_most, prefetch};
-use anecho_dsp::vector::{Complex, Vectors};
+use anecho_dsp::simd::{Lanes, prefetch};
+use anecho_dsp::vector::{Complex, Vector, Vectors};
 use pulp::{Simd, WithSimd};
 
 /// N for all but the first partitions: as many blocks as the registers hold the errors of.
@@ -18,7 +18,7 @@ pub(super) const BATCH: usize = 4;
 const STRIP: usize = 16;
 /// The weights are asked for this many tiles early. Those of a large instance come from main
 /// memory, and the processor's own look-ahead stops at every page.
-const LOOK_AHEAD: usize = 16;
+pub(super) const LOOK_AHEAD: usize = 16;
 /// The errors of a batch are all measured on the same weights, and so can overstate what is learnt.
 const LEAST_KEPT: f32 = 0.1;
 
@@ -47,6 +47,30 @@ impl<const N: usize> Default for Tile<N> {
             weights: [Default::default(); N],
             uncertainty: Lanes::default(),
         }
+    }
+}
+
+impl<const N: usize> Tile<N> {
+    /// `learnt` and `power`, which is |W|², are sums over its partitions.
+    #[inline(always)]
+    fn update_uncertainty<S: Simd>(
+        &mut self,
+        simd: S,
+        learnt: Vector<S>,
+        power: Vector<S>,
+        share: f32,
+        time: &TimeUpdate,
+    ) {
+        let (p, mean) = (simd.load(self.uncertainty), 1.0 / N as f32);
+        let kept = simd
+            .load(time.growth)
+            .minus(learnt, p * mean)
+            .max(LEAST_KEPT);
+        let noise = (simd.load(time.path_noise) * share).plus(time.weight_noise, power * mean);
+        self.uncertainty = noise
+            .plus(kept, p)
+            .min(simd.load(time.ceiling) * share)
+            .lanes;
     }
 }
 
@@ -118,7 +142,7 @@ impl TimeUpdate {
 
 /// Serves `N` blocks for adjacent bins of one path. `N` is 1 or [`BATCH`].
 pub(super) struct Pass<'a, const N: usize> {
-    /// The partition that `tiles` starts with. One that is less than `N` does not filter.
+    /// The partition that `tiles` starts with. It is at least `N`, or else 0, which does not filter.
     pub first: usize,
     pub tiles: &'a mut [Tile<N>],
     /// Each tile's mean share of a room's energy.
@@ -134,130 +158,194 @@ pub(super) struct Pass<'a, const N: usize> {
     pub energy: &'a mut Lanes,
 }
 
-impl<const N: usize> WithSimd for Pass<'_, N> {
+impl WithSimd for Pass<'_, 1> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let ([Innovation { error, learning }], [ahead]) = (self.innovations, self.ahead);
+        let (mut sums, mut energy) = (*ahead, simd.load(*self.energy));
+        for (partition, (tile, &share)) in
+            (self.first..).zip(self.tiles.iter_mut().zip(self.shares))
+        {
+            prefetch(std::ptr::from_ref(tile).wrapping_add(LOOK_AHEAD));
+            let frame = &self.reference[partition];
+            let step = Complex::load(simd, *error).scaled(tile.uncertainty);
+            let w = Complex::load(simd, tile.weights[0])
+                .plus_conjugate(step, Complex::load(simd, frame.bins));
+            tile.weights[0] = w.lanes();
+            energy += w.power();
+            tile.update_uncertainty(
+                simd,
+                simd.load(frame.power) * *learning,
+                w.power(),
+                share,
+                self.time_update,
+            );
+            if partition > 0 {
+                sums.add(simd, tile, &self.reference[partition - 1]);
+            }
+        }
+        (*ahead, *self.energy) = (sums, energy.lanes);
+    }
+}
+
+impl WithSimd for Pass<'_, BATCH> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
-        let mut start = 0;
-        while start < self.tiles.len() {
-            let end = self.tiles.len().min(start + STRIP);
-            let waiting = usize::from(self.first + N * start < N);
+        let mut powers = [Lanes::default(); STRIP];
+        for start in (0..self.tiles.len()).step_by(STRIP) {
+            let strip = start..self.tiles.len().min(start + STRIP);
+            // Each of these loops has as many sums as fit the registers.
             for part in Lanes::parts::<S>() {
-                self.update(simd, part, start..end);
-                self.filter(simd, part, start + waiting..end);
+                self.update_weights(simd, part, strip.clone(), &mut powers);
+                self.filter(simd, part, strip.clone());
             }
-            start = end;
+            self.update_uncertainty(simd, strip.clone(), &powers);
+            self.add_residuals(simd, strip);
         }
     }
 }
 
-impl<const N: usize> Pass<'_, N> {
-    /// Σ|X|² over a tile whose first partition sees `frame`.
-    #[inline(always)]
-    fn power(frame: &Frame) -> &Lanes {
-        if N == 1 {
-            &frame.power
-        } else {
-            &frame.batch_power
-        }
-    }
+/// The indices of a batch, for a loop that the compiler must not unroll. Unrolled, it keeps each X
+/// in a register, runs out of those, and then works on one sum at a time.
+#[inline(always)]
+fn rolled() -> impl Iterator<Item = usize> + Clone {
+    (0..std::hint::black_box(BATCH)).map(|index| index % BATCH)
+}
 
+impl Pass<'_, BATCH> {
+    /// Gives each tile's Σ|W|² to `powers`.
     #[inline(always)]
-    fn update<S: Simd>(&mut self, simd: S, part: usize, strip: Range<usize>) {
+    fn update_weights<S: Simd>(
+        &mut self,
+        simd: S,
+        part: usize,
+        strip: Range<usize>,
+        powers: &mut [Lanes],
+    ) {
         let load = |lanes: &Lanes| lanes.vector::<S>(part);
-        let (innovations, time_update, mean) = (
-            self.innovations,
-            self.time_update,
-            simd.splat_f32s(1.0 / N as f32),
-        );
-        let growth = load(&time_update.growth);
-        let (weight_noise, path_noise) = (
-            simd.mul_f32s(load(&time_update.weight_noise), mean),
-            load(&time_update.path_noise),
-        );
-        let (ceiling, mut energy) = (load(&time_update.ceiling), load(self.energy));
-        let mut partition = self.first + N * strip.start;
-        for (tile, &share) in self.tiles[strip.clone()]
-            .iter_mut()
-            .zip(&self.shares[strip])
-        {
-            if N > 1 {
+        let (mut partition, ages) = (self.first + BATCH * strip.start, rolled());
+        for (tile, power) in self.tiles[strip].iter_mut().zip(powers) {
+            if part == 0 {
                 prefetch(std::ptr::from_ref(tile).wrapping_add(LOOK_AHEAD));
             }
-            let frames = &self.reference[partition..partition + 2 * N - 1];
-            partition += N;
-            let (p, share) = (load(&tile.uncertainty), simd.splat_f32s(share));
-            let [mut learnt, mut w_power] = [simd.splat_f32s(-0.0); 2];
-            let mut steps = [[p; 2]; N];
-            for age in 0..N {
-                let Innovation { error, learning } = &innovations[age];
-                steps[age] = [
-                    simd.mul_f32s(p, load(&error[0])),
-                    simd.mul_f32s(p, load(&error[1])),
-                ];
-                learnt =
-                    simd.mul_add_e_f32s(load(Self::power(&frames[age])), load(learning), learnt);
+            let frames = &self.reference[partition..][..2 * BATCH - 1];
+            partition += BATCH;
+            let p = load(&tile.uncertainty);
+            let mut weights = [[p; 2]; BATCH];
+            for (weight, [re, im]) in weights.iter_mut().zip(&tile.weights) {
+                *weight = [load(re), load(im)];
             }
-            for (i, [re, im]) in tile.weights.iter_mut().enumerate() {
-                let (mut w_re, mut w_im) = (load(re), load(im));
-                for age in 0..N {
-                    let ([e_re, e_im], [x_re, x_im]) = (steps[age], &frames[i + age].bins);
-                    w_re = simd.mul_add_e_f32s(load(x_re), e_re, w_re);
-                    w_re = simd.mul_add_e_f32s(load(x_im), e_im, w_re);
-                    w_im = simd.mul_add_e_f32s(load(x_re), e_im, w_im);
-                    w_im = simd.negate_mul_add_e_f32s(load(x_im), e_re, w_im);
+            for age in ages.clone() {
+                let [e_re, e_im] = &self.innovations[age].error;
+                let (e_re, e_im) = (simd.mul_f32s(p, load(e_re)), simd.mul_f32s(p, load(e_im)));
+                for ([w_re, w_im], frame) in weights.iter_mut().zip(&frames[age..]) {
+                    let (x_re, x_im) = (load(&frame.bins[0]), load(&frame.bins[1]));
+                    *w_re = simd.mul_add_e_f32s(x_im, e_im, simd.mul_add_e_f32s(x_re, e_re, *w_re));
+                    *w_im = simd.negate_mul_add_e_f32s(
+                        x_im,
+                        e_re,
+                        simd.mul_add_e_f32s(x_re, e_im, *w_im),
+                    );
                 }
+            }
+            let mut sum = simd.splat_f32s(-0.0);
+            for ([re, im], [w_re, w_im]) in tile.weights.iter_mut().zip(weights) {
                 re.set_vector::<S>(part, w_re);
                 im.set_vector::<S>(part, w_im);
-                w_power = simd.mul_add_e_f32s(w_im, w_im, simd.mul_add_e_f32s(w_re, w_re, w_power));
+                sum = simd.add_f32s(
+                    sum,
+                    simd.mul_add_e_f32s(w_im, w_im, simd.mul_f32s(w_re, w_re)),
+                );
             }
-            energy = simd.add_f32s(energy, w_power);
-
-            let kept = simd.negate_mul_add_e_f32s(learnt, simd.mul_f32s(p, mean), growth);
-            let p = simd.mul_f32s(at_least(simd, kept, simd.splat_f32s(LEAST_KEPT)), p);
-            let p = simd.mul_add_e_f32s(
-                weight_noise,
-                w_power,
-                simd.mul_add_e_f32s(path_noise, share, p),
-            );
-            let p = at_most(simd, p, simd.mul_f32s(ceiling, share));
-            tile.uncertainty.set_vector::<S>(part, p);
+            power.set_vector::<S>(part, sum);
         }
-        self.energy.set_vector::<S>(part, energy);
     }
 
+    /// Adds ΣW·X to the sums.
     #[inline(always)]
     fn filter<S: Simd>(&mut self, simd: S, part: usize, strip: Range<usize>) {
         let load = |lanes: &Lanes| lanes.vector::<S>(part);
-        let mut sums = [[simd.splat_f32s(0.0); 3]; N];
-        for (sum, Sums { echo, residual }) in sums.iter_mut().zip(&*self.ahead) {
-            *sum = [load(&echo[0]), load(&echo[1]), load(residual)];
+        let mut sums = [[simd.splat_f32s(0.0); 2]; BATCH];
+        for (sum, Sums { echo, .. }) in sums.iter_mut().zip(&*self.ahead) {
+            *sum = [load(&echo[0]), load(&echo[1])];
         }
-        let mut partition = self.first + N * strip.start;
+        let (mut partition, indices) = (self.first + BATCH * strip.start, rolled());
         for tile in &self.tiles[strip] {
-            let frames = &self.reference[partition - N..partition + N - 1];
-            partition += N;
-            for (i, [w_re, w_im]) in tile.weights.iter().enumerate() {
-                let (w_re, w_im) = (load(w_re), load(w_im));
-                for (wait, [re, im, _]) in sums.iter_mut().enumerate() {
-                    let [x_re, x_im] = &frames[i + N - 1 - wait].bins;
-                    *re = simd.mul_add_e_f32s(w_re, load(x_re), *re);
-                    *re = simd.negate_mul_add_e_f32s(w_im, load(x_im), *re);
-                    *im = simd.mul_add_e_f32s(w_re, load(x_im), *im);
-                    *im = simd.mul_add_e_f32s(w_im, load(x_re), *im);
-                }
-            }
-            for (wait, [.., residual]) in sums.iter_mut().enumerate() {
-                let power = load(Self::power(&frames[N - 1 - wait]));
-                *residual = simd.mul_add_e_f32s(load(&tile.uncertainty), power, *residual);
+            let frames = &self.reference[partition - BATCH..][..2 * BATCH - 1];
+            partition += BATCH;
+            for index in indices.clone() {
+                add_ahead(
+                    simd,
+                    part,
+                    &tile.weights[index],
+                    &frames[index..],
+                    &mut sums,
+                );
             }
         }
-        for (Sums { echo, residual }, [re, im, power]) in self.ahead.iter_mut().zip(sums) {
+        for (Sums { echo, .. }, [re, im]) in self.ahead.iter_mut().zip(sums) {
             echo[0].set_vector::<S>(part, re);
             echo[1].set_vector::<S>(part, im);
-            residual.set_vector::<S>(part, power);
         }
+    }
+
+    #[inline(always)]
+    fn update_uncertainty<S: Simd>(&mut self, simd: S, strip: Range<usize>, powers: &[Lanes]) {
+        let mut energy = simd.load(*self.energy);
+        let frames = self.reference[self.first + BATCH * strip.start..]
+            .as_chunks::<BATCH>()
+            .0;
+        let tiles = self.tiles[strip.clone()]
+            .iter_mut()
+            .zip(&self.shares[strip]);
+        for ((tile, &share), (&power, frames)) in tiles.zip(powers.iter().zip(frames)) {
+            let mut learnt = simd.zero();
+            for (innovation, frame) in self.innovations.iter().zip(frames) {
+                learnt = learnt.plus(frame.batch_power, innovation.learning);
+            }
+            tile.update_uncertainty(simd, learnt, simd.load(power), share, self.time_update);
+            energy += power;
+        }
+        *self.energy = energy.lanes;
+    }
+
+    /// Adds ΣP·|X|² to the sums.
+    #[inline(always)]
+    fn add_residuals<S: Simd>(&mut self, simd: S, strip: Range<usize>) {
+        let mut residuals = [simd.zero(); BATCH];
+        let frames = self.reference[self.first + BATCH * strip.start - BATCH..]
+            .as_chunks::<BATCH>()
+            .0;
+        for (tile, frames) in self.tiles[strip].iter().zip(frames) {
+            for (residual, frame) in residuals.iter_mut().rev().zip(frames) {
+                *residual = residual.plus(tile.uncertainty, frame.batch_power);
+            }
+        }
+        for (sums, residual) in self.ahead.iter_mut().zip(residuals) {
+            sums.residual = (residual + sums.residual).lanes;
+        }
+    }
+}
+
+/// Adds a partition's W·X to the sums of a batch of blocks, the next block's first. `frames` starts
+/// with the last block's X.
+#[inline(always)]
+pub(super) fn add_ahead<S: Simd>(
+    simd: S,
+    part: usize,
+    weight: &[Lanes; 2],
+    frames: &[Frame],
+    sums: &mut [[S::f32s; 2]; BATCH],
+) {
+    let (w_re, w_im) = (weight[0].vector::<S>(part), weight[1].vector::<S>(part));
+    for ([re, im], Frame { bins, .. }) in sums.iter_mut().rev().zip(&frames[..BATCH]) {
+        let (x_re, x_im) = (bins[0].vector::<S>(part), bins[1].vector::<S>(part));
+        *re = simd.negate_mul_add_e_f32s(w_im, x_im, simd.mul_add_e_f32s(w_re, x_re, *re));
+        *im = simd.mul_add_e_f32s(w_im, x_re, simd.mul_add_e_f32s(w_re, x_im, *im));
     }
 }
 
@@ -283,7 +371,10 @@ mod tests {
         [signed(noise), signed(noise)]
     }
 
-    fn check<const N: usize>(first: usize, count: usize) {
+    fn check<const N: usize>(first: usize, count: usize)
+    where
+        for<'a> Pass<'a, N>: WithSimd,
+    {
         let noise = &mut Noise::new(4);
         let tile = |_| Tile::<N> {
             weights: std::array::from_fn(|_| pair(noise)),

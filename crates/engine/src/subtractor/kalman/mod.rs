@@ -17,6 +17,7 @@ mod probe;
 mod reference;
 mod reference_channel;
 mod refined;
+mod refined_sums;
 mod refining;
 mod responses;
 mod saved;
@@ -249,6 +250,7 @@ impl Kalman {
         for microphone in &mut self.microphones {
             microphone.prepared = false;
             microphone.invalidate();
+            microphone.refined.sums.invalidate();
             microphone.trend.restart();
         }
     }

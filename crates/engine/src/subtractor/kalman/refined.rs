@@ -17,6 +17,7 @@ use anecho_dsp::vector::{Complex, Vectors};
 use super::band::Band;
 use super::layout::Layout;
 use super::reference::ReferenceView;
+use super::refined_sums::{Placed, RefinedSums};
 use super::scratch::Scratch;
 use crate::alignment::longest_response;
 use crate::refined_filter::RefinedFilter;
@@ -37,6 +38,7 @@ pub(super) struct Refined {
     /// The filter's first partition, counted from the origin.
     first: isize,
     shares: Floats,
+    pub sums: RefinedSums,
     /// Whether the filter is worked out, to be heard or to be compared.
     runs: bool,
     gate: Ramp,
@@ -55,6 +57,7 @@ impl Refined {
             is_withdrawn: false,
             first: 0,
             shares: zeros(layout.block),
+            sums: RefinedSums::new(layout),
             runs: false,
             gate: Ramp::default(),
             emphasised: zeros(layout.block),
@@ -68,6 +71,7 @@ impl Refined {
     pub fn adopt(&mut self, filter: &mut Option<Arc<RefinedFilter>>) {
         std::mem::swap(&mut self.filter, filter);
         self.is_valid = true;
+        self.sums.invalidate();
     }
 
     /// Takes a first filter that is known to be good, to be heard from the first sample.
@@ -107,7 +111,11 @@ impl Refined {
         let block = layout.block as isize;
         let start = self.filter().map(|filter| filter.response.start - origin);
         match start.filter(|start| start % block == 0) {
-            Some(start) => self.first = start / block,
+            Some(start) if start / block != self.first => {
+                self.first = start / block;
+                self.sums.invalidate();
+            }
+            Some(_) => {}
             None => self.forget(),
         }
         self.end(layout)
@@ -159,35 +167,28 @@ impl Refined {
         layout: &Layout,
         transforms: &mut Scratch,
     ) {
-        let Some(filter) = self.running() else { return };
-        let start = self.first.max(isize::from(live)) as usize;
-        let [from, to] = [start, self.end(layout)].map(|at| at.saturating_add_signed(-self.first));
+        let Some(filter) = self.filter.as_deref().filter(|_| self.runs) else {
+            return;
+        };
+        let placed = Placed {
+            filter,
+            reference,
+            first: self.first,
+            end: self.end(layout),
+            awaited: usize::from(live),
+        };
         transforms.spectrum.clear();
-        vectorized!(|simd| {
-            for (chunk, band) in bands[..filter.shares.lanes().len()].iter().enumerate() {
-                // Two sums, so that an addition seldom waits for the one before.
-                let mut parts = [
-                    Complex::load(simd, band.sums.echo).scaled(-1.0),
-                    Complex::zero(simd),
-                ];
-                for (index, channel) in reference.channels.iter().enumerate() {
-                    let run = &filter.runs(index)[chunk];
-                    let weights = run.get(from..to.min(run.len())).filter(|_| !channel.silent);
-                    let frames = channel
-                        .spectra
-                        .leading(chunk)
-                        .get(start - usize::from(live)..)
-                        .unwrap_or_default();
-                    for (&weight, frame) in weights.unwrap_or_default().iter().zip(frames) {
-                        let (w, x) = (Complex::load(simd, weight), Complex::load(simd, frame.bins));
-                        parts = [parts[1], parts[0].plus(w, x)];
-                    }
-                }
-                let correction = parts[0].plus_scaled(parts[1], 1.0);
+        vectorized!(|simd| self.sums.estimate(
+            simd,
+            &placed,
+            #[inline(always)]
+            |chunk, estimate| {
+                let correction =
+                    estimate.plus_scaled(Complex::load(simd, bands[chunk].sums.echo), -1.0);
                 (transforms.spectrum)
                     .set_chunk(chunk, correction.scaled(self.shares.lanes()[chunk]));
             }
-        });
+        ));
         let frame = transforms.transform.inverse(&transforms.spectrum);
         self.emphasised.copy_from_slice(&frame[frame.len() / 2..]);
     }
