@@ -1,7 +1,8 @@
 //! `anecho clean`, on takes whose voice is known.
 
 use anecho_scenes::{
-    at_level, delay, drift, mix, music, noise, ratio_db, samples, span, speech, sung_note,
+    at_level, delay, difference, drift, mix, music, noise, ratio_db, samples, span, speech,
+    sung_note,
 };
 
 use crate::support::{Folder, PROCESS, RATE, causes};
@@ -59,6 +60,44 @@ fn follows_drift_either_way_across_stretches() {
         let summary = Take::new(&[&played], &echo).clean("", 30.0);
         assert_near(&summary["drift_ppm"], ppm.into(), 0.3);
     }
+}
+
+/// Over 144 s, a take is cut into parts that are worked on side by side.
+#[test]
+fn a_long_take_has_no_seam_and_is_the_same_on_any_number_of_cores() {
+    let played = backing(5, 150.0);
+    let echo = heard(&played, 0.2, 0);
+    let Take { folder, voice } = Take::new(&[&played], &echo);
+    let mut microphone = folder.read("mic.wav").remove(0);
+    for (n, sample) in microphone[samples(RATE, 120.0)..samples(RATE, 120.5)]
+        .iter_mut()
+        .enumerate()
+    {
+        *sample = if n % 40 < 20 { 1.0 } else { -1.0 };
+    }
+    folder.write("mic.wav", RATE, &[&microphone]);
+    let summary = folder.json(CLEAN);
+    let [[_, from, to]] = passages(&summary, "clipping")[..] else {
+        panic!("{summary}");
+    };
+    assert!((119.5..120.5).contains(&from) && to < 123.0, "{summary}");
+    let output = folder.read("out.wav").remove(0);
+    let left = difference(&output, &voice);
+    for from in [74.0, 74.9, 75.0, 75.1, 149.8] {
+        let [echo, left] = [&echo, &left].map(|signal| span(signal, RATE, from, from + 0.1));
+        let removed_db = ratio_db(echo, left);
+        assert!(removed_db > 25.0, "{removed_db} dB at {from} s");
+    }
+    let mut alone = folder.command(CLEAN);
+    assert!(
+        alone
+            .env("RAYON_NUM_THREADS", "1")
+            .output()
+            .unwrap()
+            .status
+            .success()
+    );
+    assert!(folder.read("out.wav")[0] == output);
 }
 
 #[test]

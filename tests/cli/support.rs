@@ -54,7 +54,7 @@ impl Folder {
     }
 
     pub fn read(&self, name: &str) -> Vec<Vec<f32>> {
-        files::read(&self.path(name), 100.0).unwrap().channels
+        files::read(&self.path(name), 200.0).unwrap().channels
     }
 
     /// The program, with `arguments` split at spaces.

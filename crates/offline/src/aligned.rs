@@ -1,5 +1,7 @@
 //! A take with its reference lined up, as a source for the engine.
 
+use std::ops::Range;
+
 use anyhow::Result;
 
 use crate::alignment::Alignment;
@@ -7,7 +9,7 @@ use crate::source::{CHUNK_FRAMES, Chunk, Source};
 use crate::spool::Spool;
 use crate::take::Take;
 
-/// The engine learns from this much of the take, and from this long before its first echo.
+/// The engine learns from this much of the span, and from this long before its first echo.
 const LEARNING_SECONDS: f32 = 20.0;
 const LEAD_SECONDS: f32 = 4.0;
 
@@ -15,21 +17,26 @@ pub(super) struct Aligned<'a> {
     take: Take<'a>,
     alignment: &'a Alignment,
     echo: Option<&'a Spool>,
+    span: Range<i64>,
     position: i64,
-    end: i64,
     microphones: Vec<Vec<f32>>,
     reference: Vec<Vec<f32>>,
     estimates: Option<Vec<Vec<f32>>>,
 }
 
 impl<'a> Aligned<'a> {
-    pub(super) fn new(take: Take<'a>, alignment: &'a Alignment, echo: Option<&'a Spool>) -> Self {
+    pub(super) fn new(
+        take: Take<'a>,
+        alignment: &'a Alignment,
+        echo: Option<&'a Spool>,
+        span: Range<i64>,
+    ) -> Self {
         Self {
             take,
             alignment,
             echo,
-            position: 0,
-            end: take.length(),
+            position: span.start,
+            span,
             microphones: Vec::new(),
             reference: Vec::new(),
             estimates: None,
@@ -39,8 +46,12 @@ impl<'a> Aligned<'a> {
     /// Only the start of the echo, for an engine to learn from.
     pub(super) fn start(mut self) -> Self {
         let first = self.alignment.first_echo.unwrap_or(0);
-        self.position = (first - self.take.samples(LEAD_SECONDS)).max(0);
-        self.end = (self.end).min(self.position + self.take.samples(LEARNING_SECONDS));
+        self.position = (first - self.take.samples(LEAD_SECONDS)).max(self.span.start);
+        self.span = self.position
+            ..self
+                .span
+                .end
+                .min(self.position + self.take.samples(LEARNING_SECONDS));
         self
     }
 }
@@ -55,7 +66,7 @@ impl Source for Aligned<'_> {
             .echo
             .map(|echo| echo.read_all(span.clone()))
             .transpose()?;
-        Ok((self.end - span.start).clamp(0, CHUNK_FRAMES as i64) as usize)
+        Ok((self.span.end - span.start).clamp(0, CHUNK_FRAMES as i64) as usize)
     }
 
     fn chunk(&mut self) -> Chunk<'_> {
@@ -67,7 +78,7 @@ impl Source for Aligned<'_> {
     }
 
     fn frames(&self) -> Option<u64> {
-        Some(self.end as u64)
+        Some((self.span.end - self.span.start).max(0) as u64)
     }
 
     fn is_aligned(&self) -> bool {

@@ -2,30 +2,27 @@
 //!
 //! The files are read, the reference is lined up with each microphone, and the microphones' own
 //! sound is taken out of it. For each microphone the engine then runs as in `process`, least squares
-//! improves on its result, and a last pass applies the suppressor.
+//! improves on its result, and a last pass applies the suppressor. The microphones, and the parts of
+//! a long take, are worked on side by side.
 
-use std::panic::resume_unwind;
 use std::path::Path;
-use std::sync::mpsc::{self, Sender};
-use std::thread;
 use std::time::Instant;
 
-use anecho_engine::{Prior, Settings, Suppression};
+use anecho_engine::Settings;
 use anyhow::Result;
 
-use crate::aligned::Aligned;
 use crate::alignment::{self, Alignment, align};
+use crate::estimate::estimate_all;
 use crate::gaps::unreferenced;
 use crate::level::{energy, level_db};
 use crate::progress::{Progress, for_each_in_shares};
 use crate::recordings::{Recordings, Stored, store};
-use crate::render::Renderer;
-use crate::solver::{Solution, solve};
+use crate::solver::Solution;
 use crate::source::{CHUNK_FRAMES, parts};
 use crate::spans::Spans;
 use crate::spill::{self, Removal};
-use crate::spool::Spool;
-use crate::summary::{Cause, Summary, Trouble, speed};
+use crate::summary::{Cause, Microphone, Summary, Trouble, speed};
+use crate::suppress::LastPass;
 use crate::take::Take;
 
 /// How much later a sound is expected in the microphones than in the reference.
@@ -42,6 +39,8 @@ pub struct Cleaner<'a> {
     /// By microphone. There is no solution where nothing is to be removed.
     alignments: Vec<Alignment>,
     solutions: Vec<Option<Solution>>,
+    /// When each microphone clips.
+    clipped: Vec<Spans>,
     removal: Removal,
     started: Instant,
     progress: &'a dyn Progress,
@@ -87,25 +86,19 @@ impl<'a> Cleaner<'a> {
             alignments = align_all(&takes, offset, progress)?;
         }
         let takes = stored.takes(&removal.dominated)?;
-        let solutions = for_each_in_shares(progress, "Solving", takes.len(), |index, advance| {
-            let (take, alignment) = (takes[index], &alignments[index]);
-            let (errors, (sender, written)) = (take.reference.beside(1)?, mpsc::channel());
-            let (summary, solution) = thread::scope(|scope| {
-                let summary = scope.spawn(|| adapt(take, alignment, &errors, sender, progress));
-                let solution = solve(take, &alignment.timeline, &errors, written, advance);
-                (
-                    summary.join().unwrap_or_else(|panic| resume_unwind(panic)),
-                    solution,
-                )
-            });
-            let (solution, summary) = (solution?, summary?);
-            // What is left of a spill is no proof of an echo.
-            Ok((solution.proven || (summary.has_cancelled && !has_spill)).then_some(solution))
-        })?;
+        let estimates = estimate_all(&takes, &alignments, progress)?.into_iter();
+        let (solutions, clipped) = estimates
+            .map(|estimate| {
+                // What is left of a spill is no proof of an echo.
+                let has_echo = estimate.solution.proven || (estimate.has_cancelled && !has_spill);
+                (has_echo.then_some(estimate.solution), estimate.clipped)
+            })
+            .unzip();
         Ok(Self {
             stored,
             alignments,
             solutions,
+            clipped,
             removal,
             started,
             progress,
@@ -121,38 +114,50 @@ impl<'a> Cleaner<'a> {
         let mut troubles = std::mem::take(&mut self.stored.troubles);
         let (takes, format) = (self.stored.takes(Spans::NONE)?, self.stored.format);
         let outputs = self.stored.reference.beside(takes.len())?;
-        let (mut microphones, mut clipped, mut echo_db) = (Vec::new(), Vec::new(), Vec::new());
-        let silence = self.stored.reference.beside(1)?;
-        for (index, (&take, solution)) in takes.iter().zip(&self.solutions).enumerate() {
-            let echo = solution
-                .as_ref()
-                .map_or(&silence, |solution| &solution.echo);
-            let summary = self.suppress(take, echo, settings, &outputs)?;
-            microphones.extend(summary.microphones);
-            let clipping = summary
-                .troubles
-                .into_iter()
-                .filter(|t| t.cause == Cause::Clipping);
-            clipped.extend(clipping.flat_map(|t| t.passages).map(|mut passage| {
-                passage.microphone = index;
-                passage
-            }));
-            echo_db.push(spool_level_db(echo)?);
-        }
+        let last_pass = LastPass {
+            alignments: &self.alignments,
+            solutions: &self.solutions,
+            settings,
+            outputs: &outputs,
+            progress: self.progress,
+        };
+        let meters = last_pass.run(&takes)?;
         let length = takes[0].length();
+        // By microphone, of its input, its output and its echo.
+        let mut energies = vec![[0.0; 3]; takes.len()];
         for start in (0..length).step_by(CHUNK_FRAMES) {
-            let chunk = outputs.read_all(start..length.min(start + CHUNK_FRAMES as i64))?;
+            let (span, mut chunk) = (start..length.min(start + CHUNK_FRAMES as i64), Vec::new());
+            for (index, [input, output, echo]) in energies.iter_mut().enumerate() {
+                let heard = takes[index].read(span.clone())?;
+                *input += energy(&heard).0;
+                chunk.push(match meters[index] {
+                    Some(_) => outputs.read(index, span.clone())?,
+                    None => heard,
+                });
+                *output += energy(&chunk[index]).0;
+                if let Some(solution) = &self.solutions[index] {
+                    *echo += energy(&solution.echo.read(0, span.clone())?).0;
+                }
+            }
             sink(&parts(&chunk, 0..chunk[0].len()))?;
         }
+        let levels = Vec::from_iter(
+            energies
+                .iter()
+                .map(|sums| sums.map(|sum| level_db(sum, length as u64))),
+        );
+        let microphones = levels
+            .iter()
+            .zip(meters)
+            .map(|(&[input_db, output_db, _], meters)| Microphone {
+                input_db,
+                output_db,
+                meters: meters.unwrap_or_default(),
+            });
         if !troubles.iter().any(|t| t.cause == Cause::NoReference) {
             troubles.extend(self.uncleaned(&takes)?);
         }
-        if !clipped.is_empty() {
-            troubles.push(Trouble {
-                cause: Cause::Clipping,
-                passages: clipped,
-            });
-        }
+        troubles.extend(Cause::Clipping.during(&self.clipped, format));
 
         let rate = takes[0].rate();
         let ms = |samples: f64| 1000.0 * samples / rate;
@@ -167,7 +172,7 @@ impl<'a> Cleaner<'a> {
                 drift_ppm: 1e6 * solution.map_or(0.0, |s| s.slope / (1.0 - s.slope)),
                 speed: speed(length as f64 / rate, self.started.elapsed()),
                 has_cancelled: solution.is_some(),
-                microphones,
+                microphones: microphones.collect(),
                 troubles,
             },
             offsets_ms: offsets.collect(),
@@ -179,7 +184,7 @@ impl<'a> Cleaner<'a> {
                 .collect(),
             reverberation_ms: solution.and_then(|solution| solution.reverberation).map(ms),
             tail_ms: solution.and_then(|solution| solution.tail).map(ms),
-            echo_db,
+            echo_db: levels.iter().map(|[.., echo_db]| *echo_db).collect(),
         })
     }
 
@@ -193,32 +198,6 @@ impl<'a> Cleaner<'a> {
         let mut signals = self.alignments[0].reference(take, 0..take.length())?;
         signals.push(solution.echo.read(0, 0..take.length())?);
         Ok(Some(signals))
-    }
-
-    /// Subtracts `echo` from a take, suppresses what is left, and writes that to its channel of
-    /// `outputs`.
-    fn suppress(
-        &self,
-        take: Take,
-        echo: &Spool,
-        settings: &Settings,
-        outputs: &Spool,
-    ) -> Result<Summary> {
-        let (mut settings, has_echo) = (*settings, self.solutions[take.channel].is_some());
-        settings.a.refine = false;
-        if !has_echo {
-            settings.a.suppression = Suppression::Off;
-        }
-        let source = || Aligned::new(take, &self.alignments[take.channel], Some(echo));
-        let mut renderer = Renderer::new(take.format, &settings, &Prior::default(), self.progress);
-        if has_echo {
-            renderer.learn(None, &mut source().start())?;
-        }
-        let mut written = 0;
-        renderer.run(Some("Cleaning"), &mut source(), &mut |output, _| {
-            written += output[0].len() as i64;
-            outputs.write(take.channel, written - output[0].len() as i64, output[0])
-        })
     }
 
     /// The troubles that have left echo in the microphones, or might have.
@@ -259,8 +238,8 @@ fn align_all(
     offset: alignment::Offset,
     progress: &dyn Progress,
 ) -> Result<Vec<Alignment>> {
-    let found = for_each_in_shares(progress, "Aligning", takes.len(), |index, advance| {
-        align(takes[index], offset, advance)
+    let found = for_each_in_shares(progress, "Aligning", takes, usize::MAX, |&take, advance| {
+        align(take, offset, advance)
     })?;
     let other = found.iter().flatten().next().cloned();
     let other = other.unwrap_or_else(|| Alignment::at(offset.samples));
@@ -268,32 +247,4 @@ fn align_all(
         .into_iter()
         .map(|own| own.unwrap_or_else(|| other.clone()))
         .collect())
-}
-
-/// Writes what the engine leaves of the microphone to `errors`, and tells `written` how far it has
-/// come.
-fn adapt(
-    take: Take,
-    alignment: &Alignment,
-    errors: &Spool,
-    written: Sender<i64>,
-    progress: &dyn Progress,
-) -> Result<Summary> {
-    let mut settings = Settings::default();
-    settings.a.suppression = Suppression::Off;
-    let source = || Aligned::new(take, alignment, None);
-    let mut renderer = Renderer::new(take.format, &settings, &Prior::default(), progress);
-    renderer.learn(None, &mut source().start())?;
-    renderer.run(None, &mut source(), &mut |output, _| {
-        errors.append(output)?;
-        Ok(written.send(errors.length())?)
-    })
-}
-
-fn spool_level_db(spool: &Spool) -> Result<f64> {
-    let mut total = 0.0;
-    for start in (0..spool.length()).step_by(CHUNK_FRAMES) {
-        total += energy(&spool.read(0, start..start + CHUNK_FRAMES as i64)?).0;
-    }
-    Ok(level_db(total, spool.length() as u64))
 }

@@ -34,13 +34,14 @@ use super::spans::Spans;
 use super::spool::Spool;
 use super::take::Take;
 use super::timeline::Timeline;
+use crate::parts::Part;
 use crate::progress::Advance;
 use crate::quantile::quantile;
 
-/// Longer stretches would gain little, and need more memory and a stiller room.
-const STRETCH_SECONDS: f32 = 48.0;
 /// Neighbouring stretches are crossfaded over twice this.
 const FADE_SECONDS: f32 = 0.05;
+/// How far beyond a stretch the adaptive filter's errors are read.
+pub(crate) const AROUND_SECONDS: f32 = FADE_SECONDS + MARGIN_SECONDS;
 /// How often a stretch may be cut at a change of the path, and its parts again. It bounds the work
 /// in a room that never keeps still.
 const MOST_CUTS: usize = 3;
@@ -66,63 +67,76 @@ pub(crate) struct Solution {
     pub tail: Option<f64>,
 }
 
-/// The equal parts of `length` samples that are each solved as a whole.
-pub(crate) fn stretches(length: i64, take: Take) -> impl Iterator<Item = Range<i64>> + use<> {
-    let count = (length as u64).div_ceil(take.samples(STRETCH_SECONDS) as u64) as i64;
-    (0..count).map(move |index| index * length / count..(index + 1) * length / count)
+/// What was found in some stretches.
+#[derive(Default)]
+pub(crate) struct Solved {
+    findings: Vec<Finding>,
+    played: Vec<Played>,
+    jumps: Vec<(i64, f64)>,
 }
 
+/// Adds a part's estimate to `echo`.
+///
 /// `errors` are what the adaptive filter leaves of the microphone. They may still be under way:
 /// `written` tells of each length that they reach, and is closed at the end.
 pub(crate) fn solve(
-    take: Take,
+    part: &Part,
     timeline: &Timeline,
-    errors: &Spool,
-    written: Receiver<i64>,
+    (errors, written): (&Spool, Receiver<i64>),
+    echo: &Spool,
     advance: Advance,
-) -> Result<Solution> {
+) -> Result<Solved> {
+    let take = part.take;
     let mut solver = Solver {
         take,
         timeline,
         errors,
-        echo: take.reference.beside(1)?,
-        findings: Vec::new(),
-        played: Vec::new(),
-        jumps: Vec::new(),
+        echo,
+        solved: Solved::default(),
     };
-    for span in stretches(take.length(), take) {
-        let needed = span.end + take.samples(FADE_SECONDS) + take.samples(MARGIN_SECONDS);
-        if !written.iter().any(|length| length >= needed) && errors.length() < take.length() {
+    for span in &part.stretches {
+        let needed = (span.end + take.samples(AROUND_SECONDS)).min(take.length());
+        if errors.length() < needed && !written.iter().any(|length| length >= needed) {
             // Whatever stopped the errors short has a failure of its own to report.
             break;
         }
         solver.solve(span.clone(), MOST_CUTS)?;
-        advance((span.end - span.start) as f64 / take.length() as f64)?;
+        advance(1.0 / part.stretches.len() as f64)?;
     }
-    let median = |figure: fn(&Finding) -> Option<f64>| {
-        quantile(solver.findings.iter().filter_map(figure), 0.5)
-    };
-    let loudest = solver
-        .played
-        .iter()
-        .fold(0.0, |most, part| part.power.max(most));
-    let mut unsolved = Spans::default();
-    for part in solver
-        .played
-        .iter()
-        .filter(|part| !part.has_echo && part.power > FAINT * loudest)
-    {
-        unsolved.add(part.span.clone(), 0);
+    // The engine must not find the channel closed while it finishes.
+    written.iter().for_each(drop);
+    Ok(solver.solved)
+}
+
+impl Solution {
+    /// Of all a microphone's parts, in order.
+    pub fn of(parts: Vec<Solved>, timeline: &Timeline, echo: Spool) -> Self {
+        let mut all = Solved::default();
+        for part in parts {
+            all.findings.extend(part.findings);
+            all.played.extend(part.played);
+            all.jumps.extend(part.jumps);
+        }
+        let median = |figure: fn(&Finding) -> Option<f64>| {
+            quantile(all.findings.iter().filter_map(figure), 0.5)
+        };
+        let loudest = (all.played.iter()).fold(0.0, |most, part| part.power.max(most));
+        let mut unsolved = Spans::default();
+        for part in &all.played {
+            if !part.has_echo && part.power > FAINT * loudest {
+                unsolved.add(part.span.clone(), 0);
+            }
+        }
+        Self {
+            proven: !all.findings.is_empty(),
+            unsolved,
+            slope: median(|finding| Some(finding.slope)).unwrap_or(timeline.segments[0].slope),
+            reverberation: median(|finding| finding.reverberation),
+            tail: median(|finding| Some(finding.tail)),
+            jumps: all.jumps,
+            echo,
+        }
     }
-    Ok(Solution {
-        proven: !solver.findings.is_empty(),
-        unsolved,
-        slope: median(|finding| Some(finding.slope)).unwrap_or(timeline.segments[0].slope),
-        reverberation: median(|finding| finding.reverberation),
-        tail: median(|finding| Some(finding.tail)),
-        jumps: solver.jumps,
-        echo: solver.echo,
-    })
 }
 
 /// Of a stretch that has an echo.
@@ -143,10 +157,8 @@ struct Solver<'a> {
     take: Take<'a>,
     timeline: &'a Timeline,
     errors: &'a Spool,
-    echo: Spool,
-    findings: Vec<Finding>,
-    played: Vec<Played>,
-    jumps: Vec<(i64, f64)>,
+    echo: &'a Spool,
+    solved: Solved,
 }
 
 impl Solver<'_> {
@@ -160,7 +172,7 @@ impl Solver<'_> {
             self.timeline.clone(),
         )?;
         let power = stretch.reference_energy() / (faded.end - faded.start) as f32;
-        let estimate = if power == 0.0 {
+        let mut estimate = if power == 0.0 {
             stretch.adaptive_estimate()
         } else {
             let pilot = settle(&mut stretch, true)?;
@@ -195,17 +207,17 @@ impl Solver<'_> {
         let jumps = (self.timeline.segments.array_windows())
             .filter(|[_, new]| kept.iter().any(|kept| kept.start == new.start));
         let jumps = jumps.map(|[old, new]| (new.start - new.gap, new.lag - old.lag_at(new.start)));
-        self.jumps
+        self.solved
+            .jumps
             .extend(jumps.filter(|(time, _)| span.contains(time)));
-        self.played.push(Played {
+        self.solved.played.push(Played {
             span: span.clone(),
             power,
             has_echo: estimate.iter().any(|&sample| sample != 0.0),
         });
 
-        let mut sum = self.echo.read(0, faded.clone())?;
         let ramp = |distance: i64| ((distance + fade) as f32 / (2 * fade) as f32).min(1.0);
-        for ((time, sum), estimate) in faded.clone().zip(&mut sum).zip(estimate) {
+        for (time, estimate) in faded.clone().zip(&mut estimate) {
             let rise = if span.start > 0 {
                 ramp(time - span.start)
             } else {
@@ -216,9 +228,9 @@ impl Solver<'_> {
             } else {
                 1.0
             };
-            *sum += rise * fall * estimate;
+            *estimate *= rise * fall;
         }
-        self.echo.write(0, faded.start, &sum)
+        self.echo.add(0, faded.start, &estimate)
     }
 
     /// Fits every chunk, and blends the result into the adaptive filter's estimate if it proves an
@@ -228,15 +240,17 @@ impl Solver<'_> {
         let filters = (0..spectra.chunks)
             .into_par_iter()
             .map(|chunk| ChunkFilter::new(&spectra, chunk));
-        let (taps, (errors, held_out)): (Vec<_>, (Vec<_>, Vec<_>)) = filters
+        let (taps, (mut errors, mut held_out)): (Vec<_>, (Vec<_>, Vec<_>)) = filters
             .map(|filter| (filter.fit.taps, (filter.errors, filter.held_out)))
             .unzip();
-        let (errors, held_out) =
-            rayon::join(|| spectra.as_heard(errors), || spectra.as_heard(held_out));
-        let (changes, proofs): (Vec<_>, Vec<_>) = (0..spectra.chunks)
-            .into_par_iter()
-            .map(|chunk| blend(&spectra, chunk, errors.chunk(chunk), held_out.chunk(chunk)))
-            .unzip();
+        rayon::join(
+            || spectra.make_heard(&mut errors),
+            || spectra.make_heard(&mut held_out),
+        );
+        let (changes, proofs): (Vec<_>, Vec<_>) =
+            (errors.into_par_iter().zip(held_out).enumerate())
+                .map(|(chunk, (errors, held_out))| blend(&spectra, chunk, &errors, &held_out))
+                .unzip();
         if proofs.iter().all(|proof| proof.significance() < PROOF) {
             return estimate;
         }
@@ -244,7 +258,7 @@ impl Solver<'_> {
             *sample += change;
         }
         let middle = stretch.span.start.midpoint(stretch.span.end);
-        self.findings.push(Finding {
+        self.solved.findings.push(Finding {
             slope: stretch.course().timeline.segment_at(middle).slope,
             reverberation: reverberation::reverberation(&spectra, &taps),
             tail: ((shape.lags.end - 1) * shape.hop as isize) as f64,

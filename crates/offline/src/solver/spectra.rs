@@ -103,17 +103,20 @@ impl Spectra {
         samples
     }
 
-    /// The frames that are heard when these are played. Much of a fit's error is leakage between
+    /// Makes these the frames that are heard when they are played. Much of a fit's error is leakage between
     /// bins, which cancels in the synthesis. Nor is the echo that it expects beyond the take's ends
     /// heard; left in, it would be smeared back into the take as a click.
-    pub fn as_heard(&self, chunks: Vec<Vec<Cell>>) -> Spectrogram {
-        let mut samples = self.synthesise(&chunks);
-        drop(chunks);
+    pub fn make_heard(&self, chunks: &mut [Vec<Cell>]) {
+        let mut samples = self.synthesise(chunks);
         let index = |time: i64| (time - self.start).clamp(0, samples.len() as i64) as usize;
         let (first, end) = (index(0), index(self.take_length));
         samples[..first].fill(0.0);
         samples[end..].fill(0.0);
-        analyse(&samples, self.shape.hop, self.chunks, self.frames())
+        let mut transform = ShortTimeTransform::new(self.shape.hop);
+        for frame in 0..self.frames() {
+            let heard = transform.cells(&samples[frame * self.shape.hop..]);
+            (chunks.iter_mut().zip(heard)).for_each(|(cells, cell)| cells[frame] = cell);
+        }
     }
 
     /// The bins' frequencies, in radians a sample.

@@ -145,7 +145,7 @@ impl<'a> Stretch<'a> {
 
     /// The spectra up to `top_hz`, for a filter of `shape`.
     pub fn analyse(&self, shape: &Shape, top_hz: f32) -> Spectra {
-        let (hop, size) = (shape.hop as i64, ShortTimeTransform::new(shape.hop).size());
+        let (hop, size) = (shape.hop as i64, ShortTimeTransform::size_for(shape.hop));
         let start = self.span.start + hop - size as i64;
         let frames = ((self.span.end - start + hop - 1) / hop) as usize;
         let chunk_hz = (LANES as f64 * self.take.rate() / size as f64) as f32;

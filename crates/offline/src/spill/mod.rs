@@ -13,9 +13,10 @@ use anyhow::Result;
 
 use self::evidence::{Sighting, find};
 use crate::alignment::Alignment;
+use crate::parts::stretches;
 use crate::progress::{Advance, Progress, for_each_in_shares, in_shares};
 use crate::quantile::quantile;
-use crate::solver::{estimate_spill, stretches};
+use crate::solver::estimate_spill;
 use crate::spans::Spans;
 use crate::spool::Spool;
 use crate::take::Take;
@@ -53,14 +54,18 @@ pub(crate) fn remove(
     // until that one is taken out.
     let mut suspects = Vec::from_iter(0..takes.len());
     while !suspects.is_empty() {
-        let mut found =
-            for_each_in_shares(progress, "Comparing", suspects.len(), |index, advance| {
-                let microphone = suspects[index];
+        let mut found = for_each_in_shares(
+            progress,
+            "Comparing",
+            &suspects,
+            usize::MAX,
+            |&microphone, advance| {
                 Ok((
                     microphone,
                     find(takes[microphone], &alignments[microphone], advance)?,
                 ))
-            })?;
+            },
+        )?;
         found.retain(|(_, sightings)| !sightings.is_empty());
         let strength = |(_, sightings): &(usize, Vec<Sighting>)| {
             sightings.iter().map(|s| s.share).sum::<f32>()
