@@ -6,6 +6,8 @@ use anyhow::Result;
 pub trait Canceller {
     /// Cleans one block in place.
     fn process(&mut self, microphones: &mut [&mut [f32]], reference: &[&[f32]]) -> Result<()>;
+    /// Does what the last block has left for another thread.
+    fn work_beside(&mut self) {}
     /// In samples.
     fn latency(&self) -> usize;
 }
@@ -16,21 +18,14 @@ impl Canceller for Engine {
         Ok(())
     }
 
+    fn work_beside(&mut self) {
+        while let Some(mut refinement) = self.refinement() {
+            refinement.run();
+            drop(self.return_refinement(refinement));
+        }
+    }
+
     fn latency(&self) -> usize {
         Engine::latency(self)
-    }
-}
-
-/// An engine that does Refine's work on the calling thread.
-pub struct Refining(pub Engine);
-
-impl Canceller for Refining {
-    fn process(&mut self, microphones: &mut [&mut [f32]], reference: &[&[f32]]) -> Result<()> {
-        self.0.process_and_refine(microphones, reference);
-        Ok(())
-    }
-
-    fn latency(&self) -> usize {
-        self.0.latency()
     }
 }

@@ -3,7 +3,7 @@
 use anecho_engine::{Algorithm, Engine, Format, Prior, Settings, Suppression};
 use anyhow::Result;
 
-use super::canceller::{Canceller, Refining};
+use super::canceller::Canceller;
 use super::{aec3, speex};
 use crate::heap;
 
@@ -21,19 +21,12 @@ pub struct Setup {
     pub tail_ms: f32,
     /// The host's block size, in samples.
     pub block: usize,
-    /// Whether Refine runs, on the thread that is timed.
-    pub refine: bool,
 }
 
 impl Setup {
     pub const USUAL: Self = Self {
         tail_ms: 300.0,
         block: 256,
-        refine: false,
-    };
-    pub const REFINED: Self = Self {
-        refine: true,
-        ..Self::USUAL
     };
 }
 
@@ -41,9 +34,10 @@ impl Setup {
 pub enum Mode {
     /// No suppression.
     Linear,
-    /// The default suppression.
     Default,
-    /// The default suppression, with no latency.
+    /// The default without Refine.
+    Light,
+    /// The default with no latency.
     Live,
 }
 
@@ -56,7 +50,8 @@ pub enum Contender {
 
 impl Contender {
     pub fn all_of_anecho() -> Vec<Self> {
-        let auto = [Mode::Default, Mode::Live].map(|mode| Self::Anecho(Algorithm::Auto, mode));
+        let auto = [Mode::Default, Mode::Light, Mode::Live]
+            .map(|mode| Self::Anecho(Algorithm::Auto, mode));
         let linear = ALGORITHMS.map(|(_, algorithm)| Self::Anecho(algorithm, Mode::Linear));
         auto.into_iter().chain(linear).collect()
     }
@@ -68,6 +63,7 @@ impl Contender {
                 let mode = match mode {
                     Mode::Linear => "linear",
                     Mode::Default => "default",
+                    Mode::Light => "Refine off",
                     Mode::Live => "Live",
                 };
                 format!("`{}`, {mode}", named.map_or("?", |(name, _)| name))
@@ -102,13 +98,10 @@ impl Contender {
                 match mode {
                     Mode::Linear => settings.a.suppression = Suppression::Off,
                     Mode::Default => {}
+                    Mode::Light => settings.a.refine = false,
                     Mode::Live => settings.live = true,
                 }
-                let engine = Engine::new(format, &settings, &Prior::default());
-                match setup.refine {
-                    true => Box::new(Refining(engine)),
-                    false => Box::new(engine),
-                }
+                Box::new(Engine::new(format, &settings, &Prior::default()))
             }
             Self::Speex(library) => Box::new(library.canceller(format, block, setup.tail_ms)?),
             Self::Aec3 => Box::new(aec3::Aec3::new(format, block)),

@@ -2,6 +2,7 @@
 
 mod aec3;
 mod canceller;
+mod clean;
 mod contender;
 mod quality;
 mod scene;
@@ -30,7 +31,7 @@ pub struct Args {
           value_parser = ALGORITHMS.map(|(name, _)| name))]
     algorithms: Vec<String>,
     /// The length of the scene that is timed
-    #[arg(long, default_value_t = 10, value_parser = clap::value_parser!(u8).range(2..))]
+    #[arg(long, default_value_t = 30, value_parser = clap::value_parser!(u8).range(3..))]
     seconds: u8,
     /// Leave out SpeexDSP and AEC3
     #[arg(long)]
@@ -45,8 +46,8 @@ enum Part {
     Algorithms,
     /// By microphones, references, tail and rate
     Sizes,
-    /// What Refine's solver costs
-    Refine,
+    /// Time and memory of `anecho clean`
+    Clean,
     /// By the host's block size
     Blocks,
     /// The limits on load, memory, activation and growth; fails if one is passed
@@ -81,8 +82,8 @@ pub fn run(args: &Args) -> Result<()> {
             speed::blocks(name, algorithm, seconds)?;
         }
     }
-    if wanted(Part::Refine) {
-        speed::refine(seconds)?;
+    if wanted(Part::Clean) {
+        clean::table()?;
     }
     if wanted(Part::Limits) {
         speed::limits(seconds)?;
@@ -97,5 +98,5 @@ fn machine() -> String {
         .find_map(|line| line.strip_prefix("model name")?.split_once(": "));
     let (architecture, system) = (std::env::consts::ARCH, std::env::consts::OS);
     let processor = model.map_or("an unnamed processor", |(_, name)| name);
-    format!("One core of {processor} ({architecture}, {system}).")
+    format!("Measured on {processor} ({architecture}, {system}).")
 }

@@ -54,7 +54,7 @@ pub fn generated(contenders: &[Contender]) -> Result<()> {
     );
     for contender in contenders {
         let clean =
-            |scene| timing::clean(contender, scene, Setup::REFINED).map(|(mut o, _)| o.remove(0));
+            |scene| timing::clean(contender, scene, Setup::USUAL).map(|(mut o, _)| o.remove(0));
         let reduction = |scene: &Scene, output: &[f32], from, to| {
             ratio_db(
                 span(&scene.microphones[0], RATE, from, to),
@@ -119,7 +119,7 @@ pub fn recordings(folder: &Path, contenders: &[Contender]) -> Result<()> {
         let length = scene.frames() as f64 / f64::from(scene.rate);
         let mut row = vec![take.file_name().unwrap_or_default().display().to_string()];
         for (contender, spent) in contenders.iter().zip(&mut spent) {
-            let (output, cost) = timing::clean(contender, &scene, Setup::REFINED)?;
+            let (output, cost) = timing::clean(contender, &scene, Setup::USUAL)?;
             row.push(format!(
                 "{:.1}",
                 ratio_db(&scene.microphones.concat(), &output.concat())

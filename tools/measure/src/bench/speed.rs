@@ -1,7 +1,7 @@
 //! The tables of processor time and memory.
 
 use anecho_engine::{Algorithm, Format};
-use anyhow::Result;
+use anyhow::{Context, Result};
 
 use super::contender::{Contender, Mode, Setup};
 use super::scene::Scene;
@@ -19,7 +19,10 @@ fn scene(microphones: usize, references: usize, seconds: f32) -> Result<Scene> {
 }
 
 pub fn algorithms(contenders: &[Contender], seconds: f32) -> Result<()> {
-    for (title, microphones) in [("One microphone", 1), ("Eight microphones", 8)] {
+    for (title, microphones, references) in [
+        ("One microphone", 1, 1),
+        ("Eight microphones and a stereo reference", 8, 2),
+    ] {
         let columns = [
             &["Canceller", "Speed"][..],
             &LOADS,
@@ -30,7 +33,7 @@ pub fn algorithms(contenders: &[Contender], seconds: f32) -> Result<()> {
             "A speed under 1 is too slow for live use.",
             &columns.concat(),
         );
-        let scene = scene(microphones, 1, seconds)?;
+        let scene = scene(microphones, references, seconds)?;
         for contender in contenders {
             let cost = timing::cost(contender, &scene, Setup::USUAL)?;
             let mut row = vec![contender.name(), figure(cost.speed())];
@@ -45,12 +48,10 @@ pub fn algorithms(contenders: &[Contender], seconds: f32) -> Result<()> {
 pub fn sizes(name: &str, algorithm: Algorithm, peers: &[Contender], seconds: f32) -> Result<()> {
     let usual = Setup::USUAL;
     let mut cases = vec![("The usual".to_owned(), (RATE, 1, 1), usual.tail_ms)];
-    cases.extend(
-        [2, 4, 8, 16, 32].map(|n| (format!("{n} microphones"), (RATE, n, 1), usual.tail_ms)),
-    );
+    cases.extend([4, 16, 32].map(|n| (format!("{n} microphones"), (RATE, n, 1), usual.tail_ms)));
     cases.extend([2, 4, 8].map(|n| (format!("{n} references"), (RATE, 1, n), usual.tail_ms)));
     cases.extend([100.0, 1000.0, 2000.0].map(|ms| (format!("{ms} ms tail"), (RATE, 1, 1), ms)));
-    cases.extend([16_000, 44_100, 96_000, 192_000].map(|hz| {
+    cases.extend([16_000, 96_000, 192_000].map(|hz| {
         (
             format!("{} kHz", hz as f32 / 1000.0),
             (hz, 1, 1),
@@ -58,14 +59,14 @@ pub fn sizes(name: &str, algorithm: Algorithm, peers: &[Contender], seconds: f32
         )
     }));
 
-    let mut columns = vec!["Size".to_owned(), "Linear".into(), "Default".into()];
+    let mut columns = vec!["Size".to_owned(), "Refine off".into(), "Default".into()];
     columns.extend(peers.iter().map(Contender::name));
     columns.extend(LOADS.into_iter().chain(["Memory, MB"]).map(String::from));
     let note = "Speeds first. The loads and the memory are the default's.";
     table::start(&format!("`{name}` by size"), note, &columns);
     for (label, (rate, microphones, references), tail_ms) in cases {
         let scene = Scene::busy(Format::new(rate, microphones, references)?, seconds);
-        let ours = [Mode::Linear, Mode::Default].map(|mode| Contender::Anecho(algorithm, mode));
+        let ours = [Mode::Light, Mode::Default].map(|mode| Contender::Anecho(algorithm, mode));
         let costs = (ours.iter().chain(peers))
             .map(|contender| timing::cost(contender, &scene, Setup { tail_ms, ..usual }))
             .collect::<Result<Vec<Cost>>>()?;
@@ -89,7 +90,7 @@ pub fn blocks(name: &str, algorithm: Algorithm, seconds: f32) -> Result<()> {
     let note = "Eight microphones and a stereo reference, with the default suppression.";
     table::start(&format!("`{name}` by host block"), note, &columns);
     let scene = scene(8, 2, seconds)?;
-    for block in [32, 64, 128, 256, 441, 1024] {
+    for block in [32, 64, 128, 256, 441] {
         let mut row = vec![block.to_string()];
         for mode in [Mode::Default, Mode::Live] {
             let setup = Setup {
@@ -104,44 +105,36 @@ pub fn blocks(name: &str, algorithm: Algorithm, seconds: f32) -> Result<()> {
     Ok(())
 }
 
-pub fn refine(seconds: f32) -> Result<()> {
-    table::start(
-        "Refine",
-        "Loads are in percent of one core. The solver's first seconds are its heaviest.",
-        &[
-            "Size",
-            "Load without",
-            "Load with, all threads",
-            "Memory without, MB",
-            "Memory with, MB",
-        ],
-    );
-    let auto = Contender::Anecho(Algorithm::Auto, Mode::Default);
-    for (label, microphones, references, tail_ms) in [
-        ("The usual", 1, 1, 300.0),
-        ("2 references", 1, 2, 300.0),
-        ("2 references, 1000 ms tail", 1, 2, 1000.0),
-        ("2 references, 8 microphones", 8, 2, 300.0),
-    ] {
-        let scene = scene(microphones, references, seconds)?;
-        let setups =
-            [Setup::USUAL, Setup::REFINED].map(|setup| (&scene, Setup { tail_ms, ..setup }));
-        let costs = timing::costs(&auto, setups)?;
-        let mut row = vec![label.to_owned()];
-        row.extend(costs.iter().map(|cost| figure(100.0 / cost.speed())));
-        row.extend(costs.iter().map(|cost| figure(cost.megabytes)));
-        table::row(&row);
-    }
-    Ok(())
-}
-
 pub fn limits(seconds: f32) -> Result<()> {
-    let auto = Contender::Anecho(Algorithm::Auto, Mode::Default);
+    let [default, live, light] = [Mode::Default, Mode::Live, Mode::Light]
+        .map(|mode| Contender::Anecho(Algorithm::Auto, mode));
     let eight = scene(8, 2, seconds)?;
     let small_blocks = Setup {
         block: 64,
         ..Setup::USUAL
     };
+    let mut limits = Limits::start(
+        "`auto` with eight microphones, a stereo reference and blocks of 64 samples. From the memory on, \
+         Refine is off. The last rows are multiples of that instance, at ten times its microphones × tail.",
+    );
+    for (name, contender) in [
+        ("99.9th-percentile block", default),
+        ("The same in Live mode", live),
+    ] {
+        let load = timing::cost(&contender, &eight, small_blocks)?.rare_load();
+        limits.check(
+            &format!("{name}, %"),
+            load.context("the scene is too short")?,
+            33.3,
+        );
+        let (_, once) = timing::clean(&contender, &eight, small_blocks)?;
+        table::row(&[
+            "The same in a single run",
+            &figure(once.rare_load()),
+            "",
+            "",
+        ]);
+    }
     let (wide, long) = (scene(32, 2, seconds)?, scene(12, 2, seconds)?);
     let with_tail = |tail_ms| Setup {
         tail_ms,
@@ -152,19 +145,7 @@ pub fn limits(seconds: f32) -> Result<()> {
         (&wide, with_tail(750.0)),
         (&long, with_tail(2000.0)),
     ];
-    let [cost, larger @ ..] = timing::costs(&auto, cases)?;
-    let mut limits = Limits::start(
-        "`auto` at its defaults, with eight microphones, a stereo reference and blocks of 64 \
-         samples. The last rows are multiples of that instance, at ten times its microphones × tail.",
-    );
-    limits.check("99.9th-percentile block, %", cost.load(0.999), 50.0);
-    let (_, once) = timing::clean(&auto, &eight, small_blocks)?;
-    table::row(&[
-        "The same in a single run",
-        &figure(once.load(0.999)),
-        "",
-        "",
-    ]);
+    let [cost, larger @ ..] = timing::costs(&light, cases)?;
     let megabytes = |cost: &Cost| cost.megabytes.unwrap_or(f64::NAN);
     limits.check("Memory, MB", megabytes(&cost), 40.0);
     limits.check("Activation, ms", cost.activation_ms, 100.0);

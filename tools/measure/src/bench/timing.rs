@@ -1,6 +1,5 @@
 //! Plays a scene through a canceller, timing every call.
 
-use std::time::Duration;
 // Windows counts a thread's time in steps longer than a block.
 #[cfg(windows)]
 use std::time::Instant as Clock;
@@ -13,23 +12,24 @@ use super::contender::{Contender, Setup};
 use super::scene::Scene;
 use crate::heap;
 
-pub const METHOD: &str = "Speed is in times real time, and load in percent of a block's period. \
-Both count the thread's processor time. Each scene is played three times and each block keeps its \
-shortest time, which leaves out interrupts. Memory is the most heap held between blocks. \
-\"Linear\" has no suppression, like SpeexDSP here. AEC3 is the `sonora` port, with suppression and \
-its fixed 52 ms filter. Both peers work in blocks of 10 ms. Unless a table says otherwise: one \
-microphone, one reference, a 300 ms tail, 48 kHz and blocks of 256 samples. Refine runs in the \
-tables of quality and in its own.";
+pub const METHOD: &str = "Speed is in times real time, by the processor time of all threads. A load \
+is the audio thread's, in percent of a block's period. Each scene is played three times and each \
+block keeps its shortest time, which leaves out interrupts. A 99.9th percentile needs 2000 blocks. \
+Memory is the most heap held between blocks. \"Linear\" has no suppression, like SpeexDSP here. \
+AEC3 is the `sonora` port, with suppression and its fixed 52 ms filter. Both peers work in blocks of \
+10 ms. Unless a table says otherwise: one microphone, one reference, a 300 ms tail, 48 kHz and blocks \
+of 256 samples.";
 
 const RUNS: usize = 3;
-/// A slow canceller is timed on what it has played by then, but on two seconds at least.
-const PATIENCE: Duration = Duration::from_secs(3);
-const LEAST_SECONDS: usize = 2;
+/// With fewer blocks, the 99.9th percentile would be the worst one, or the next.
+const LEAST_BLOCKS: usize = 2000;
 
 /// What a canceller costs.
 pub struct Cost {
-    /// Each block's time as a share of its period.
+    /// Each block's time on the audio thread, as a share of its period.
     loads: Vec<f64>,
+    /// The sum of those shares on other threads.
+    beside: f64,
     pub megabytes: Option<f64>,
     /// From nothing to the end of the first block.
     pub activation_ms: f64,
@@ -37,19 +37,25 @@ pub struct Cost {
 
 impl Cost {
     pub fn speed(&self) -> f64 {
-        self.loads.len() as f64 / self.loads.iter().sum::<f64>()
+        self.loads.len() as f64 / (self.loads.iter().sum::<f64>() + self.beside)
+    }
+
+    /// The 99.9th percentile of the load, if there are enough blocks to tell.
+    pub fn rare_load(&self) -> Option<f64> {
+        (self.loads.len() >= LEAST_BLOCKS).then(|| self.load(0.999))
     }
 
     /// The load, in percent, that this share of the blocks stay within.
-    pub fn load(&self, share: f64) -> f64 {
+    fn load(&self, share: f64) -> f64 {
         let mut loads = self.loads.clone();
         loads.sort_by(f64::total_cmp);
         100.0 * loads[(share * loads.len() as f64).ceil() as usize - 1]
     }
 
     /// The mean, the 99.9th percentile and the worst, in percent.
-    pub fn load_summary(&self) -> [f64; 3] {
-        [100.0 / self.speed(), self.load(0.999), self.load(1.0)]
+    pub fn load_summary(&self) -> [Option<f64>; 3] {
+        let mean = 100.0 * self.loads.iter().sum::<f64>() / self.loads.len() as f64;
+        [Some(mean), self.rare_load(), Some(self.load(1.0))]
     }
 }
 
@@ -68,15 +74,11 @@ pub fn costs<const N: usize>(
     let mut best = [const { None::<Cost> }; N];
     for _ in 0..RUNS {
         for (best, (scene, setup)) in best.iter_mut().zip(cases) {
-            // Refine's load and memory change as its solver ages, so its scene is never cut short.
-            let patience = match setup.refine {
-                true => Duration::MAX,
-                false => PATIENCE,
-            };
-            let mut cost = play(contender, scene, setup, patience)?.1;
+            let mut cost = clean(contender, scene, setup)?.1;
             if let Some(before) = best.take() {
                 let loads = cost.loads.iter().zip(before.loads);
                 cost.loads = loads.map(|(a, b)| a.min(b)).collect();
+                cost.beside = cost.beside.min(before.beside);
                 cost.activation_ms = cost.activation_ms.min(before.activation_ms);
             }
             *best = Some(cost);
@@ -87,15 +89,6 @@ pub fn costs<const N: usize>(
 
 /// The cleaned microphones, aligned with the scene's, and the cost of that one run.
 pub fn clean(contender: &Contender, scene: &Scene, setup: Setup) -> Result<(Vec<Vec<f32>>, Cost)> {
-    play(contender, scene, setup, Duration::MAX)
-}
-
-fn play(
-    contender: &Contender,
-    scene: &Scene,
-    setup: Setup,
-    patience: Duration,
-) -> Result<(Vec<Vec<f32>>, Cost)> {
     let format = scene.format()?;
     let (block, rate) = (contender.block(format, setup), scene.rate as usize);
     // Room for any latency.
@@ -103,7 +96,8 @@ fn play(
     let padded = |channel: &Vec<f32>| [channel, &vec![0.0; length - channel.len()][..]].concat();
     let mut output: Vec<_> = scene.microphones.iter().map(padded).collect();
     let reference: Vec<_> = scene.reference.iter().map(padded).collect();
-    let mut loads = Vec::with_capacity(length / block);
+    let (mut loads, mut beside) = (Vec::with_capacity(length / block), 0.0);
+    let share = |since: Clock| since.elapsed().as_secs_f64() * rate as f64 / block as f64;
 
     let (heap_before, began) = (contender.heap(), Clock::now());
     let mut canceller = contender.build(format, setup)?;
@@ -116,14 +110,14 @@ fn play(
         let played: Vec<_> = reference.iter().map(|c| &c[start..][..block]).collect();
         let called = Clock::now();
         canceller.process(&mut heard, &played)?;
-        if start < scene.frames() {
-            loads.push(called.elapsed().as_secs_f64() * rate as f64 / block as f64);
-        }
+        let (load, returned) = (share(called), Clock::now());
         activation.get_or_insert_with(|| began.elapsed());
-        most_heap = most_heap.max(contender.heap());
-        if start >= LEAST_SECONDS * rate && began.elapsed() > patience {
-            break;
+        canceller.work_beside();
+        if start < scene.frames() {
+            loads.push(load);
+            beside += share(returned);
         }
+        most_heap = most_heap.max(contender.heap());
     }
     let bytes = most_heap
         .zip(heap_before)
@@ -135,6 +129,7 @@ fn play(
     }
     let cost = Cost {
         loads,
+        beside,
         megabytes: bytes.map(heap::megabytes),
         activation_ms: 1000.0 * activation.unwrap_or_default().as_secs_f64(),
     };
