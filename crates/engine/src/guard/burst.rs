@@ -3,7 +3,7 @@
 //! When an echo vanishes, subtracting its estimate plays it inverted. A sound in the room is loud in
 //! the microphone and in the output at once, and that burst is loud in the output alone.
 
-use anecho_dsp::simd::{larger, smaller, vectorized};
+use anecho_dsp::simd::{larger, peak, smaller, vectorized};
 
 use crate::Format;
 
@@ -46,9 +46,7 @@ impl BurstLimiter {
                     .clone()
                     .fold(0, |most, (_, bend)| bend.to_bits().max(most));
                 let sharpest = f32::from_bits(sharpest);
-                let loudest =
-                    (output.iter()).fold(0, |most, sample| sample.abs().to_bits().max(most));
-                if f32::from_bits(loudest) <= self.peak && sharpest <= CUT_SHARPNESS * self.bend {
+                if peak(output) <= self.peak && sharpest <= CUT_SHARPNESS * self.bend {
                     self.bend = larger(self.bend, sharpest);
                     continue;
                 }
@@ -79,8 +77,6 @@ impl BurstLimiter {
 
 #[cfg(test)]
 mod tests {
-    use anecho_dsp::simd::peak;
-
     use super::*;
 
     #[test]
